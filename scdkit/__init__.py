@@ -1,0 +1,6 @@
+"""Causal discovery in stochastic dynamical systems: which variables drive which others' noise."""
+
+import lazy_loader
+
+# The public names are listed in __init__.pyi and imported on first use, which keeps the command line quick to start.
+__getattr__, __dir__, __all__ = lazy_loader.attach_stub(__name__, __file__)

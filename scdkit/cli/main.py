@@ -1,0 +1,54 @@
+"""The `scdkit` command. Each command imports what it needs when it runs, so that --help is quick."""
+
+import sys
+import warnings
+from importlib import metadata
+
+import typer
+
+from scdkit.errors import ScdkitError, ScdkitWarning
+
+COMMANDS = ()
+
+
+def build_app() -> typer.Typer:
+    app = typer.Typer(
+        help="Find which variables drive which others' noise, given part of the physics.",
+        add_completion=False,
+        no_args_is_help=True,
+        pretty_exceptions_enable=False,
+        rich_markup_mode=None,
+    )
+    app.callback()(_options)
+    for command in COMMANDS:
+        app.command()(command)
+    for point in metadata.entry_points(group="scdkit.commands"):
+        try:
+            app.command(point.name)(point.load())
+        except Exception as error:
+            print(f"Warning: the command {point.name} failed to load: {error}", file=sys.stderr)
+    return app
+
+
+def _print_version(asked: bool) -> None:
+    if asked:
+        print(metadata.version("scdkit"))
+        raise typer.Exit
+
+
+def _options(
+    version: bool = typer.Option(False, "--version", callback=_print_version, is_eager=True, help="Print the version."),
+) -> None:
+    """Holds the options that come before a command."""
+
+
+def main() -> None:
+    usual = warnings.formatwarning
+    warnings.formatwarning = lambda message, category, *place: (  # type: ignore[assignment]
+        f"Warning: {message}\n" if issubclass(category, ScdkitWarning) else usual(message, category, *place)
+    )
+    try:
+        build_app()(prog_name="scdkit")
+    except ScdkitError as error:
+        print(f"Error: {error}", file=sys.stderr)
+        sys.exit(2)

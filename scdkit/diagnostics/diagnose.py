@@ -1,0 +1,2 @@
+def diagnose(solver, study, noise):
+    return ()

@@ -1,0 +1,37 @@
+"""How often each edge is found when blocks of time are resampled."""
+
+from collections.abc import Callable
+from dataclasses import replace
+
+import numpy as np
+
+from scdkit.arrays import Bools, Floats
+from scdkit.data.series import TimeSeries
+from scdkit.discovery.study import Study
+from scdkit.progress import progress
+
+
+def resample_blocks(series: TimeSeries, rng: np.random.Generator) -> TimeSeries:
+    """As many steps again, in blocks of about √n consecutive steps, each block a trajectory of its own.
+
+    Blocks are laid end to end from a random offset and drawn with replacement, so every step is equally likely and
+    none joins two blocks. They keep their times, which a time-dependent drift needs, and their order.
+    """
+    rows = series.steps().rows
+    length = round(np.sqrt(len(rows)))
+    cuts = (np.diff(rows) > 1) | ((np.arange(1, len(rows)) + rng.integers(length)) % length == 0)
+    blocks = np.split(rows, np.flatnonzero(cuts) + 1)
+    drawn = [np.append(blocks[k], blocks[k][-1] + 1) for k in np.sort(rng.integers(len(blocks), size=len(blocks)))]
+    kept = np.concatenate(drawn)
+    return TimeSeries(series.values[kept], series.times[kept], series.names, lengths=[len(block) for block in drawn])
+
+
+def edge_frequencies(select: Callable[[Study], Bools], study: Study, resamples: int) -> Floats:
+    rng, counts = np.random.default_rng(study.seed), np.zeros((len(study.series.names),) * 2)
+    with progress("Resampling", resamples) as advance:
+        for _ in range(resamples):
+            series = resample_blocks(study.series, rng)
+            steps = series.steps()
+            counts += select(replace(study, series=series, steps=steps, constant=steps.constant_columns()))
+            advance()
+    return counts / resamples

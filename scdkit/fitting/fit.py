@@ -1,0 +1,5 @@
+class DriftFit: ...
+
+
+def fit_drift(series, drift):
+    raise NotImplementedError

@@ -1,0 +1,40 @@
+"""The Drift interface: the known physics."""
+
+import copy
+from abc import ABC, abstractmethod
+from collections.abc import Iterable, Sequence
+from typing import Any, Self
+
+from scdkit.arrays import Floats
+from scdkit.interfaces.plugin import Plugin
+
+
+class Drift(Plugin, ABC):
+    """The known part `g(t, x)` of `dx = g(t, x) dt + noise`. Write `field`; options are the parameters.
+
+    Attributes:
+        variables: The names of the variables that it covers, in the order that `field` uses. Empty means all columns.
+    """
+
+    kind = "drift"
+    variables: Sequence[str] = ()
+    _columns: tuple[str | int, ...] | None = None
+
+    @abstractmethod
+    def field(self, t: Floats, x: Floats) -> Floats:
+        """The rates of change, shaped like `x`, at times `t` of shape (n,) and states `x` of shape (n, variables)."""
+
+    def edges(self) -> Iterable[tuple[str, str]] | None:
+        """The (cause, effect) pairs of variables that the physics states; None has them found numerically."""
+        return None
+
+    def on(self, *columns: str | int) -> Self:
+        """A copy that covers these data columns (names or positions), one for each variable: a spec's `on=[...]`."""
+        placed = copy.copy(self)
+        object.__setattr__(placed, "_columns", columns)  # works on frozen dataclasses too
+        return placed
+
+    def with_options(self, **changes: Any) -> Self:
+        """A new instance with some options changed, on the same columns."""
+        changed = super().with_options(**changes)
+        return changed if self._columns is None else changed.on(*self._columns)

@@ -1,0 +1,91 @@
+"""The Solver interface: sparse noise coefficients from features and residuals."""
+
+import threading
+from abc import ABC, abstractmethod
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, field
+from typing import ClassVar, Literal, TypeVar
+
+from scdkit.arrays import Bools, Floats
+from scdkit.interfaces.plugin import Plugin
+from scdkit.threads import map_on_threads
+
+T = TypeVar("T")
+
+
+@dataclass(frozen=True, kw_only=True, eq=False)
+class Problem:
+    """`residuals[k, i]` is noise of amplitude `coefficients[i] @ features[k]`, for n steps, p variables, m features.
+
+    The arrays are read-only and finite, and steps are in time order within each trajectory.
+
+    Attributes:
+        features: (n, m), at the start of each step.
+        residuals: (n, p), each step's change less the drift, divided by the square root of its duration.
+        states: (n, p), the variables at the start of each step.
+        durations: (n,), each step's length in time.
+        depends: (m, p), whether feature f depends on variable j.
+        allowed: (p, m), whether row i may use feature f. The core zeroes all other coefficients.
+        required: (p, p), whether row i must use some feature that depends on variable j.
+        seed: The only source of randomness that a solver may use.
+        n_jobs: How many threads it may use; at least 1.
+    """
+
+    features: Floats
+    residuals: Floats
+    states: Floats
+    durations: Floats
+    depends: Bools
+    allowed: Bools
+    required: Bools
+    seed: int = 0
+    n_jobs: int = 1
+
+    def map_rows(self, solve_row: Callable[[int, threading.Event], T]) -> list[T]:
+        """Call `solve_row(i, stop)` for each row on `n_jobs` threads, with a progress bar.
+
+        `stop` is set on Ctrl-C: a long row should look at it now and then, and return anything at all once it is set.
+        """
+        return map_on_threads(solve_row, self.residuals.shape[1], self.n_jobs, "Fitting variables")
+
+
+@dataclass(frozen=True, eq=False)
+class Solution:
+    """Row i's noise variance is `(intercepts[i] + coefficients[i] @ features)² + floors[i]`.
+
+    Attributes:
+        coefficients: (p, m). A feature is selected where its coefficient is not zero.
+        evidence: (p, m), larger for likelier features; the coefficients' sizes by default.
+        standard_errors: (p, m), read where a feature is selected.
+        intercepts: (p,), the constant in each amplitude, which is never an edge.
+        floors: (p,) or (n, p), the variance that remains where the amplitude is zero.
+        edge_probabilities: (p, p), the probability that j (column) drives i (row). Replaces `evidence` as edge score.
+        ambiguities: Pairs of a row and a group of features that the data cannot tell apart for it. The core adds the
+            exactly collinear ones itself.
+        notes: Plain sentences for the user.
+    """
+
+    coefficients: Floats
+    evidence: Floats | None = field(default=None, kw_only=True)
+    standard_errors: Floats | None = field(default=None, kw_only=True)
+    intercepts: Floats | None = field(default=None, kw_only=True)
+    floors: Floats | None = field(default=None, kw_only=True)
+    edge_probabilities: Floats | None = field(default=None, kw_only=True)
+    ambiguities: Sequence[tuple[int, Sequence[int]]] = field(default=(), kw_only=True)
+    notes: Sequence[str] = field(default=(), kw_only=True)
+
+
+class Solver(Plugin, ABC):
+    """An estimator of the noise amplitudes. Write `solve`.
+
+    Attributes:
+        residuals: `"refined"` integrates the drift across each step and removes leftover mean; `"euler"` takes one
+            plain Euler step, as the paper does.
+    """
+
+    kind = "solver"
+    residuals: ClassVar[Literal["refined", "euler"]] = "refined"
+
+    @abstractmethod
+    def solve(self, problem: Problem) -> Solution:
+        """Estimate every row's coefficients."""
