@@ -1,4 +1,13 @@
+from . import metrics as metrics
+from . import plots as plots
+from . import testing as testing
+from . import theory as theory
+from .comparison.compare import compare as compare
+from .comparison.summary import paired_differences as paired_differences
+from .comparison.summary import summarize as summarize
+from .data.read import read as read
 from .data.series import TimeSeries as TimeSeries
+from .diagnostics.finding import Finding as Finding
 from .discovery.discover import discover as discover
 from .discovery.result import Result as Result
 from .discovery.storage import load as load
@@ -7,6 +16,8 @@ from .errors import OptionError as OptionError
 from .errors import PluginError as PluginError
 from .errors import ScdkitError as ScdkitError
 from .errors import ScdkitWarning as ScdkitWarning
+from .fitting.fit import DriftFit as DriftFit
+from .fitting.fit import fit_drift as fit_drift
 from .interfaces.baseline import Baseline as Baseline
 from .interfaces.baseline import Context as Context
 from .interfaces.baseline import EdgeScores as EdgeScores
@@ -21,3 +32,7 @@ from .registry.catalog import plugins as plugins
 from .registry.catalog import register as register
 from .registry.hooks import hookimpl as hookimpl
 from .registry.resolve import create as create
+from .report.page import html_report as html_report
+from .simulation.simulate import DivergenceError as DivergenceError
+from .simulation.simulate import Simulation as Simulation
+from .simulation.simulate import simulate as simulate

@@ -6,9 +6,15 @@ from importlib import metadata
 
 import typer
 
+from scdkit.cli.compare import compare
+from scdkit.cli.demo import demo
+from scdkit.cli.discover import discover
+from scdkit.cli.new_plugin import new_plugin
+from scdkit.cli.plugins import plugins
+from scdkit.cli.simulate import simulate
 from scdkit.errors import ScdkitError, ScdkitWarning
 
-COMMANDS = ()
+COMMANDS = (demo, discover, compare, simulate, plugins, new_plugin)
 
 
 def build_app() -> typer.Typer:

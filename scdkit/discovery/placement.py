@@ -112,7 +112,7 @@ class PlacedDrift:
         return moved
 
     def known_edges(self, t: Floats, x: Floats) -> Bools:
-        """(p, p), whether the physics says that j (column) drives i (row): as declared, else as seen at these states."""
+        """(p, p), whether the physics says that j (column) drives i (row): as declared, else at these states."""
         declared = self.drift.edges()
         if declared is None:
             return self.numerical_edges(t, x)

@@ -1,0 +1,2 @@
+def new_plugin() -> None:
+    """Pending."""

@@ -1,0 +1,2 @@
+def plugins() -> None:
+    """Pending."""
