@@ -15,3 +15,7 @@ def euler_residuals(drift: PlacedDrift, steps: Steps) -> Floats:
 
 def refined_residuals(drift: PlacedDrift, steps: Steps) -> Floats:
     return euler_residuals(drift, steps)
+
+
+def drift_residuals(drift: PlacedDrift, steps: Steps) -> Floats:
+    return euler_residuals(drift, steps)

@@ -1,6 +1,7 @@
 """What the four kinds of plugin share."""
 
 import inspect
+from collections.abc import Mapping
 from typing import Any, ClassVar, Self
 
 from scdkit.errors import PluginError
@@ -15,12 +16,18 @@ class Plugin:
         api_version: The plugin API version that the class was written for.
         requires: Modules that must be installed for the plugin to be available.
         install: The command that installs them; `pip install` and their names by default.
+        example_options: Options for the conformance checks to use, where some are required or the defaults are slow.
     """
 
     kind: ClassVar[str]
     api_version: ClassVar[int] = 1
     requires: ClassVar[tuple[str, ...]] = ()
     install: ClassVar[str | None] = None
+    example_options: ClassVar[Mapping[str, Any]] = {}
+
+    def missing(self) -> str | None:
+        """What it lacks here other than the modules in `requires`, as a phrase that starts "it needs"; else None."""
+        return None
 
     def options(self) -> dict[str, Any]:
         """The constructor arguments that would make this instance again."""

@@ -3,6 +3,7 @@
 import inspect
 import re
 from collections.abc import Mapping, Sequence
+from contextlib import suppress
 from dataclasses import dataclass
 from functools import cache
 from importlib import metadata
@@ -13,7 +14,7 @@ import pluggy
 from scdkit.errors import OptionError, PluginError, unknown
 from scdkit.interfaces.plugin import Plugin
 from scdkit.registry import hooks
-from scdkit.registry.entry import DISABLE_VARIABLE, INTERFACES, Entry, Obstacle
+from scdkit.registry.entry import DISABLE_VARIABLE, INTERFACES, Entry, Obstacle, instance_obstacle
 from scdkit.registry.options import describe_options
 
 P = TypeVar("P", bound=type[Plugin])
@@ -140,6 +141,9 @@ def _describe(entry: Entry) -> dict[str, Any]:
         except PluginError as error:
             obstacle = Obstacle("duplicate", str(error).rstrip("."))
     cls = None if entry.disabled or isinstance(entry.imported, Obstacle) else entry.imported
+    if cls and obstacle is None:
+        with suppress(Exception):  # a plugin with required options is judged when it is given them
+            obstacle = instance_obstacle(cls(**cls.example_options))
     return {
         "kind": entry.kind,
         "name": entry.name,

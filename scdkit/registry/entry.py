@@ -52,6 +52,11 @@ def obstacle_of(cls: type[Plugin]) -> Obstacle | None:
     return None
 
 
+def instance_obstacle(plugin: Plugin) -> Obstacle | None:
+    reason = plugin.missing()
+    return Obstacle("missing", reason, plugin.install) if reason else None
+
+
 @dataclass(frozen=True)
 class Entry:
     kind: str

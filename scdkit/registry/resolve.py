@@ -12,7 +12,7 @@ from scdkit.interfaces.drift import Drift
 from scdkit.interfaces.plugin import Plugin
 from scdkit.interfaces.solver import Solver
 from scdkit.registry.catalog import METHOD_KINDS, find, name_of
-from scdkit.registry.entry import INTERFACES, UnavailableError, obstacle_of
+from scdkit.registry.entry import INTERFACES, UnavailableError, instance_obstacle, obstacle_of
 from scdkit.registry.function_drift import FunctionDrift
 from scdkit.registry.options import check_options, parameters_of
 from scdkit.registry.spec import Call, format_call, parse_spec, plain
@@ -65,6 +65,7 @@ def _build(kinds: Sequence[str], call: Call) -> Plugin:
         raise
     except (TypeError, ValueError) as error:
         raise OptionError(f"{call.name} refuses its options: {error}") from error
+    _require_available(plugin, call.name)
     if isinstance(plugin, Drift) and columns is not None:
         return plugin.on(*(columns if isinstance(columns, list) else [columns]))
     return plugin
@@ -76,9 +77,13 @@ def _check_instance(plugin: Plugin) -> None:
             _check_instance(part)
     elif not isinstance(plugin, FunctionDrift):
         name = name_of(type(plugin))
-        if obstacle := obstacle_of(type(plugin)):
-            raise UnavailableError(f"The {plugin.kind} {name!r} is unavailable: {obstacle}")
+        _require_available(plugin, name)
         check_options(type(plugin), name, (), plugin.options())
+
+
+def _require_available(plugin: Plugin, name: str) -> None:
+    if obstacle := obstacle_of(type(plugin)) or instance_obstacle(plugin):
+        raise UnavailableError(f"The {plugin.kind} {name!r} is unavailable: {obstacle}")
 
 
 def spec_of(plugin: Plugin) -> str:
