@@ -1,0 +1,5 @@
+"""Constraint-based baselines on tigramite, which is imported only when one is fitted."""
+
+from scdkit_pcmci.means import PCMCI, PCMCIPlus
+
+__all__ = ["PCMCI", "PCMCIPlus"]

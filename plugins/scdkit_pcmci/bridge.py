@@ -1,0 +1,39 @@
+"""Handing data to tigramite."""
+
+import pkgutil
+from abc import ABC
+from collections.abc import Sequence
+from typing import Annotated, Any, Literal
+
+import numpy as np
+from annotated_types import Gt, Lt
+from numpy.typing import NDArray
+
+from scdkit import Baseline, Context
+
+Floats = NDArray[np.float64]
+Level = Annotated[float, Gt(0), Lt(1)]
+TestName = Literal["parcorr", "robust_parcorr", "parcorr_wls", "cmiknn"]
+_TESTS = {"parcorr": "ParCorr", "robust_parcorr": "RobustParCorr", "parcorr_wls": "ParCorrWLS", "cmiknn": "CMIknn"}
+
+
+class TigramiteBaseline(Baseline, ABC):
+    requires = ("tigramite",)
+    install = 'pip install "scdkit[pcmci]"'
+
+
+def independence_test(name: TestName, context: Context) -> Any:
+    test = pkgutil.resolve_name(f"tigramite.independence_tests.{name}:{_TESTS[name]}")
+    return test(seed=context.seed, **({"workers": context.n_jobs} if name == "cmiknn" else {}))
+
+
+def analysis(runs: Sequence[Floats], history: int, test: Any) -> Any:
+    """Tigramite's PCMCI object over unbroken runs, whose first `history` rows serve only as lagged values.
+
+    Its "multiple" mode gives the same samples, but loops over the runs in every test.
+    """
+    from tigramite.data_processing import DataFrame
+    from tigramite.pcmci import PCMCI
+
+    positions = np.concatenate([np.arange(len(run)) for run in runs])
+    return PCMCI(DataFrame(np.concatenate(runs), reference_points=np.flatnonzero(positions >= history)), test)

@@ -1,0 +1,98 @@
+"""PCMCI and PCMCI+ as published: on the variables themselves."""
+
+from abc import abstractmethod
+from dataclasses import dataclass
+from typing import Annotated, Any, Literal
+
+import numpy as np
+from annotated_types import Ge
+
+from scdkit import Context, DataError, EdgeScores, TimeSeries
+from scdkit_pcmci.bridge import Level, TestName, TigramiteBaseline, analysis, independence_test
+
+_FEWEST_SAMPLES = 10
+
+
+@dataclass(frozen=True)
+class _OnLevels(TigramiteBaseline):
+    test: TestName = "parcorr"
+    lags: Annotated[int, Ge(1)] = 1
+    contemporaneous: bool = True
+    unoriented: Literal["both", "drop"] = "both"
+
+    @abstractmethod
+    def _run(self, pcmci: Any, **lags: int) -> Any:
+        """Tigramite's dictionary of results."""
+
+    def fit(self, series: TimeSeries, context: Context) -> EdgeScores:
+        runs, history = [values for _, values in series.segments()], 2 * self.lags
+        samples = sum(max(len(run) - history, 0) for run in runs)
+        if samples < _FEWEST_SAMPLES:
+            raise DataError(
+                f"Too few steps for lags={self.lags}: PCMCI needs {_FEWEST_SAMPLES} rows that each follow {history} "
+                f"complete rows, and the data has {samples}. Lower lags, or give longer unbroken runs."
+            )
+        pcmci = analysis(runs, history, independence_test(self.test, context))
+        results = self._run(pcmci, tau_min=0 if self.contemporaneous else 1, tau_max=self.lags)
+        return self._union_over_lags(results, samples)
+
+    def _union_over_lags(self, results: Any, samples: int) -> EdgeScores:
+        marks, statistics, p_values = (results[key].swapaxes(0, 1) for key in ("graph", "val_matrix", "p_matrix"))
+        if np.isnan(p_values).any():
+            raise DataError(
+                f"Some of PCMCI's tests have no answer: {samples} samples are too few for their conditions, or a "
+                "column hardly ever changes. Lower lags, or use fewer columns."
+            )
+        # A lag-0 link is stored at both ends: "-->" faces "<--", and an unoriented one has the same mark twice.
+        undecided = np.isin(marks, ["o-o", "x-x"])
+        links = (marks == "-->") | undecided & (self.unoriented == "both")
+        sizes = np.maximum(statistics, 0) if self.test == "cmiknn" else np.abs(statistics)
+        sizes = np.where((marks == "") | links, sizes, 0)
+        strongest = np.where(links, sizes, -1).argmax(axis=2, keepdims=True)
+        notes = []
+        if pairs := undecided.sum() // 2:
+            fate = "counted in both directions" if self.unoriented == "both" else "left out"
+            notes.append(f"Lag-0 links without a direction are {fate} ({pairs} of them).")
+        weights = np.take_along_axis(statistics, strongest, axis=2)[..., 0]
+        return EdgeScores(np.asarray(links.any(axis=2)), sizes.max(axis=2), weights=weights, notes=notes)
+
+
+@dataclass(frozen=True)
+class PCMCI(_OnLevels):
+    """PCMCI (Runge et al., 2019), run by tigramite. The graph is the union over lags.
+
+    Args:
+        test: The conditional independence test: parcorr, robust_parcorr, parcorr_wls or cmiknn.
+        lags: The longest lag, in rows.
+        contemporaneous: Also test lag 0, where PCMCI finds links but no directions.
+        unoriented: Count a lag-0 link without a direction in "both" directions, or "drop" it.
+        alpha: The level at which a link is kept.
+        pc_alpha: The level at which conditions are chosen.
+        fdr: Adjust the lagged links' p-values by Benjamini and Hochberg's method.
+    """
+
+    alpha: Level = 0.05
+    pc_alpha: Level = 0.2
+    fdr: bool = False
+
+    def _run(self, pcmci: Any, **lags: int) -> Any:
+        correction = "fdr_bh" if self.fdr else "none"
+        return pcmci.run_pcmci(**lags, pc_alpha=self.pc_alpha, alpha_level=self.alpha, fdr_method=correction)
+
+
+@dataclass(frozen=True)
+class PCMCIPlus(_OnLevels):
+    """PCMCI+ (Runge, 2020), run by tigramite; it also orients lag-0 links. The graph is the union over lags.
+
+    Args:
+        test: The conditional independence test: parcorr, robust_parcorr, parcorr_wls or cmiknn.
+        lags: The longest lag, in rows.
+        contemporaneous: Also test lag 0.
+        unoriented: Count a lag-0 link whose direction is unknown or in conflict in "both" directions, or "drop" it.
+        alpha: The level of every test; tigramite calls it pc_alpha.
+    """
+
+    alpha: Level = 0.01
+
+    def _run(self, pcmci: Any, **lags: int) -> Any:
+        return pcmci.run_pcmciplus(**lags, pc_alpha=self.alpha)
