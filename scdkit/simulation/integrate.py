@@ -1,0 +1,56 @@
+"""Stepping an SDE with diagonal noise."""
+
+from collections.abc import Callable, Sequence
+
+import numpy as np
+
+from scdkit.arrays import Floats
+from scdkit.data.series import TimeSeries
+from scdkit.errors import ScdkitError
+
+_STEPS_BETWEEN_CHECKS = 50
+
+
+class DivergenceError(ScdkitError, ArithmeticError):
+    """A simulated path left every reasonable bound, or stopped being a number."""
+
+
+def integrate(
+    change: Callable[[float, Floats], Floats],
+    amplitude: Callable[[Floats], Floats],
+    starts: Floats,
+    names: Sequence[str],
+    *,
+    n: int,
+    dt: float,
+    rng: np.random.Generator,
+    bound: float | None = None,
+) -> TimeSeries:
+    """One trajectory from each row of `starts`; `change(t, x)` is how far the drift moves a batch of states in a step."""
+    bound = 1e12 * max(1.0, np.abs(starts).max()) if bound is None else bound
+    shocks = np.sqrt(dt) * rng.standard_normal((n, *starts.shape))
+    paths = np.empty((n + 1, *starts.shape))
+    paths[0] = state = starts
+
+    def check(first: int, last: int) -> None:
+        inside = np.abs(paths[first : last + 1]) <= bound
+        if not inside.all():
+            step, trajectory, column = np.argwhere(~inside)[0]
+            raise DivergenceError(
+                f"The simulation diverged: {names[column]!r} is {paths[first + step, trajectory, column]:.3g} at time "
+                f"{(first + step) * dt:g} (step {first + step}). Try a smaller dt, scheme='rk4', weaker weights or "
+                "another seed; raise `bound` if such values are meant."
+            )
+
+    with np.errstate(all="ignore"):
+        for first in range(0, n, _STEPS_BETWEEN_CHECKS):
+            last = min(first + _STEPS_BETWEEN_CHECKS, n)
+            for step in range(first, last):
+                try:
+                    paths[step + 1] = state = state + change(step * dt, state) + amplitude(state) * shocks[step]
+                except ScdkitError:
+                    check(first, step)  # a plugin that chokes on a diverged state is not the cause
+                    raise
+            check(first, last)
+    times = np.tile(np.arange(n + 1) * dt, len(starts))
+    return TimeSeries(np.concatenate(paths.swapaxes(0, 1)), times, names, lengths=[n + 1] * len(starts))
