@@ -1,1 +1,89 @@
-"""The options that say how to read a file."""
+"""The files and the options that say how to read them, for any command that takes data.
+
+@takes_data
+def discover(data: DataFiles, method: str = "lifted") -> None:
+    series = data.read()  # data.files holds the paths
+"""
+
+import csv
+import functools
+import inspect
+from collections.abc import Callable
+from dataclasses import dataclass
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Any
+
+import typer
+
+from scdkit.errors import OptionError
+
+if TYPE_CHECKING:
+    from scdkit.data.series import TimeSeries
+
+
+def _flag(name: str, metavar: str | None, text: str) -> Any:
+    return typer.Option(name, metavar=metavar, help=text, show_default=False)
+
+
+@dataclass(frozen=True)
+class DataFiles:
+    """What the user typed about the data. Each field but `files` is the option of `scdkit.read` of that name."""
+
+    files: Annotated[
+        list[Path],
+        typer.Argument(metavar="FILE...", help="Text tables, workbooks, parquet, npy or npz; one trajectory each."),
+    ]
+    time: Annotated[str | None, _flag("--time", "COLUMN", "The time column. Found if obvious.")] = None
+    dt: Annotated[float | None, _flag("--dt", "STEP", "Take the rows as equal steps of this length.")] = None
+    columns: Annotated[str | None, _flag("--columns", "A,B", "The variables, in this order. Default: all.")] = None
+    group: Annotated[str | None, _flag("--group", "COLUMN", "Each value of this column is a trajectory.")] = None
+    where: Annotated[list[str] | None, _flag("--where", "COLUMN=VALUE", "Keep only these rows. Repeatable.")] = None
+    join: Annotated[bool, _flag("--join", None, "Put the files side by side, at the times they share.")] = False
+    sort: Annotated[bool, _flag("--sort", None, "Sort the rows by time.")] = False
+    missing: Annotated[list[str] | None, _flag("--missing", "VALUE", "This marks a missing cell. Repeatable.")] = None
+    bridge: Annotated[bool, _flag("--bridge", None, "Cross missing cells with one longer step.")] = False
+    time_unit: Annotated[str | None, _flag("--time-unit", "UNIT", "The unit of time. Default for dates: days.")] = None
+    date_format: Annotated[str | None, _flag("--date-format", "FORMAT", "dmy, mdy, ymd, or like %d.%m.%Y.")] = None
+    decimal: Annotated[str | None, _flag("--decimal", "MARK", "The decimal mark: point or comma.")] = None
+    separator: Annotated[str | None, _flag("--separator", "CHAR", "One character, tab or space.")] = None
+    encoding: Annotated[str | None, _flag("--encoding", "NAME", "The text encoding, such as cp1251.")] = None
+    header: Annotated[int | None, _flag("--header", "LINE", "The line that names the columns; 0 for none.")] = None
+    sheet: Annotated[str | None, _flag("--sheet", "NAME", "The sheet, zip member or npz array to read.")] = None
+    transpose: Annotated[bool, _flag("--transpose", None, "Rows are variables and columns are times.")] = False
+
+    def read(self) -> "TimeSeries":
+        from scdkit.data.read import read
+
+        options = vars(self) | {"columns": self._names(), "where": self._filters(), "missing": self.missing or ()}
+        return read(options.pop("files"), **options)
+
+    def _names(self) -> list[str] | None:
+        if self.columns is None:
+            return None
+        names = next(csv.reader([" ".join(self.columns.splitlines())], skipinitialspace=True), [])
+        return [name for name in names if name.strip()]
+
+    def _filters(self) -> dict[str, list[str]]:
+        filters: dict[str, list[str]] = {}
+        for condition in self.where or ():
+            column, equals, value = condition.partition("=")
+            if not equals:
+                raise OptionError(f"--where takes COLUMN=VALUE; got {condition!r}.")
+            filters.setdefault(column, []).append(value)
+        return filters
+
+
+def takes_data(command: Callable[..., None]) -> Callable[..., None]:
+    """Show typer the fields of DataFiles in place of the command's first parameter, which receives them as one."""
+    fields = inspect.signature(DataFiles).parameters
+    _, *own = inspect.signature(command, eval_str=True).parameters.values()
+    parameters = [parameter.replace(kind=parameter.KEYWORD_ONLY) for parameter in (*own, *fields.values())]
+
+    @functools.wraps(command)
+    def run(**given: Any) -> None:
+        data = DataFiles(**{name: given.pop(name) for name in fields})
+        command(data, **given)
+
+    run.__signature__ = inspect.Signature(parameters)  # type: ignore[attr-defined]
+    run.__annotations__ = {parameter.name: parameter.annotation for parameter in parameters}
+    return run
