@@ -1,0 +1,9 @@
+"""Pictures. Each function draws on `ax`, or on a new pyplot figure without it, and returns the axes."""
+
+from scdkit.plots.heat_map import edge_scores
+from scdkit.plots.model_fit import residuals
+from scdkit.plots.network import graph
+from scdkit.plots.paths import phase_portrait, trajectories
+from scdkit.plots.runs import comparison
+
+__all__ = ["comparison", "edge_scores", "graph", "phase_portrait", "residuals", "trajectories"]

@@ -1,0 +1,51 @@
+"""Arrows between nodes on the unit circle, drawn as collections so that thousands stay quick."""
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.collections import LineCollection, PolyCollection
+from numpy.typing import NDArray
+
+from scdkit.arrays import Floats
+
+Points = NDArray[np.complex128]
+LOOP_REACH = 2.5  # how far a self-loop reaches from its node's centre, in node radii
+_ALONG = np.linspace(0, 1, 400)
+_DRAWN_POINTS = 20
+_MOST_AS_VECTORS = 300
+
+
+def curve(cause: complex, effect: complex, radius: float) -> Points:
+    """From rim to rim. It bends to its own left, so that the arrows of a two-way edge part; a loop lies outside."""
+    if cause == effect:
+        points = cause + cause * radius * (LOOP_REACH - 0.95 - 0.95 * np.exp(2j * np.pi * _ALONG))
+    else:
+        middle, span = (cause + effect) / 2, effect - cause
+        # A short chord is also pulled toward the centre, clear of the nodes that it passes.
+        pull = 0.35 * min(abs(span), 1.0) * middle if 8 * radius < abs(span) < 1.4 else 0
+        control = middle - pull + 1j * span * min(0.3, max(0.1, 1.1 * radius / abs(span)))
+        points = (1 - _ALONG) ** 2 * cause + 2 * _ALONG * (1 - _ALONG) * control + _ALONG**2 * effect
+    outside: Points = points[(abs(points - cause) > radius) & (abs(points - effect) > 1.08 * radius)]
+    return outside
+
+
+def draw_arrows(ax: Axes, curves: list[Points], widths: Floats, heads: Floats, colour: str, dashed: bool) -> None:
+    """`widths` are in points; `heads`, the arrowheads' lengths, are in data units."""
+    shafts, triangles = [], []
+    for points, head in zip(curves, heads, strict=True):
+        tip, distances = points[-1], abs(points - points[-1])
+        neck = np.flatnonzero(distances >= min(head, 0.6 * distances.max()))[-1]
+        shafts.append(_xy(points[np.linspace(0, neck, _DRAWN_POINTS).astype(int)]))
+        back = points[neck] - tip
+        triangles.append(_xy(tip + back * np.array([0, 1.1 + 0.42j, 1.1 - 0.42j])))
+    many, layer = len(curves) > _MOST_AS_VECTORS, 1 if dashed else 2
+    dashes = (0, (4, 2.5)) if dashed else "solid"
+    ax.add_collection(
+        LineCollection(
+            shafts, colors=colour, linewidths=widths.tolist(), linestyles=[dashes], zorder=layer, rasterized=many
+        )
+    )
+    ax.add_collection(PolyCollection(triangles, facecolors=colour, linewidths=0, zorder=layer, rasterized=many))
+
+
+def _xy(points: Points) -> Floats:
+    return np.column_stack([points.real, points.imag])

@@ -1,0 +1,37 @@
+"""What every picture shares: new axes, colours and legends."""
+
+from collections.abc import Sequence
+
+from matplotlib.artist import Artist
+from matplotlib.axes import Axes
+
+from scdkit.plots.labels import lettering
+
+# Okabe and Ito's palette, which stays distinct under colour blindness.
+BLUE, ORANGE, GREEN, RED = "#0072b2", "#e69f00", "#009e73", "#d55e00"
+COLOURS = (BLUE, RED, GREEN, ORANGE, "#cc79a7", "#56b4e9", "#222222", "#999999")
+GREY = "#8a8f98"
+
+
+def axes_or_new(ax: Axes | None, size: tuple[float, float]) -> Axes:
+    if ax is not None:
+        return ax
+    from matplotlib import pyplot
+
+    return pyplot.subplots(figsize=size, layout="constrained")[1]
+
+
+def size_in_points(ax: Axes) -> tuple[float, float]:
+    box, scale = ax.get_position(original=True), 72 / ax.figure.dpi
+    return box.width * ax.figure.bbox.width * scale, box.height * ax.figure.bbox.height * scale
+
+
+def open_frame(ax: Axes) -> None:
+    ax.spines[["top", "right"]].set_visible(False)
+
+
+def legend_beside(ax: Axes, handles: Sequence[Artist], labels: Sequence[str]) -> None:
+    # Labels are set afterwards: matplotlib drops an entry whose label starts with an underscore.
+    legend = ax.legend(handles, ["-"] * len(labels), loc="upper left", bbox_to_anchor=(1.01, 1), frameon=False)
+    for text, label in zip(legend.get_texts(), labels, strict=True):
+        text.set(text=label, fontsize=9, **lettering(labels))

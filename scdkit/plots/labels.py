@@ -1,0 +1,64 @@
+"""Users' names as matplotlib text: short enough, never mathtext, and in a font that has their letters."""
+
+import math
+import unicodedata
+from collections import Counter
+from collections.abc import Iterable, Sequence
+from functools import cache
+from typing import Any
+
+from matplotlib import font_manager, rcParams
+
+
+def width_of(text: str) -> int:
+    """In Latin letters; an East Asian character takes two."""
+    return sum(1 + (unicodedata.east_asian_width(letter) in "WF") for letter in text)
+
+
+def shortened(name: object, width: int = 26) -> str:
+    """One line, cut in the middle, since long names often differ only at one end."""
+    text = "".join(" " if unicodedata.category(letter) in ("Cc", "Cs", "Cn") else letter for letter in str(name))
+    kept = min(len(text), width)
+    while width_of(cut := text if kept == len(text) else f"{text[: kept - kept // 2]}…{text[-(kept // 2) :]}") > width:
+        kept -= 1
+    return cut
+
+
+def labels_of(names: Iterable[object], width: int = 26) -> list[str]:
+    """Shortened names; any that the cut made alike are told apart by their position."""
+    short = [shortened(name, width) for name in names]
+    counts = Counter(short)
+    return [label if counts[label] == 1 else f"{label} #{index + 1}" for index, label in enumerate(short)]
+
+
+def thinning(count: int, points: float, size: float) -> int:
+    """Every how many of `count` labels fit along a length, at this font size."""
+    return max(1, math.ceil(count * size * 1.05 / points))
+
+
+def lettering(labels: Sequence[str]) -> dict[str, Any]:
+    """Text properties that show these labels as they are written."""
+    families = list(rcParams["font.family"])
+    usual = font_manager.findfont(font_manager.FontProperties())
+    lacking = {ord(letter) for label in labels for letter in label if not letter.isascii()} - _letters_in(usual)
+    for font in _upright_fonts() if lacking else ():
+        if covered := lacking & _letters_in(font.fname):
+            families.append(font.name)
+            if not (lacking := lacking - covered):
+                break
+    return {"parse_math": False, "usetex": False, "fontfamily": families}
+
+
+def _upright_fonts() -> list[font_manager.FontEntry]:
+    fonts = (font for font in font_manager.fontManager.ttflist if font.style == "normal" and font.weight == 400)
+    # Last Resort draws a placeholder for every letter, and the cm fonts hold TeX's symbols in the place of letters.
+    usable = (font for font in fonts if not font.name.startswith(("Last Resort", "cm")))
+    return sorted(usable, key=lambda font: ("Sans" not in font.name, font.name))
+
+
+@cache
+def _letters_in(path: str) -> frozenset[int]:
+    try:
+        return frozenset(font_manager.get_font(path).get_charmap())
+    except (OSError, RuntimeError):  # matplotlib's list of fonts outlives the fonts
+        return frozenset()

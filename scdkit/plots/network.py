@@ -1,0 +1,140 @@
+"""The graph, with its variables on a circle."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from matplotlib.axes import Axes
+from matplotlib.collections import PatchCollection
+from matplotlib.lines import Line2D
+from matplotlib.patches import Circle
+from numpy.typing import ArrayLike
+
+from scdkit.arrays import Bools, Floats
+from scdkit.discovery.result import Result
+from scdkit.errors import DataError
+from scdkit.plots.arrows import LOOP_REACH, Points, curve, draw_arrows
+from scdkit.plots.canvas import BLUE, GREY, ORANGE, axes_or_new, size_in_points
+from scdkit.plots.labels import labels_of, lettering, thinning, width_of
+
+_MOST_ARROWS = 1_500
+_MOST_LEVEL_LABELS = 10
+_MOST_NAMED_INSIDE = 24
+_LETTER_WIDTH = 0.6  # of the font size
+
+
+@dataclass(frozen=True, eq=False)
+class _Edges:
+    names: list[str]
+    found: Bools
+    physics: Bools
+    confidence: Floats  # from 0 to 1
+    meaning: str | None  # of `confidence`
+
+
+def graph(result: Result | pd.DataFrame | ArrayLike, *, ax: Axes | None = None) -> Axes:
+    """Draw the graph, with arrows from cause to effect.
+
+    Discovered edges are solid, and wider where they are surer: by bootstrap frequency if there is one, else by score.
+    Edges that only the physics states are dashed. Variables stand clockwise in their order, so graphs of the same
+    data can be compared by eye.
+
+    Args:
+        result: A Result, or a square table with effects in rows and causes in columns, where non-zero is an edge.
+        ax: Where to draw.
+    """
+    edges = _of_result(result) if isinstance(result, Result) else _of_table(result)
+    count = len(edges.names)
+    ax = axes_or_new(ax, (6, 5) if count <= _MOST_LEVEL_LABELS else (8.5, 8.5))
+    nodes = 1j * np.exp(-2j * np.pi * (np.arange(count) - 0.5 * (count in (2, 4))) / count)
+    radius, points_a_unit = _draw_nodes(ax, nodes, edges)
+
+    kinds = [
+        ("noise edge", edges.found & ~edges.physics, BLUE, False),
+        ("noise edge, also in the physics", edges.found & edges.physics, ORANGE, False),
+        ("physics only", edges.physics & ~edges.found, GREY, True),
+    ]
+    boldness = float(np.clip(radius * points_a_unit / 14, 0.35, 1.0))
+    keys, remarks = [], [f"width: {edges.meaning}"] if edges.meaning and edges.found.any() else []
+    for label, mask, colour, dashed in kinds:
+        pairs = np.argwhere(mask)[np.argsort(-edges.confidence[mask], kind="stable")[:_MOST_ARROWS]]
+        if not len(pairs):
+            continue
+        widths = boldness * (np.ones(len(pairs)) if dashed else 0.6 + 2.2 * edges.confidence[tuple(pairs.T)])
+        curves = [curve(nodes[cause], nodes[effect], radius) for effect, cause in pairs]
+        draw_arrows(ax, curves, widths, (2 + 3.5 * boldness + 1.6 * widths) / points_a_unit, colour, dashed)
+        left_out = f" ({len(pairs):,} of {mask.sum():,} drawn)" * bool(len(pairs) < mask.sum())
+        keys.append(Line2D([], [], color=colour, ls="--" if dashed else "-", lw=2 - dashed, label=label + left_out))
+    if isinstance(result, Result):
+        remarks += [] if edges.found.any() else ["no noise edges found"]
+        keys += [Line2D([], [], linestyle="none", label=remark) for remark in remarks]
+        columns = 2 if size_in_points(ax)[0] > 260 else 1
+        ax.legend(handles=keys, loc="upper center", bbox_to_anchor=(0.5, 0), ncols=columns, frameon=False, fontsize=8)
+    return ax
+
+
+def _of_result(result: Result) -> _Edges:
+    found = result.adjacency.to_numpy()
+    if result.frequencies is not None:
+        confidence, meaning = result.frequencies.to_numpy(), "bootstrap frequency"
+    elif result.scores is None or not found.any():
+        confidence, meaning = np.full(found.shape, 0.5), None
+    elif result.scores_are_probabilities:
+        confidence, meaning = result.scores.to_numpy(), "probability"
+    else:
+        scores = result.scores.to_numpy() - min(result.scores.to_numpy().min(), 0)
+        confidence, meaning = scores / (scores[found].max() or 1), "score"
+    return _Edges(list(result.variables), found, result.drift_edges.to_numpy(), confidence, meaning)
+
+
+def _of_table(table: Any) -> _Edges:
+    try:
+        if isinstance(table, pd.DataFrame) and set(table.index) == set(table.columns):
+            table = table.reindex(table.columns)
+        values = np.asarray(table, dtype=float)
+    except (TypeError, ValueError) as error:
+        raise DataError(f"graph takes a Result or a square table of numbers: {error}") from error
+    if values.ndim != 2 or not 0 < len(values) == values.shape[1]:
+        raise DataError(f"graph takes a Result or a square table with effects in rows; got shape {values.shape}.")
+    names = list(table.columns) if isinstance(table, pd.DataFrame) else [f"x{j}" for j in range(len(values))]
+    return _Edges(names, np.nan_to_num(values) != 0, np.zeros(values.shape, bool), np.full(values.shape, 0.5), None)
+
+
+def _draw_nodes(ax: Axes, nodes: Points, edges: _Edges) -> tuple[float, float]:
+    """Draw and name the nodes and set the limits. Returns the nodes' radius, and the points in one data unit."""
+    count, labels, (width, height) = len(nodes), labels_of(edges.names, 24), size_in_points(ax)
+    letters, side = max(map(width_of, labels)), min(width, height)
+    inside, level = letters <= 3 and count <= _MOST_NAMED_INSIDE, count <= _MOST_LEVEL_LABELS
+    radius = min(0.2, 1.7 / count) if inside else min(0.11, 1.1 / count)
+    reaches = radius * np.where(np.diag(edges.found | edges.physics), LOOP_REACH + 0.3, 1.3)
+    size = float(np.clip(min(2 * side / count, side / 30), 5.5, 10))
+    label_width = 0.0 if inside else _LETTER_WIDTH * size * letters
+    label_height = 0.0 if inside else 1.5 * size if level else label_width
+    extent = 1 + reaches.max()
+    scale = max(min(width / 2 - label_width, height / 2 - label_height), side / 5) / extent
+
+    style = lettering(labels)
+    for index in range(0, count, 1 if inside or level else thinning(count, 2 * np.pi * scale, size)):
+        node, label = nodes[index], labels[index]
+        if inside:
+            fitting = min(13, 2.4 * radius * scale / max(letters, 2))
+            ax.text(node.real, node.imag, label, ha="center", va="center_baseline", size=fitting, zorder=4, **style)
+        else:
+            place = node * (1 + reaches[index])
+            ax.text(place.real, place.imag, label, size=size, **_pointing_outward(node, level), **style)
+    circles = [Circle((node.real, node.imag), radius) for node in nodes]
+    ax.add_collection(PatchCollection(circles, facecolors="#eef2f7", edgecolors="#39424e", linewidths=0.8, zorder=3))
+    half_width, margin = extent + label_width / scale, reaches.max() + label_height / scale + 0.05
+    ax.set(xlim=(-half_width, half_width), ylim=(nodes.imag.min() - margin, nodes.imag.max() + margin), aspect="equal")
+    ax.set_axis_off()
+    return radius, scale
+
+
+def _pointing_outward(node: complex, level: bool) -> dict[str, Any]:
+    if level:
+        across = "center" if abs(node.real) < 0.1 else "left" if node.real > 0 else "right"
+        return {"ha": across, "va": "center" if abs(node.imag) < 0.9 else "bottom" if node.imag > 0 else "top"}
+    right = node.real > -1e-9
+    angle = np.angle(node if right else -node, deg=True)
+    return {"ha": "left" if right else "right", "va": "center", "rotation": angle, "rotation_mode": "anchor"}
