@@ -1,0 +1,124 @@
+"""One-step quasi-likelihood: each step is predicted from its own start, and weighted by its noise variance."""
+
+from dataclasses import dataclass, fields
+from functools import partial
+
+import numpy as np
+
+from scdkit.arrays import Floats
+from scdkit.data.series import Steps
+from scdkit.discovery.placement import PlacedDrift, Scheme
+from scdkit.fitting.descent import Descent, descend, natural_units
+from scdkit.fitting.parameters import Parameters
+
+_ROUNDS = 10
+_SETTLED = 0.01  # gain in log-likelihood for each parameter
+_CLEARLY_LIKELIER = 5.0
+_MOST_SUBSTEPS = 64
+_NOISELESS = 1e-6  # the least noise assumed, as a share of a step's change
+_RESTARTS, _MOST_RESTARTED_PARAMETERS, _RESTART_STEPS = 8, 12, 1000
+
+
+@dataclass(frozen=True, eq=False)
+class OneStepFit:
+    descent: Descent
+    scheme: Scheme
+    log_likelihood: float
+    variances: Floats
+    units: Floats
+
+
+def fit_one_step(parameters: Parameters, steps: Steps) -> OneStepFit:
+    """Fit Euler steps first, which cannot diverge from a poor start, then the drift's flow across each step."""
+    with np.errstate(all="ignore"):
+        start = _best_start(parameters, _thinned(steps))
+        first = parameters.drift_at(start)
+        first.require_finite(first.rates(steps.times, steps.start), steps.times, "Give other starting values.")
+        euler = _reweighted(parameters, steps, start, "euler", 1)
+        substeps = _substeps(parameters.drift_at(euler.descent.values), steps, euler.variances)
+        if substeps is None:
+            return euler
+        flow = _reweighted(parameters, steps, euler.descent.values, "rk4", substeps)
+    return flow if flow.log_likelihood > euler.log_likelihood - _CLEARLY_LIKELIER else euler
+
+
+def _thinned(steps: Steps) -> Steps:
+    stride = -(-len(steps) // _RESTART_STEPS)
+    return Steps(*(getattr(steps, field.name)[::stride] for field in fields(Steps)))
+
+
+def _misfit(steps: Steps, scheme: Scheme, substeps: int, deviations: Floats | float, drift: PlacedDrift) -> Floats:
+    missed = steps.end - steps.start - drift.change(steps.times, steps.start, steps.durations, scheme, substeps)
+    scaled: Floats = missed[:, drift.columns] / np.sqrt(steps.durations)[:, None] / deviations
+    return scaled
+
+
+def _typical_changes(steps: Steps, columns: list[int]) -> Floats:
+    sizes = np.sqrt(((steps.end - steps.start)[:, columns] ** 2 / steps.durations[:, None]).mean(axis=0))
+    return np.where(sizes > 0, sizes, sizes.max() or 1.0)
+
+
+def _best_start(parameters: Parameters, steps: Steps) -> Floats:
+    """The best unweighted fit, from the given values and from others of very different sizes."""
+    columns = parameters.drift_at(parameters.start).columns
+    misfit = partial(_misfit, steps, "euler", 1, _typical_changes(steps, columns))
+
+    def descend_from(start: Floats) -> Descent:
+        return descend(misfit, parameters, start, natural_units(misfit, parameters, start), budget=40)
+
+    best, count = descend_from(parameters.start), len(parameters.start)
+    rng, levels = np.random.default_rng(0), np.append(np.abs(steps.start[:, columns]).mean(axis=0), [1.0, 1.0])
+    for _ in range(_RESTARTS if count <= _MOST_RESTARTED_PARAMETERS else 0):
+        sizes = rng.choice(levels, count) * 10 ** rng.uniform(-1, 1, count)
+        try:
+            other = descend_from(parameters.clip(np.where(parameters.start < 0, -sizes, sizes)))
+        except ValueError:  # the drift refuses these values
+            continue
+        if other.cost < 0.999 * best.cost - _NOISELESS:
+            best = other
+    return best.values
+
+
+def _reweighted(parameters: Parameters, steps: Steps, values: Floats, scheme: Scheme, substeps: int) -> OneStepFit:
+    """Alternate between the variances and the parameters; each turn raises the quasi-likelihood."""
+    drift = parameters.drift_at(values)
+    typical = _typical_changes(steps, drift.columns)
+    units = natural_units(partial(_misfit, _thinned(steps), "euler", 1, typical), parameters, values)
+    changes = (steps.end - steps.start)[:, drift.columns] / np.sqrt(steps.durations)[:, None] / typical
+    floors, previous = _NOISELESS**2 * (changes**2 + _NOISELESS**2), -np.inf
+    for _ in range(_ROUNDS):
+        residuals = _misfit(steps, scheme, substeps, typical, parameters.drift_at(values))
+        variances = _variances(residuals**2 + floors, steps.start) * typical**2
+        descent = descend(partial(_misfit, steps, scheme, substeps, np.sqrt(variances)), parameters, values, units)
+        values, likelihood = descent.values, -descent.cost - float(np.log(variances).sum()) / 2
+        if not likelihood > previous + _SETTLED * len(values):
+            break
+        previous = likelihood
+    return OneStepFit(descent, scheme, likelihood, variances, units)
+
+
+def _variances(squares: Floats, states: Floats) -> Floats:
+    """Each column's variance as `a + Σ b_j x_j²` with a, b ≥ 0, by multiplicative updates of the likelihood.
+
+    The weights depend on the state at a step's start alone. Smoothing neighbouring squares instead would bias the
+    fit, since under multiplicative noise a step's shock changes the variance of the steps after it.
+    """
+    peaks = np.abs(states).max(axis=0)
+    terms = np.column_stack([np.ones(len(states)), (states[:, peaks > 0] / peaks[peaks > 0]) ** 2])
+    weights = squares.mean(axis=0) / terms.mean(axis=0)[:, None] / terms.shape[1]
+    for _ in range(30):
+        precisions = 1 / (terms @ weights)
+        weights *= (terms.T @ (squares * precisions**2)) / (terms.T @ precisions)
+    variances: Floats = terms @ weights
+    return variances
+
+
+def _substeps(drift: PlacedDrift, steps: Steps, variances: Floats) -> int | None:
+    """The fewest Runge-Kutta substeps whose error is small beside the noise; None if the flow diverges."""
+    substeps, coarse = 1, _misfit(steps, "rk4", 1, np.sqrt(variances), drift)
+    while substeps < _MOST_SUBSTEPS:
+        fine = _misfit(steps, "rk4", 2 * substeps, np.sqrt(variances), drift)
+        if (np.abs(fine - coarse).mean(axis=0) < 1e-3).all():
+            break
+        substeps, coarse = 2 * substeps, fine
+    return substeps if np.isfinite(coarse**2).all() else None

@@ -1,0 +1,173 @@
+"""A drift's real-valued options as one vector, with bounds."""
+
+import copy
+import math
+import typing
+from collections.abc import Iterable, Iterator, Mapping
+from dataclasses import dataclass, replace
+from typing import Any
+
+import annotated_types
+import numpy as np
+
+from scdkit.arrays import Floats
+from scdkit.discovery.placement import PlacedDrift
+from scdkit.errors import OptionError, unknown
+from scdkit.registry.options import parameters_of
+
+Bounds = Mapping[str, tuple[float | None, float | None]]
+Fixed = Iterable[str] | Mapping[str, float]
+
+
+@dataclass(frozen=True)
+class Parameter:
+    """One number: a whole option, or the entry of it at `index`."""
+
+    option: str
+    index: tuple[int, ...]
+    value: float
+    low: float
+    high: float
+
+    @property
+    def name(self) -> str:
+        return self.option + "".join(f"[{position}]" for position in self.index)
+
+    def goes_by(self, name: str) -> bool:
+        return self.name == name or self.name.startswith(f"{name}[")
+
+
+class Parameters:
+    """The numbers to fit, and the drift that any values of them make."""
+
+    def __init__(self, placed: PlacedDrift, bounds: Bounds, fixed: Fixed) -> None:
+        self._placed, self._arrays = placed, _real_options(placed)
+        if not self._arrays:
+            raise OptionError(
+                f"The drift {placed.label} has no parameters to fit. Choose one that has, such as linear or "
+                'equations("dx = -a*x", a=1), or do not ask for a fit.'
+            )
+        every = list(self._entries())
+        values = fixed if isinstance(fixed, Mapping) else dict.fromkeys([fixed] if isinstance(fixed, str) else fixed)
+        for name in (*bounds, *values):
+            if not any(parameter.goes_by(name) for parameter in every):
+                raise OptionError(unknown(f"{placed.label} parameter", name, (each.name for each in every)))
+        self.free: list[Parameter] = []
+        for parameter in every:
+            held = [value for name, value in values.items() if parameter.goes_by(name)]
+            if not held:
+                self.free.append(_narrowed(parameter, bounds))
+            elif held[-1] is not None:
+                self._arrays[parameter.option][parameter.index] = _held_value(parameter, held[-1])
+        if not self.free:
+            raise OptionError(f"Every parameter of {placed.label} is fixed, so there is nothing to fit. Free one.")
+        self.names = [parameter.name for parameter in self.free]
+        self.low: Floats = np.array([parameter.low for parameter in self.free])
+        self.high: Floats = np.array([parameter.high for parameter in self.free])
+        self.start = self.clip(np.array([parameter.value for parameter in self.free]))
+
+    def _entries(self) -> Iterator[Parameter]:
+        for option, array in self._arrays.items():
+            low, high = _declared_bounds(_annotation(type(self._placed.drift), option))
+            for index in np.ndindex(array.shape):
+                yield Parameter(option, index, float(array[index]), low, high)
+
+    def clip(self, values: Floats) -> Floats:
+        return np.clip(values, self.low, self.high)
+
+    def drift_at(self, values: Floats) -> PlacedDrift:
+        arrays = {option: array.copy() for option, array in self._arrays.items()}
+        for parameter, value in zip(self.free, values, strict=True):
+            arrays[parameter.option][parameter.index] = value
+        given, placed = self._placed.drift.options(), copy.copy(self._placed)
+        placed.drift = placed.drift.with_options(
+            **{name: array if isinstance(given[name], np.ndarray) else array.tolist() for name, array in arrays.items()}
+        )
+        return placed
+
+
+def _annotation(cls: type, option: str) -> Any:
+    signature = parameters_of(cls)
+    parameter = signature.get(option) or next(each for each in signature.values() if each.kind is each.VAR_KEYWORD)
+    if parameter.annotation is not parameter.empty:
+        return parameter.annotation
+    return type(parameter.default) if isinstance(parameter.default, int | float) else Any
+
+
+def _parts(annotation: Any) -> Iterator[Any]:
+    yield annotation
+    grouped = isinstance(annotation, annotated_types.GroupedMetadata)
+    for part in annotation if grouped else typing.get_args(annotation):
+        yield from _parts(part)
+
+
+def _real_options(placed: PlacedDrift) -> dict[str, Floats]:
+    """Options that hold real numbers. If there are none, unset vectors and matrices of floats start at zero."""
+    given, unset = {}, {}
+    for option, value in placed.drift.options().items():
+        parts = list(_parts(_annotation(type(placed.drift), option)))
+        if value is None:
+            if float in parts and (depth := sum(map(_is_container, parts))):
+                unset[option] = np.zeros((len(placed.columns),) * depth)
+            continue
+        try:
+            array = np.array(value)
+        except (TypeError, ValueError):
+            continue
+        whole = float not in parts and (
+            int in parts or isinstance(value, np.ndarray) or typing.Literal in _origins(parts)
+        )
+        if array.size and (array.dtype.kind == "f" or (array.dtype.kind in "iu" and not whole)):
+            given[option] = array.astype(float)
+    return given or unset
+
+
+def _origins(parts: list[Any]) -> list[Any]:
+    return [typing.get_origin(part) for part in parts]
+
+
+def _is_container(annotation: Any) -> bool:
+    origin = typing.get_origin(annotation)
+    return isinstance(origin, type) and issubclass(origin, typing.Sequence)
+
+
+def _declared_bounds(annotation: Any) -> tuple[float, float]:
+    low, high = -math.inf, math.inf
+    for part in _parts(annotation):
+        match part:
+            case annotated_types.Ge(ge=int(limit) | float(limit)):
+                low = limit
+            case annotated_types.Gt(gt=int(limit) | float(limit)):
+                low = math.nextafter(limit, math.inf)
+            case annotated_types.Le(le=int(limit) | float(limit)):
+                high = limit
+            case annotated_types.Lt(lt=int(limit) | float(limit)):
+                high = math.nextafter(limit, -math.inf)
+    return float(low), float(high)
+
+
+def _narrowed(parameter: Parameter, bounds: Bounds) -> Parameter:
+    for name in filter(parameter.goes_by, bounds):
+        try:
+            low, high = bounds[name]
+            low, high = -math.inf if low is None else float(low), math.inf if high is None else float(high)
+        except (TypeError, ValueError):
+            raise OptionError(f"The bounds of {name} must be a pair (low, high); got {bounds[name]!r:.80}.") from None
+        if not low < high:
+            raise OptionError(f"The bounds of {name} need low < high; got {low:g} and {high:g}. Or hold it fixed.")
+        if low >= parameter.high or high <= parameter.low:
+            raise OptionError(f"The bounds of {name} leave no room: {_range(parameter)}.")
+        parameter = replace(parameter, low=max(low, parameter.low), high=min(high, parameter.high))
+    return parameter
+
+
+def _held_value(parameter: Parameter, value: object) -> float:
+    if not isinstance(value, int | float | np.number) or not math.isfinite(value):
+        raise OptionError(f"{parameter.name} must be fixed at a finite number; got {value!r:.80}.")
+    if not parameter.low <= float(value) <= parameter.high:
+        raise OptionError(f"{parameter.name} cannot be fixed at {value}: {_range(parameter)}.")
+    return float(value)
+
+
+def _range(parameter: Parameter) -> str:
+    return f"it must lie between {round(parameter.low, 300):g} and {round(parameter.high, 300):g}"
