@@ -1,0 +1,132 @@
+"""The rows under a header: empty rows and columns, comments and footers go, and the widths must agree."""
+
+import re
+from collections.abc import Iterable
+from dataclasses import replace
+from itertools import islice
+
+import numpy as np
+import pandas as pd
+import pyarrow as pa
+
+from scdkit.arrays import Bools, Ints
+from scdkit.data.heading import COMMENT, SHEET_ERROR, Kind, Row, kind_of
+from scdkit.data.options import check_size, mend
+from scdkit.data.table import Cells, Table, flags, tidy
+from scdkit.errors import DataError
+
+_BATCH_ROWS = 20_000
+_MOST_FOOTER_ROWS = 100
+_SUMMARY = re.compile(
+    r"(?i)(grand |sub)?totals?\b|(sum|summe|gesamt|mean|average|avg|median|std|sd|min|max|count)\b"
+    r"|\(?\d+ (rows|records)"
+)
+
+
+def columns_of(rows: Iterable[Row], label: str) -> tuple[list[Cells], Ints, Ints]:
+    """Rows of any widths as columns padded with "", with each row's number and width."""
+    pending = iter(rows)
+    pieces, numbers, counts = [], [], []
+    while batch := list(islice(pending, _BATCH_ROWS)):
+        pieces.append(pa.array([cell for _, cells in batch for cell in cells], pa.large_string()))
+        numbers += [number for number, _ in batch]
+        counts += [len(cells) for _, cells in batch]
+        check_size(label, len(numbers), max(counts[-len(batch) :]))
+    widths = np.array(counts, dtype=np.intp)
+    check_size(label, len(widths), widths.max(initial=0))
+    cells, starts = pa.concat_arrays([*pieces, pa.array([""], pa.large_string())]), np.cumsum(widths) - widths
+    taken = (cells.take(np.where(j < widths, starts + j, len(cells) - 1)) for j in range(widths.max(initial=0)))
+    return [pd.Series(pd.arrays.ArrowStringArray(column)) for column in taken], np.array(numbers, np.intp), widths
+
+
+def lay_out(table: Table, widths: Ints) -> Table:
+    """The table with only its rows of data, and one heading for each column."""
+    kept = ~_clutter(table)
+    kept[_footer(table, np.flatnonzero(kept))] = False
+    if not kept.any():
+        raise DataError(f"{table.label} has no rows of numbers.")
+    table, widths = table.keep(kept), widths[kept]
+    headings = _headings(table, widths)
+    columns = table.columns + [table.columns[0].str.slice(0, 0)] * (len(headings) - len(table.columns))
+    used = [j for j, cells in enumerate(columns) if headings[j] or not _blank(cells).all()]
+    return replace(table, headings=[headings[j] for j in used], columns=[columns[j] for j in used])
+
+
+def _blank(cells: Cells) -> Bools:
+    return flags(cells.str.strip() == "")
+
+
+def _clutter(table: Table) -> Bools:
+    """Empty rows, comments, and the header again where files were put end to end."""
+    first = table.columns[0].str.strip()
+    comment = flags(first.str.match(COMMENT))
+    if comment.any():
+        comment &= ~flags(first.str.fullmatch(SHEET_ERROR))
+    empty, header = _rows_reading(table, [""] * len(table.columns)), _rows_reading(table, table.headings)
+    clutter = comment | empty | header
+    within = slice(0, len(clutter) - clutter[::-1].argmin())
+    for what, rows in {"empty rows": empty, "comments": comment, "repeated headers": header}.items():
+        if rows[within].any():
+            table.notes.append(f"Skipped {what} among the data ({rows[within].sum():,}).")
+    return clutter
+
+
+def _rows_reading(table: Table, texts: list[str]) -> Bools:
+    found = np.full(len(table.rows), any(kind_of(text) != Kind.NUMBER for text in texts[:2]))
+    for cells, text in zip(table.columns, texts, strict=False):
+        if not found.any():
+            break
+        found &= flags(cells.str.strip().str.lstrip("\ufeff") == text)
+    return found
+
+
+def _footer(table: Table, rows: Ints) -> Ints:
+    """The last rows, where they are remarks or totals."""
+    if not len(rows):
+        return rows
+    usual = [cells.iloc[rows[len(rows) // 2]] for cells in table.columns]
+    lead = next((j for j, cell in enumerate(usual) if cell.strip()), 0)
+    count = 0
+    for row in rows[: -_MOST_FOOTER_ROWS - 1 : -1]:
+        texts = [tidy(cells.iloc[row]) for cells in table.columns]
+        kinds = [kind_of(text) for text in texts]
+        opening = next(text for text in [*texts, "."] if text)
+        summary = _SUMMARY.match(opening) and not _SUMMARY.match(usual[lead].strip())
+        data = sum(kind in (Kind.NUMBER, Kind.TIME) for kind in kinds)
+        out_of_place = kinds[lead] == Kind.TEXT and kind_of(usual[lead]) != Kind.TEXT
+        wordy = out_of_place and (kinds.count(Kind.TEXT) > data or opening.endswith(":")) and not opening[0].isdigit()
+        if not (summary or wordy or (Kind.TEXT in kinds and not data and len(texts) > 1)):
+            break
+        count += 1
+    if count:
+        table.notes.append(f"Skipped the footer from {table.row_word} {table.rows[rows[-count]]}.")
+    return rows[len(rows) - count :]
+
+
+def _headings(table: Table, widths: Ints) -> list[str]:
+    headings, usual = table.headings, int(np.bincount(widths).argmax())
+    spaced = table.separator == " "
+    if headings and (widths == len(headings) + 1).all() and _names_rows(table.columns[0]):
+        headings = ["", *headings]  # R leaves out the heading of its row names
+    expected = len(headings) or usual
+    wrong = widths != expected if spaced else np.zeros(len(widths), dtype=bool)
+    for cells in table.columns[expected:]:
+        wrong |= ~_blank(cells)
+    if wrong.any():
+        row = int(wrong.argmax())
+        raise DataError(
+            f"There are {widths[row]} cells on {table.place(row)}, but {expected} "
+            f"{'names in the header' if headings else 'on the other lines'}. Mend it, or give "
+            f"{mend('header', 'N')}, {mend('separator', 'CHAR')} or {mend('decimal', 'comma')}."
+        )
+    short = widths < max((j + 1 for j, heading in enumerate(headings) if heading), default=usual)
+    if short.any():
+        table.notes.append(
+            f"Lines that end early ({short.sum():,}, from line {table.rows[short.argmax()]}) miss their last cells."
+        )
+    return headings + [""] * (len(table.columns) - len(headings))
+
+
+def _names_rows(cells: Cells) -> bool:
+    texts = [cell.strip() for cell in cells.iloc[:20]]
+    return texts == [str(row + 1) for row in range(len(texts))] or Kind.NUMBER not in map(kind_of, texts)

@@ -1,0 +1,129 @@
+"""Table: named columns from any source, before their cells are given a meaning."""
+
+import datetime
+import re
+from collections.abc import Sequence
+from dataclasses import dataclass, field, replace
+from typing import Any, Self, TypeAlias
+
+import numpy as np
+import pandas as pd
+
+from scdkit.arrays import Bools, Ints
+from scdkit.errors import DataError, unknown
+
+Cells: TypeAlias = "pd.Series[Any]"  # floats, dates, durations, or TEXT with "" for nothing
+TEXT = pd.StringDtype("pyarrow")
+
+_BRACKETED_END = re.compile(r"\s*[(\[]([^()\[\]]*)[)\]]$")
+_MOST_NAMES_LISTED = 8
+
+
+@dataclass(frozen=True, eq=False)
+class Table:
+    """Columns of one length.
+
+    Attributes:
+        label: What messages call the source.
+        headings: The name of each column as given; "" where it has none.
+        rows: The number by which the user knows each row.
+        row_word: What such a number counts: "line" or "row".
+        separator: What parted the cells, in a text file.
+        notes: What has been decided so far; each stage adds to it.
+    """
+
+    label: str
+    headings: list[str]
+    columns: list[Cells]
+    rows: Ints
+    row_word: str = "row"
+    separator: str | None = None
+    notes: list[str] = field(default_factory=list)
+
+    def name(self, column: int) -> str:
+        return self.headings[column] or f"x{column}"
+
+    def place(self, row: int) -> str:
+        return f"{self.row_word} {self.rows[row]} of {self.label}"
+
+    def find(self, wanted: str) -> int:
+        return find_name(wanted, [self.name(j) for j in range(len(self.columns))], self.label)
+
+    def keep(self, rows: Bools) -> Self:
+        if rows.all():
+            return self
+        return replace(self, columns=[cells[rows] for cells in self.columns], rows=self.rows[rows])
+
+    def listed(self, columns: Sequence[int]) -> str:
+        return listed([self.name(j) for j in columns])
+
+
+def listed(names: Sequence[str]) -> str:
+    more = len(names) - _MOST_NAMES_LISTED
+    return ", ".join(map(repr, names[:_MOST_NAMES_LISTED])) + f" and {more} more" * (more > 0)
+
+
+def tidy(name: str) -> str:
+    return " ".join(name.replace("\ufeff", "").replace("\u200b", "").split())
+
+
+def split_unit(name: str) -> tuple[str, str | None]:
+    """`time (days)` as `time` and `days`."""
+    found = _BRACKETED_END.search(name) if name.endswith((")", "]")) else None
+    return (name[: found.start()], found[1].strip()) if found else (name, None)
+
+
+def loosely(name: str) -> str:
+    """What is left of a name without letter case and spacing."""
+    return re.sub(r"[\s_-]+", "", name.casefold())
+
+
+def matching(wanted: str, names: Sequence[str]) -> list[int]:
+    """The closest matches: exact, else in any case and spacing, else without the bracketed unit."""
+    return (
+        [j for j, name in enumerate(names) if name == wanted]
+        or [j for j, name in enumerate(names) if loosely(name) == loosely(wanted)]
+        or [j for j, name in enumerate(names) if loosely(split_unit(name)[0]) == loosely(wanted)]
+    )
+
+
+def find_name(wanted: str, names: Sequence[str], label: str, what: str = "column") -> int:
+    found = matching(wanted, names)
+    if not found:
+        raise DataError(f"In {label}: {unknown(what, wanted, names)}")
+    if len(found) > 1:
+        raise DataError(
+            f"In {label}, {wanted!r} fits {len(found)} {what}s: {listed([names[j] for j in found])}. "
+            "Give the full name, or rename one."
+        )
+    return found[0]
+
+
+def is_text(cells: Cells) -> bool:
+    return isinstance(cells.dtype, pd.StringDtype)
+
+
+def flags(tested: Cells) -> Bools:
+    return tested.to_numpy(dtype=bool, na_value=False, copy=True)
+
+
+def as_text(cells: Cells) -> Cells:
+    if is_text(cells):
+        return cells.str.strip()
+    return pd.Series([cell_text(cell) for cell in cells], dtype=TEXT)
+
+
+def cell_text(cell: Any, decimal: str | None = None) -> str:
+    """A typed cell as text that reads back as the same value."""
+    if isinstance(cell, str):
+        return cell
+    if pd.isna(cell) is True:
+        return ""
+    if isinstance(cell, float | np.floating):
+        text = repr(float(cell)).removesuffix(".0")
+        # A fourth decimal keeps 1.234 from looking like a thousands separator.
+        return (text + "0" * (text[-4:-3] == "." and "e" not in text)).replace(".", decimal or ".")
+    if isinstance(cell, datetime.timedelta):
+        minutes, seconds = divmod(cell.total_seconds(), 60)
+        return f"{minutes // 60:.0f}:{minutes % 60:02.0f}:{seconds:09.6f}"
+    return str(cell)

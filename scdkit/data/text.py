@@ -1,0 +1,134 @@
+"""Delimited text as a Table of text cells."""
+
+import csv
+import io
+import re
+from collections.abc import Iterable, Iterator
+from itertools import islice
+from statistics import mode
+
+import numpy as np
+import pandas as pd
+import pyarrow as pa
+from pyarrow import csv as arrow_csv
+
+from scdkit.data.decoding import as_utf8
+from scdkit.data.heading import COMMENT, SAMPLE_ROWS, Kind, Row, find_heading, kind_of
+from scdkit.data.layout import columns_of, lay_out
+from scdkit.data.options import ReadOptions, check_size, mend
+from scdkit.data.table import Cells, Table
+from scdkit.errors import DataError
+
+MAX_LINE = 1_000_000
+
+_WORD = re.compile(
+    r'"([^"]*)"|(\d+[-./]\d+[-./]\d+ \d\d?:\d\d\S*(?: [AP]M\b)?|[^ \t]+(?: [(\[][^\d\s][^()\[\]]*[)\]])?)'
+)
+_SNIFFED_LINES = 60
+_BLOCK_BYTES = 2**22
+
+
+def table_of_text(data: bytes, label: str, options: ReadOptions) -> Table:
+    data, notes = as_utf8(data, label, options.encoding)
+    head = list(islice(_lines(data, label), SAMPLE_ROWS + (options.header or 0)))
+    with_digits = [line.strip("\r\n") for line in head if re.search(r"\d", line) and not re.match(COMMENT, line)]
+    sniffed = with_digits[-_SNIFFED_LINES:]
+    separator = options.separator or _find_separator(sniffed, options.decimal)
+    width = mode(len(_words(line)) for line in sniffed) if sniffed and separator == " " else 0
+    sample = list(_rows(head, separator, width, label))
+    heading = find_heading(sample, label, options.header, "line")
+    body = [row for row in sample if row[0] >= heading.first_line]
+    skipped = sum(len(line.encode()) for line in head[: heading.first_line - 1])
+
+    if columns := _regular_columns(data, skipped, separator, body, label):
+        lines = np.arange(len(columns[0])) + heading.first_line
+        widths = np.full(len(lines), len(columns))
+    else:
+        rows = (row for row in _rows(_lines(data, label), separator, width, label) if row[0] >= heading.first_line)
+        columns, lines, widths = columns_of(rows, label)
+    return lay_out(Table(label, heading.names, columns, lines, "line", separator, notes + heading.notes), widths)
+
+
+def _lines(data: bytes, label: str) -> Iterator[str]:
+    stream = io.TextIOWrapper(io.BytesIO(data), encoding="utf-8", newline="")
+    while line := stream.readline(MAX_LINE):
+        if len(line) == MAX_LINE:
+            raise DataError(f"{label} has a line longer than the limit of {MAX_LINE:,} characters. Is it a table?")
+        yield line
+
+
+def _words(line: str) -> list[str]:
+    return [quoted or bare for quoted, bare in _WORD.findall(line.strip())]
+
+
+def _all_data(rows: Iterable[list[str]]) -> int:
+    return sum(len(cells) > 1 and Kind.TEXT not in map(kind_of, cells[:50]) for cells in rows)
+
+
+def _find_separator(lines: list[str], decimal: str | None) -> str:
+    """The first of tab, semicolon, bar and comma that most lines hold, unless spaces part them better."""
+    unquoted = [re.sub(r'"[^"]*"', "", line).strip(" ") for line in lines]
+    spaced = [_words(line) for line in lines]
+    for separator in "\t;|,":
+        holding = [line for line in unquoted if separator in line]
+        if len(holding) <= len(lines) / 2 and not (separator != "," and _all_data(x.split(separator) for x in holding)):
+            continue
+        parted = [line.split(separator) for line in lines]
+        if separator == "\t" and len(set(map(len, parted))) > len(set(map(len, spaced))):
+            return " "  # tabs that only line the columns up
+        if separator == "," and decimal == "," and not any('"' in line for line in lines):
+            return " " if _all_data(spaced) else ";"
+        return " " if separator in "\t," and _all_data(spaced) > 2 * _all_data(parted) + 1 else separator
+    several = sum(len(cells) > 1 and any(kind_of(cell) == Kind.NUMBER for cell in cells) for cells in spaced)
+    return " " if several > len(lines) / 2 else ";" if decimal == "," else ","
+
+
+def _rows(lines: Iterable[str], separator: str, width: int, label: str) -> Iterator[Row]:
+    """Each row's first line number and its cells. `width` is the usual number of cells between spaces."""
+    if separator == " ":
+        for number, line in enumerate(lines, 1):
+            cells = _words(line)
+            if len(cells) > width and len(aligned := re.split(r"\s{2,}|\t", line.strip())) == width:
+                cells = aligned  # names with spaces in them, over aligned columns
+            yield number, cells
+        return
+    comment = re.compile(COMMENT)
+    safe = (line.replace('"', "") if '"' in line and comment.match(line) else line for line in lines)
+    reader, number = csv.reader(safe, delimiter=separator, skipinitialspace=True), 1
+    try:
+        for cells in reader:
+            if reader.line_num > number and any(_swallowed_rows(cell, separator) for cell in cells):
+                raise csv.Error("a quote is opened and not closed")
+            yield number, cells
+            number = reader.line_num + 1
+    except csv.Error as error:
+        raise DataError(
+            f"Cannot split line {number} of {label} into cells: {error}. Mend it, or give {mend('separator', 'CHAR')}."
+        ) from None
+
+
+def _swallowed_rows(cell: str, separator: str) -> bool:
+    return _all_data(line.split(separator) for line in cell.splitlines()[1:]) > 0
+
+
+def _regular_columns(data: bytes, start: int, separator: str, sample: list[Row], label: str) -> list[Cells] | None:
+    """The columns by Arrow's fast parser, or None unless every line has the same number of cells."""
+    width = next((len(cells) for _, cells in sample if cells), 0)
+    if not width:
+        return None
+    check_size(label, data.count(b"\n", start), width)
+    if data.find(b'"', start) >= 0 and (separator == " " or data.find(separator.encode() + b' "', start) >= 0):
+        return None
+    names = [str(j) for j in range(width)]
+    try:
+        table = arrow_csv.read_csv(
+            pa.BufferReader(pa.py_buffer(data)[start:]),
+            arrow_csv.ReadOptions(column_names=names, block_size=_BLOCK_BYTES, use_threads=False),
+            arrow_csv.ParseOptions(delimiter=separator, ignore_empty_lines=False),
+            arrow_csv.ConvertOptions(column_types=dict.fromkeys(names, pa.large_string()), check_utf8=False),
+        )
+    except pa.ArrowInvalid:
+        return None
+    if data.find(b'"', start) >= 0 and table.num_rows != data.count(b"\n", start) + (not data.endswith(b"\n")):
+        return None  # a quoted cell spans lines
+    return [pd.Series(pd.arrays.ArrowStringArray(column)) for column in table.columns]
