@@ -9,7 +9,7 @@ import numpy as np
 from annotated_types import Gt, Lt
 from numpy.typing import NDArray
 
-from scdkit import Baseline, Context
+from scdkit import Baseline, Context, DataError
 
 Floats = NDArray[np.float64]
 Level = Annotated[float, Gt(0), Lt(1)]
@@ -37,3 +37,13 @@ def analysis(runs: Sequence[Floats], history: int, test: Any) -> Any:
 
     positions = np.concatenate([np.arange(len(run)) for run in runs])
     return PCMCI(DataFrame(np.concatenate(runs), reference_points=np.flatnonzero(positions >= history)), test)
+
+
+def answered(p_values: Floats) -> Floats:
+    """The p-values, unless one is NaN, which tigramite would read as no link."""
+    if np.isnan(p_values).any():
+        raise DataError(
+            "Some of PCMCI's tests have no answer: there are too few steps for so many conditions, or a column "
+            "hardly ever changes. Use fewer columns or lags."
+        )
+    return p_values

@@ -8,7 +8,7 @@ import numpy as np
 from annotated_types import Ge
 
 from scdkit import Context, DataError, EdgeScores, TimeSeries
-from scdkit_pcmci.bridge import Level, TestName, TigramiteBaseline, analysis, independence_test
+from scdkit_pcmci.bridge import Level, TestName, TigramiteBaseline, analysis, answered, independence_test
 
 _FEWEST_SAMPLES = 10
 
@@ -34,15 +34,11 @@ class _OnLevels(TigramiteBaseline):
             )
         pcmci = analysis(runs, history, independence_test(self.test, context))
         results = self._run(pcmci, tau_min=0 if self.contemporaneous else 1, tau_max=self.lags)
-        return self._union_over_lags(results, samples)
+        return self._union_over_lags(results)
 
-    def _union_over_lags(self, results: Any, samples: int) -> EdgeScores:
-        marks, statistics, p_values = (results[key].swapaxes(0, 1) for key in ("graph", "val_matrix", "p_matrix"))
-        if np.isnan(p_values).any():
-            raise DataError(
-                f"Some of PCMCI's tests have no answer: {samples} samples are too few for their conditions, or a "
-                "column hardly ever changes. Lower lags, or use fewer columns."
-            )
+    def _union_over_lags(self, results: Any) -> EdgeScores:
+        answered(results["p_matrix"])
+        marks, statistics = results["graph"].swapaxes(0, 1), results["val_matrix"].swapaxes(0, 1)
         # A lag-0 link is stored at both ends: "-->" faces "<--", and an unoriented one has the same mark twice.
         undecided = np.isin(marks, ["o-o", "x-x"])
         links = (marks == "-->") | undecided & (self.unoriented == "both")
