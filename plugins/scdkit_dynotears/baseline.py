@@ -10,6 +10,7 @@ from scdkit import Baseline, Context, DataError, EdgeScores, TimeSeries
 from scdkit_dynotears.solve import Coefficients, Floats, Settings, solve
 
 _FEWEST_SAMPLES = 10
+_LARGEST_VALUE = 1e50  # the optimiser multiplies gradients, which are squares of the data
 
 
 @dataclass(frozen=True)
@@ -41,7 +42,7 @@ class Dynotears(Baseline):
         by_cause, acyclic = self._solve(lagged_windows(series, self.lags, self.standardize), settings)
         weights = by_cause.swapaxes(1, 2)
         if not np.isfinite(weights).all():
-            raise DataError("DYNOTEARS overflowed on values of this size. Rescale them, or set standardize=True.")
+            raise DataError("DYNOTEARS overflowed. Rescale the data, or set standardize=True.")
         thresholds = np.array([self.threshold_contemporaneous] + [self.threshold_lagged] * self.lags)
         kept = np.where(np.abs(weights) > thresholds[:, None, None], weights, 0)
         strongest = np.take_along_axis(kept, np.abs(kept).argmax(axis=0, keepdims=True), axis=0)[0]
@@ -64,6 +65,8 @@ def lagged_windows(series: TimeSeries, lags: int, standardize: bool = False) -> 
             f"Too few steps for lags={lags}: DYNOTEARS needs {_FEWEST_SAMPLES} rows that each follow {lags} "
             f"complete rows, and the data has {len(ends)}. Lower lags, or give longer unbroken runs."
         )
+    if (largest := np.abs(rows).max()) > _LARGEST_VALUE:
+        raise DataError(f"DYNOTEARS would overflow on values as large as {largest:.3g}. Rescale the data.")
     if standardize:
         rows = (rows - rows.mean(axis=0)) / rows.std(axis=0)
     return rows[ends[:, None] - np.arange(lags + 1)]
