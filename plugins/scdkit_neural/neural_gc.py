@@ -1,0 +1,62 @@
+"""The neural_gc baseline: its options and its samples."""
+
+from dataclasses import dataclass
+from typing import Annotated, Literal
+
+import numpy as np
+from annotated_types import Ge, Gt, MinLen
+
+from scdkit import Context, DataError, EdgeScores, TimeSeries
+from scdkit_neural.base import JaxBaseline
+
+_FEWEST_SAMPLES = 10
+
+
+@dataclass(frozen=True)
+class NeuralGC(JaxBaseline):
+    """Neural Granger causality (Tank et al., 2021): an MLP for each variable, whose unneeded inputs are shrunk to zero.
+
+    Args:
+        lags: The longest lag, in rows.
+        penalty: The weight of the first layer's group penalty; larger gives fewer edges.
+        groups: "hierarchical" penalises older lags more, "series" has a group for each input series, and "sparse"
+            adds one for each series and lag.
+        ridge: The weight of the later layers' squared weights.
+        hidden: The width of each hidden layer.
+        learning_rate: The first step size; it is halved whenever the loss fails to fall.
+        iterations: The most proximal gradient steps to take.
+        threshold: An edge needs a first-layer norm above this.
+        standardize: Centre and scale each column first.
+    """
+
+    lags: Annotated[int, Ge(1)] = 5
+    penalty: Annotated[float, Gt(0)] = 0.05
+    groups: Literal["hierarchical", "series", "sparse"] = "hierarchical"
+    ridge: Annotated[float, Ge(0)] = 0.01
+    hidden: Annotated[tuple[Annotated[int, Ge(1)], ...], MinLen(1)] = (32,)
+    learning_rate: Annotated[float, Gt(0)] = 0.05
+    iterations: Annotated[int, Ge(1)] = 3000
+    threshold: Annotated[float, Ge(0)] = 0.0
+    standardize: bool = True
+
+    def fit(self, series: TimeSeries, context: Context) -> EdgeScores:
+        from scdkit_neural.cmlp import Penalties, input_norms
+
+        runs = [values for _, values in series.segments()]
+        if (samples := sum(max(len(run) - self.lags, 0) for run in runs)) < _FEWEST_SAMPLES:
+            raise DataError(
+                f"Too few steps for lags={self.lags}: neural_gc has {samples} samples and needs {_FEWEST_SAMPLES}. "
+                "Lower lags, or give longer unbroken runs."
+            )
+        rows = np.concatenate(runs)
+        centre, spread = (rows.mean(axis=0), rows.std(axis=0)) if self.standardize else (0.0, 1.0)
+        windows = np.array([run[end - self.lags : end + 1] for run in runs for end in range(self.lags, len(run))])
+        norms = input_norms(
+            (windows - centre) / spread,
+            Penalties(self.groups, self.penalty, self.ridge),
+            self.hidden,
+            self.learning_rate,
+            self.iterations,
+            np.random.default_rng(context.seed),
+        )
+        return EdgeScores(norms > self.threshold, norms)
