@@ -45,5 +45,5 @@ class Linear(Drift):
         return rates if self.offset is None else rates + np.asarray(self.offset, dtype=float)
 
     def edges(self) -> list[tuple[str, str]]:
-        entries = [] if self._matrix is None else np.argwhere(self._matrix)
+        entries = [] if self._matrix is None else np.argwhere(self._matrix).tolist()
         return [(self.variables[cause], self.variables[effect]) for effect, cause in entries]

@@ -100,7 +100,7 @@ def _check_size(count: int, steps: int, width: int) -> None:
 
 
 def _listed(names: Sequence[str], marked: Bools) -> str:
-    chosen = [names[index] for index in np.flatnonzero(marked)]
+    chosen = [names[index] for index in np.flatnonzero(marked).tolist()]
     more = len(chosen) - _MOST_NAMES_SHOWN
     return ", ".join(chosen[:_MOST_NAMES_SHOWN]) + f" and {more} more" * (more > 0)
 

@@ -1,6 +1,6 @@
 """One-step quasi-likelihood: each step is predicted from its own start, and weighted by its noise variance."""
 
-from dataclasses import dataclass, fields
+from dataclasses import dataclass
 from functools import partial
 
 import numpy as np
@@ -10,6 +10,7 @@ from scdkit.data.series import Steps
 from scdkit.discovery.placement import PlacedDrift, Scheme
 from scdkit.fitting.descent import Descent, descend, natural_units
 from scdkit.fitting.parameters import Parameters
+from scdkit.fitting.subset import some_steps
 
 _ROUNDS = 10
 _SETTLED = 0.01  # gain in log-likelihood for each parameter
@@ -43,8 +44,7 @@ def fit_one_step(parameters: Parameters, steps: Steps) -> OneStepFit:
 
 
 def _thinned(steps: Steps) -> Steps:
-    stride = -(-len(steps) // _RESTART_STEPS)
-    return Steps(*(getattr(steps, field.name)[::stride] for field in fields(Steps)))
+    return some_steps(steps, slice(None, None, -(-len(steps) // _RESTART_STEPS)))
 
 
 def _misfit(steps: Steps, scheme: Scheme, substeps: int, deviations: Floats | float, drift: PlacedDrift) -> Floats:

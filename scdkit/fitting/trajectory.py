@@ -87,8 +87,8 @@ def fit_trajectories(parameters: Parameters, series: TimeSeries, guess: Floats, 
 
 def _runs(series: TimeSeries, drift: PlacedDrift) -> list[Run]:
     steps, cuts = series.steps(), np.cumsum(series.lengths)[:-1]
-    moves = drift.rates(steps.times, steps.start).any(axis=0)
-    moved = [column for column in drift.columns if moves[column]] or drift.columns
+    rates = drift.rates(steps.times, steps.start)
+    moved = [column for column in drift.columns if rates[:, column].any()] or drift.columns
     inputs, runs = [column for column in drift.columns if column not in moved], []
     for times, values in zip(np.split(series.times, cuts), np.split(series.values, cuts), strict=True):
         complete = np.flatnonzero(~np.isnan(values[:, drift.columns]).any(axis=1))
