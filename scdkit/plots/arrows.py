@@ -8,21 +8,22 @@ from numpy.typing import NDArray
 from scdkit.arrays import Floats
 
 Points = NDArray[np.complex128]
-LOOP_REACH = 2.5  # how far a self-loop reaches from its node's centre, in node radii
+LOOP_REACH = 2.9  # how far a self-loop reaches from its node's centre, in node radii
 _ALONG = np.linspace(0, 1, 400)
 _DRAWN_POINTS = 20
 _MOST_AS_VECTORS = 300
 
 
-def curve(cause: complex, effect: complex, radius: float) -> Points:
-    """From rim to rim. It bends to its own left, so that the arrows of a two-way edge part; a loop lies outside."""
+def curve(cause: complex, effect: complex, radius: float, spacing: float) -> Points:
+    """From rim to rim, for nodes `spacing` apart. It bends to its own left, so that a two-way edge's arrows part."""
     if cause == effect:
-        points = cause + cause * radius * (LOOP_REACH - 0.95 - 0.95 * np.exp(2j * np.pi * _ALONG))
+        points = cause + cause * radius * (LOOP_REACH - 1.15 - 1.15 * np.exp(2j * np.pi * _ALONG))
     else:
         middle, span = (cause + effect) / 2, effect - cause
-        # A short chord is also pulled toward the centre, clear of the nodes that it passes.
-        pull = 0.35 * min(abs(span), 1.0) * middle if 8 * radius < abs(span) < 1.4 else 0
-        control = middle - pull + 1j * span * min(0.3, max(0.1, 1.1 * radius / abs(span)))
+        bend = min(0.3 * abs(span), max(0.1 * abs(span), 1.1 * radius))
+        control = middle + 1j * span / abs(span) * bend
+        if abs(span) > 1.1 * spacing and (excess := abs(middle) + bend / 2 - (1 - 2.5 * radius)) > 0:
+            control -= 2 * excess * middle / abs(middle)  # toward the centre, clear of the nodes that it passes
         points = (1 - _ALONG) ** 2 * cause + 2 * _ALONG * (1 - _ALONG) * control + _ALONG**2 * effect
     outside: Points = points[(abs(points - cause) > radius) & (abs(points - effect) > 1.08 * radius)]
     return outside

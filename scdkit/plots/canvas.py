@@ -22,8 +22,10 @@ def axes_or_new(ax: Axes | None, size: tuple[float, float]) -> Axes:
 
 
 def size_in_points(ax: Axes) -> tuple[float, float]:
-    box, scale = ax.get_position(original=True), 72 / ax.figure.dpi
-    return box.width * ax.figure.bbox.width * scale, box.height * ax.figure.bbox.height * scale
+    """The room that the axes have. A layout engine will yet hand them the figure's default margins."""
+    box, figure = ax.get_position(original=True), ax.figure
+    scale = (1.15 if figure.figure.get_layout_engine() else 1.0) * 72 / figure.dpi
+    return box.width * figure.bbox.width * scale, box.height * figure.bbox.height * scale
 
 
 def open_frame(ax: Axes) -> None:

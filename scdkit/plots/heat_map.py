@@ -23,14 +23,19 @@ def edge_scores(result: Result, *, ax: Axes | None = None) -> Axes:
     meaning = "selected" if result.scores is None else "probability" if result.scores_are_probabilities else "score"
     low, high = min(scores.min(), 0.0), scores.max() if meaning == "score" and scores.max() > 0 else 1.0
     ax = axes_or_new(ax, (6, 5) if count <= 12 else (8.5, 7.5))
-    image = ax.imshow(scores, cmap="Blues", vmin=low, vmax=high, interpolation="none")
-    ax.figure.colorbar(image, cax=ax.inset_axes((1.03, 0, 0.04, 1)), label=meaning)
+    image = ax.imshow(scores, cmap="Blues", vmin=low, vmax=high, interpolation="none", aspect="auto")
+    ax.figure.colorbar(image, ax=ax, pad=0.02, aspect=30, label=meaning)
 
-    labels, side = labels_of(result.variables, 22), 0.75 * min(size_in_points(ax))
-    size = float(np.clip(0.8 * side / count, 6, 10))
+    labels = (
+        labels_of(result.variables, 17, lines=3)
+        if count <= 4
+        else labels_of(result.variables, 22 if count <= 12 else 32)
+    )
+    side = 0.7 * min(size_in_points(ax))
+    size = float(np.clip(0.8 * side / count, 6, 9))
     every, style = thinning(count, side, size), {"fontsize": size, **lettering(labels)}
     upright = max(map(width_of, labels)) * 0.7 * size < every * side / count
-    slant = {} if upright else {"rotation": 45 if count <= 12 else 90, "ha": "right", "va": "center"}
+    slant = {} if upright else {"rotation": 45 if 4 < count <= 12 else 90, "ha": "right", "va": "center"}
     ax.set_xticks(range(0, count, every), labels[::every], rotation_mode="anchor", **style, **slant)
     ax.set_yticks(range(0, count, every), labels[::every], **style)
     ax.set(xlabel="cause", ylabel="effect")
@@ -39,10 +44,18 @@ def edge_scores(result: Result, *, ax: Axes | None = None) -> Axes:
     if count <= _MOST_WITH_NUMBERS:
         for (effect, cause), score in np.ndenumerate(scores):
             ink = "white" if score - low > 0.55 * (high - low) else "black"
-            text = f"{score:.3g}" if meaning == "score" and not 0.005 < abs(score) < 10 else f"{score:.2f}"
+            text = f"{score:.2f}" if 0.1 <= high < 10 else f"{score:.0f}" if 10 <= high < 1e4 else f"{score:.1g}"
             ax.text(cause, effect, text, color=ink, ha="center", va="center", fontsize=min(10, side / count / 4.5))
         causes, effects = causes + 0.33, effects - 0.33
     if count <= _MOST_WITH_DOTS and len(effects):
         dots = ax.scatter(causes, effects, min(6, 0.4 * side / count) ** 2, ORANGE, linewidths=0)
-        ax.legend([dots], ["selected"], loc="lower right", bbox_to_anchor=(1, 1), frameon=False, borderaxespad=0)
+        ax.legend(
+            [dots],
+            ["selected"],
+            loc="lower right",
+            bbox_to_anchor=(1, 1),
+            frameon=False,
+            borderaxespad=0,
+            handletextpad=0,
+        )
     return ax

@@ -1,18 +1,21 @@
 """Users' names as matplotlib text: short enough, never mathtext, and in a font that has their letters."""
 
 import math
+import os
+import textwrap
 import unicodedata
-from collections import Counter
+from collections import defaultdict
 from collections.abc import Iterable, Sequence
 from functools import cache
 from typing import Any
 
 from matplotlib import font_manager, rcParams
+from rich.cells import cell_len
 
 
 def width_of(text: str) -> int:
-    """In Latin letters; an East Asian character takes two."""
-    return sum(1 + (unicodedata.east_asian_width(letter) in "WF") for letter in text)
+    """Of the widest line, in Latin letters; an East Asian character takes two."""
+    return max(map(cell_len, text.split("\n")))
 
 
 def shortened(name: object, width: int = 26) -> str:
@@ -24,11 +27,24 @@ def shortened(name: object, width: int = 26) -> str:
     return cut
 
 
-def labels_of(names: Iterable[object], width: int = 26) -> list[str]:
-    """Shortened names; any that the cut made alike are told apart by their position."""
-    short = [shortened(name, width) for name in names]
-    counts = Counter(short)
-    return [label if counts[label] == 1 else f"{label} #{index + 1}" for index, label in enumerate(short)]
+def labels_of(names: Iterable[object], width: int = 26, lines: int = 1) -> list[str]:
+    """Names wrapped to about this many lines. Those that a cut would make alike are shown from where they differ."""
+    whole, room = [str(name) for name in names], width * lines
+    short = [shortened(name, room) for name in whole]
+    alike = defaultdict(list)
+    for index, label in enumerate(short):
+        alike[label].append(index)
+    for group in (group for group in alike.values() if len(group) > 1):
+        shared = len(os.path.commonprefix([whole[index] for index in group]))  # noqa: RUF071  # names, not paths
+        for index in group:
+            rest = whole[index][max(shared - 3, 0) :]
+            short[index] = shortened(f"{whole[index][: room // 5]}…{rest}" if shared > 3 else rest, room)
+    return [_wrapped(label, width) for label in short]
+
+
+def _wrapped(label: str, width: int) -> str:
+    taken = width_of(label)
+    return label if taken <= width else textwrap.fill(label, math.ceil(width * len(label) / taken))
 
 
 def thinning(count: int, points: float, size: float) -> int:

@@ -55,14 +55,14 @@ def graph(result: Result | pd.DataFrame | ArrayLike, *, ax: Axes | None = None) 
         ("noise edge, also in the physics", edges.found & edges.physics, ORANGE, False),
         ("physics only", edges.physics & ~edges.found, GREY, True),
     ]
-    boldness = float(np.clip(radius * points_a_unit / 14, 0.35, 1.0))
+    boldness = float(np.clip(radius * points_a_unit / 11, 0.4, 1.0))
     keys, remarks = [], [f"width: {edges.meaning}"] if edges.meaning and edges.found.any() else []
     for label, mask, colour, dashed in kinds:
         pairs = np.argwhere(mask)[np.argsort(-edges.confidence[mask], kind="stable")[:_MOST_ARROWS]]
         if not len(pairs):
             continue
-        widths = boldness * (np.ones(len(pairs)) if dashed else 0.6 + 2.2 * edges.confidence[tuple(pairs.T)])
-        curves = [curve(nodes[cause], nodes[effect], radius) for effect, cause in pairs]
+        widths = boldness * (np.full(len(pairs), 1.2) if dashed else 0.6 + 2.2 * edges.confidence[tuple(pairs.T)])
+        curves = [curve(nodes[cause], nodes[effect], radius, 2 * np.sin(np.pi / count)) for effect, cause in pairs]
         draw_arrows(ax, curves, widths, (2 + 3.5 * boldness + 1.6 * widths) / points_a_unit, colour, dashed)
         left_out = f" ({len(pairs):,} of {mask.sum():,} drawn)" * bool(len(pairs) < mask.sum())
         keys.append(Line2D([], [], color=colour, ls="--" if dashed else "-", lw=2 - dashed, label=label + left_out))
@@ -103,14 +103,16 @@ def _of_table(table: Any) -> _Edges:
 
 def _draw_nodes(ax: Axes, nodes: Points, edges: _Edges) -> tuple[float, float]:
     """Draw and name the nodes and set the limits. Returns the nodes' radius, and the points in one data unit."""
-    count, labels, (width, height) = len(nodes), labels_of(edges.names, 24), size_in_points(ax)
+    count, (width, height) = len(nodes), size_in_points(ax)
+    labels = labels_of(edges.names, 17, lines=3 if count <= _MOST_LEVEL_LABELS else 2 if count <= 30 else 1)
     letters, side = max(map(width_of, labels)), min(width, height)
+    lines = 1 + max(label.count("\n") for label in labels)
     inside, level = letters <= 3 and count <= _MOST_NAMED_INSIDE, count <= _MOST_LEVEL_LABELS
-    radius = min(0.2, 1.7 / count) if inside else min(0.11, 1.1 / count)
-    reaches = radius * np.where(np.diag(edges.found | edges.physics), LOOP_REACH + 0.3, 1.3)
-    size = float(np.clip(min(2 * side / count, side / 30), 5.5, 10))
+    radius = min(0.2, 1.7 / count) if inside else min(0.13, 1.3 / count)
+    reaches = radius * np.where(np.diag(edges.found | edges.physics), LOOP_REACH + 0.6, 1.5)
+    size = float(np.clip(min(1.8 * side / count, side / 30), 5.5, 9))
     label_width = 0.0 if inside else _LETTER_WIDTH * size * letters
-    label_height = 0.0 if inside else 1.5 * size if level else label_width
+    label_height = 0.0 if inside else 1.3 * size * lines if level else label_width
     extent = 1 + reaches.max()
     scale = max(min(width / 2 - label_width, height / 2 - label_height), side / 5) / extent
 

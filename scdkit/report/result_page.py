@@ -70,7 +70,7 @@ def _equations(result: Result) -> list[Markup]:
     if not (equations := result.equations()):
         return []
     key = "g is the drift. Each amplitude is known only up to its sign, so its largest term is written as positive."
-    return [render("preformatted", equations), render("aside", key)]
+    return [render("equations", equations.splitlines()), render("aside", key)]
 
 
 def _diagnostics(result: Result) -> list[Markup]:
@@ -118,6 +118,6 @@ def _selection(result: Result) -> str:
 
 
 def _square(draw: Callable[..., object], result: Result, description: str) -> Markup:
-    figure = Figure((5.6, 4.6) if len(result.variables) <= _MOST_SIDE_BY_SIDE else (9, 8.5), layout="constrained")
+    figure = Figure((5.7, 4.8) if len(result.variables) <= _MOST_SIDE_BY_SIDE else (10, 9), layout="constrained")
     draw(result, ax=figure.add_subplot())
     return figure_html(figure, description)

@@ -3,9 +3,8 @@
 import re
 from collections.abc import Sequence
 
-from rich.cells import cell_len
-
 from scdkit.discovery.result import Result
+from scdkit.report.columns import aligned
 from scdkit.report.facts import cell_text, edge_table, facts_of, headline
 
 _MOST_LINES = 200
@@ -16,11 +15,11 @@ def result_text(result: Result, *, diagnostics: bool = False) -> str:
     """`diagnostics` costs about one more fit, so `str(result)` goes without."""
     findings = result.diagnostics if diagnostics else ()
     sections = {
-        headline(result): _aligned([[f"{name}:", value] for name, value in facts_of(result).items()]),
+        headline(result): aligned([[f"{name}:", value] for name, value in facts_of(result).items()]),
         "Edges (the cause sets the size of the effect's noise)": _edge_lines(result),
         "Equations": result.equations().splitlines(),
         "Ambiguous": [str(ambiguity) for ambiguity in result.ambiguities],
-        "Diagnostics": _aligned([["ok" if finding.ok else "DOUBT", finding.message] for finding in findings]),
+        "Diagnostics": aligned([["ok" if finding.ok else "DOUBT", finding.message] for finding in findings]),
         "Notes": result.notes,
         "Warnings": result.warnings,
     }
@@ -36,12 +35,4 @@ def _section(heading: str, lines: Sequence[str]) -> str:
 def _edge_lines(result: Result) -> list[str]:
     edges = edge_table(result)
     rows = [[f"{cause} -> {effect}", *map(cell_text, rest)] for cause, effect, *rest in edges.itertuples(index=False)]
-    return _aligned([["cause -> effect", *edges.columns[2:]], *rows]) if rows else ["none found"]
-
-
-def _aligned(rows: list[list[str]]) -> list[str]:
-    widths = [max(map(cell_len, column)) for column in zip(*rows, strict=True)]
-    return [
-        "  ".join(cell + " " * (width - cell_len(cell)) for cell, width in zip(row, widths, strict=True)).rstrip()
-        for row in rows
-    ]
+    return aligned([["cause -> effect", *edges.columns[2:]], *rows]) if rows else ["none found"]

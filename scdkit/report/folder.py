@@ -1,0 +1,42 @@
+"""What `discover --out` leaves in its folder."""
+
+import tempfile
+from collections.abc import Callable, Sequence
+from pathlib import Path
+
+from scdkit.comparison.tables import to_csv
+from scdkit.discovery.result import Result
+from scdkit.errors import OptionError
+from scdkit.files import write_atomically
+
+_SAVED = "result.json"
+_TEXTS: dict[str, Callable[[Result], str]] = {
+    "edges.csv": lambda result: to_csv(result.edges),
+    "graph.graphml": Result.to_graphml,
+    "graph.dot": Result.to_dot,
+    "report.html": Result.to_html,
+}
+_NAMES = (_SAVED, *_TEXTS)
+
+
+def prepare_folder(folder: Path, inputs: Sequence[Path]) -> None:
+    """Make the folder, and refuse now what would otherwise fail after the fit or replace the data."""
+    try:
+        folder.mkdir(parents=True, exist_ok=True)
+        tempfile.TemporaryFile(dir=folder).close()
+    except OSError as error:
+        cause = "it is a file" if isinstance(error, FileExistsError) else error.strerror
+        raise OptionError(f"Cannot write into --out {folder}: {cause}. Choose another folder.") from error
+    for target in (folder / name for name in _NAMES):
+        if target.is_dir():
+            raise OptionError(f"Cannot write {target}: a folder has that name. Choose another --out.")
+        if target.exists() and any(path.exists() and target.samefile(path) for path in inputs):
+            raise OptionError(f"--out would overwrite your data, {target}. Choose another folder.")
+
+
+def write_result(result: Result, folder: Path) -> Sequence[str]:
+    """Returns the files' names. The result goes first, since the rest can be made from it."""
+    result.save(folder / _SAVED)
+    for name, text_of in _TEXTS.items():
+        write_atomically(folder / name, text_of(result))
+    return _NAMES

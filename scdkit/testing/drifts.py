@@ -1,0 +1,89 @@
+"""The checks of a Drift."""
+
+import copy
+from collections.abc import Mapping, Sequence
+from contextlib import suppress
+
+import numpy as np
+
+from scdkit.arrays import Bools, Floats
+from scdkit.discovery.placement import PlacedDrift
+from scdkit.errors import ScdkitError
+from scdkit.interfaces.drift import Drift
+from scdkit.testing.trial import (
+    Answer,
+    Check,
+    InputWrittenError,
+    NonconformingError,
+    Trial,
+    UndecidedError,
+    alike,
+    unusual_states,
+    usual_states,
+)
+
+
+class DriftTrial(Trial):
+    def __init__(self, drift: Drift, variables: Sequence[str]) -> None:
+        self.drift, self.names = drift, tuple(drift.variables or variables)
+        if isinstance(drift.variables, str) or len(set(self.names)) < len(self.names):
+            raise NonconformingError(
+                f'variables is {drift.variables!r}. Make it a tuple of different names, such as ("x", "y") or ("x",).'
+            )
+        self.states = usual_states(len(self.names))
+        self.times = np.linspace(0.1, 20, len(self.states))
+
+    def answer(self, plugin: Drift, *, threads: int = 1) -> Answer:
+        rates = _rates(plugin, self.times, self.states)
+        for name in np.array(self.names)[~np.isfinite(rates).any(axis=0)]:
+            raise NonconformingError(f"The rate of {name} is NaN or infinite at every state tried. Check its formula.")
+        return {"rates": rates}
+
+    def own_checks(self, answer: Answer) -> Mapping[str, Check]:
+        return {"batch": lambda: self._check_batch(answer["rates"]), "edges": self._check_edges}
+
+    def _check_batch(self, rates: Floats) -> None:
+        singly = [_rates(self.drift, self.times[[row]], self.states[[row]]) for row in range(len(rates))]
+        if not alike(rates, np.concatenate(singly)):
+            raise NonconformingError(
+                "field gives other rates for a batch than for its states one at a time. Row k may use only t[k] and "
+                "x[k]: sum over variables with axis=1, and take a variable as x[:, j]."
+            )
+
+    def _check_edges(self) -> None:
+        if self.drift.edges() is None:
+            raise UndecidedError("It declares none, so they are found numerically.")
+        unplaced = copy.copy(self.drift)
+        object.__setattr__(unplaced, "_columns", None)
+        placed = PlacedDrift(unplaced, self.names)
+        declared, found = placed.known_edges(self.times, self.states), placed.numerical_edges(self.times, self.states)
+        for states in unusual_states(len(self.names)):
+            with suppress(ScdkitError):  # a drift may refuse such states
+                found |= placed.numerical_edges(self.times, states)
+        faults = []
+        if (found & ~declared).any():
+            faults.append(f"Add {self._pairs(found & ~declared)} to edges(): field has these (cause, effect) pairs.")
+        if (declared & ~found).any():
+            faults.append(
+                f"Remove {self._pairs(declared & ~found)} from edges(): there the effect's rate does not change with "
+                "the cause. If it does with other options, put those in example_options."
+            )
+        if faults:
+            raise NonconformingError(" ".join(faults))
+
+    def _pairs(self, edges: Bools) -> str:
+        return ", ".join(repr((self.names[cause], self.names[effect])) for effect, cause in np.argwhere(edges)[:10])
+
+
+def _rates(drift: Drift, times: Floats, states: Floats) -> Floats:
+    t, x = times.copy(), states.copy()
+    with np.errstate(all="ignore"):
+        rates = np.array(drift.field(t, x), dtype=float)
+    if rates.shape != states.shape:
+        raise NonconformingError(
+            f"field returned shape {rates.shape} for states of shape {states.shape}. Return a row for each state and "
+            "a column for each variable, as np.column_stack([dx, dy]) does."
+        )
+    if not (np.array_equal(t, times) and np.array_equal(x, states)):
+        raise InputWrittenError("field changed t or x. Compute new arrays: x = x * 2, not x *= 2.")
+    return rates
