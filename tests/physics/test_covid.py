@@ -51,13 +51,15 @@ def test_days_whose_window_precedes_the_file_are_kept_only_if_it_opens_without_c
     assert sir_series(confirmed, state="Utah", population=10**6, start="2020-01-01").origin == "2020-05-04"
 
 
-def test_zipped_reordered_and_global_layouts_agree(confirmed, tmp_path):
+def test_zipped_reordered_and_global_layouts_agree(confirmed, deaths, tmp_path):
     table, expected = pd.read_csv(confirmed), sir_series(confirmed, **OHIO).values
     with zipfile.ZipFile(tmp_path / "a.csv.zip", "w") as archive:
         archive.writestr("a.csv", table.iloc[:, ::-1].to_csv(index=False))
     table.rename(columns={"Province_State": "Country/Region"}).to_csv(tmp_path / "global.csv", encoding="utf-8-sig")
     for name in ("a.csv.zip", "global.csv"):
         assert np.array_equal(sir_series(tmp_path / name, **OHIO).values, expected)
+    with pytest.raises(OptionError, match="global files hold no populations"):
+        sir_series(tmp_path / "global.csv", state="Ohio", deaths=deaths)
 
 
 def test_falling_counts_are_held_and_empty_cells_are_no_report(tmp_path):

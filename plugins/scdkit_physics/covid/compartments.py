@@ -42,9 +42,11 @@ def sir_series(
     first, last, window = _day(start, "start"), _day(end, "end"), int(window)
     if first >= last:
         raise OptionError(f"--start must come before --end; got {first.date()} and {last.date()}.")
-    reported, notes = cumulative_cases(confirmed, state)
+    reported, notes, from_us_file = cumulative_cases(confirmed, state)
     source = "as given"
     if population is None:
+        if not from_us_file:  # the US deaths file would lend the country Georgia the state's population
+            raise OptionError("The global files hold no populations: give the number with --population.")
         if deaths is None:
             raise OptionError(
                 "The population is needed: give it with --population, or the US deaths file with --deaths."

@@ -4,6 +4,7 @@ import difflib
 import re
 from os import PathLike
 from pathlib import Path
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -11,13 +12,19 @@ import pandas as pd
 from scdkit import DataError
 
 File = str | PathLike[str]
-_PLACE_COLUMNS = ("Province_State", "Country/Region", "Province/State")
+_US_PLACE = "Province_State"
+_PLACE_COLUMNS = (_US_PLACE, "Country/Region", "Province/State")
 _DAY = re.compile(r"\d{1,2}/\d{1,2}/(\d\d|\d{4})|\d{4}-\d\d-\d\d")
 _EXPECTED = "Give a JHU CSSE time series, such as time_series_covid19_confirmed_US.csv."
 
 
-def cumulative_cases(path: File, state: str) -> "tuple[pd.Series[float], list[str]]":
-    """The place's confirmed cases by day, and what was decided while reading."""
+class Cases(NamedTuple):
+    by_day: "pd.Series[float]"
+    notes: list[str]
+    from_us_file: bool
+
+
+def cumulative_cases(path: File, state: str) -> Cases:
     rows, place = _rows_of(path, state)
     if "Population" in rows:
         raise DataError(
@@ -38,7 +45,7 @@ def cumulative_cases(path: File, state: str) -> "tuple[pd.Series[float], list[st
     notes = [f"Cases for {place} are summed over {len(rows)} row(s) of {Path(path).name}."]
     if empty := int(counts.isna().to_numpy().sum()):
         notes.append(f"{empty} empty cell(s) were read as no new report: the row keeps its last count.")
-    return counts.ffill().sum(axis="columns"), notes
+    return Cases(counts.ffill().sum(axis="columns"), notes, _US_PLACE in rows)
 
 
 def population_of(path: File, state: str) -> int:
@@ -70,6 +77,7 @@ def _rows_of(path: File, state: str) -> tuple[pd.DataFrame, str]:
         known |= {name.strip().casefold(): name for name in table[column].dropna()}
         if wanted in known:
             return table[table[column] == known[wanted]], known[wanted] + " (the country)" * ("Country" in column)
-    nearest = [known[name] for name in difflib.get_close_matches(wanted, known, n=1)]
+    nearest = [known[name] for name in difflib.get_close_matches(wanted, known, n=1, cutoff=0.7)]
     hint = f"Did you mean {nearest[0]!r}?" if nearest else f"It has {', '.join(list(known.values())[:5])}, ..."
-    raise DataError(f"{path} has no state {state!r}. {hint} Give the name in full with --state.")
+    mend = "Give the name in full with --state." if _US_PLACE in table else "US states are in the US file."
+    raise DataError(f"{path} has no place named {state!r}. {hint} {mend}")
