@@ -54,7 +54,7 @@ def is_networkx(graph: object) -> bool:
 
 
 def square_table(graph: Any, what: str) -> tuple[Floats, tuple[str, ...] | None]:
-    """The entries of a matrix, DataFrame or networkx graph (1 for each edge), and its variables' names if it has any."""
+    """The entries of a matrix, DataFrame or networkx graph (1 for each edge), and its variables' names if any."""
     names = None
     if is_networkx(graph):
         import networkx as nx

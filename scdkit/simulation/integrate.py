@@ -26,7 +26,7 @@ def integrate(
     rng: np.random.Generator,
     bound: float | None = None,
 ) -> TimeSeries:
-    """One trajectory from each row of `starts`; `change(t, x)` is how far the drift moves a batch of states in a step."""
+    """One trajectory from each row of `starts`; `change(t, x)` is the drift's step from a batch of states."""
     bound = 1e12 * max(1.0, np.abs(starts).max()) if bound is None else bound
     shocks = np.sqrt(dt) * rng.standard_normal((n, *starts.shape))
     paths = np.empty((n + 1, *starts.shape))
