@@ -1,0 +1,68 @@
+"""compare(): from a plan to a table of runs."""
+
+import warnings
+from collections.abc import Sequence
+from os import PathLike
+from typing import Any
+
+import pandas as pd
+
+from scdkit.comparison.cluster import Cluster
+from scdkit.comparison.crew import Crew
+from scdkit.comparison.experiment import prepare
+from scdkit.comparison.outputs import problems, write_outputs
+from scdkit.comparison.record import runs_table
+from scdkit.comparison.runner import run_all
+from scdkit.comparison.store import RunStore
+from scdkit.errors import ScdkitWarning
+from scdkit.threads import worker_count
+
+
+def compare(
+    plan: str | PathLike[str] | None = None,
+    *,
+    scenarios: Any = None,
+    methods: Any = None,
+    drifts: Any = None,
+    dictionaries: Any = None,
+    seeds: int | Sequence[int] | None = None,
+    timeout: float | None = None,
+    out: str | PathLike[str] | None = None,
+    n_jobs: int = -1,
+    scheduler: Any = None,
+) -> pd.DataFrame:
+    """Run every method on the same data, for each scenario and seed, and score it against the true graph.
+
+    Each keyword up to `timeout` is a key of the plan, and replaces the file's. Lists take specs, instances, and
+    dicts with the keys of the file's tables. A run that fails or is skipped becomes a row and a warning.
+
+    Args:
+        plan: A TOML file or the name of a shipped suite.
+        scenarios: Names from the plan or any suite, `Simulation`s, or dicts such as `{"simulate": {"graph": "dag"}}`.
+        methods: Solvers and baselines. A label or name that the plan has picks that entry, with its settings.
+        drifts: What the methods are told; `"known"`, the default, is each scenario's own physics.
+        dictionaries: The dictionaries that each solver is tried with.
+        seeds: How many, or which; 10 by default.
+        timeout: The seconds that one run may take; no limit by default.
+        out: A folder for the tables, the report and the run store. Runs that it already holds are not made again.
+        n_jobs: Worker processes, each with one thread; -1 is one for every core.
+        scheduler: A Dask scheduler's address or a `distributed.Client`, to run there instead.
+
+    Returns:
+        A row for each run: `scenario`, `method`, `drift`, `dictionary`, `seed`, `status`, `shd`, `tpr`, `fdr`, `f1`,
+        `auroc`, `auprc`, `edges`, `seconds`, `reason` and `key`.
+    """
+    keys = {"scenarios": scenarios, "methods": methods, "drifts": drifts, "dictionaries": dictionaries}
+    keys |= {"seeds": seeds, "timeout": timeout}
+    slots = worker_count(n_jobs)
+    experiment = prepare(plan, {key: value for key, value in keys.items() if value is not None})
+    store = None if out is None else RunStore(out)
+    if store:
+        store.create()
+    workers = Crew() if scheduler is None else Cluster(scheduler)
+    runs = runs_table(run_all(experiment, workers, workers.slots if isinstance(workers, Cluster) else slots, store))
+    if out is not None:
+        write_outputs(runs, experiment, out)
+    for problem in problems(runs):
+        warnings.warn(problem, ScdkitWarning, stacklevel=2)
+    return runs

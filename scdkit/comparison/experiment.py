@@ -1,0 +1,100 @@
+"""A plan resolved into scenarios and plugins, all checked before anything runs."""
+
+from collections.abc import Iterator, Mapping
+from contextlib import suppress
+from dataclasses import dataclass
+from os import PathLike
+from pathlib import Path
+from typing import Any
+
+from scdkit.comparison.choices import Chosen, expand, pick_methods
+from scdkit.comparison.fingerprint import Fingerprinter
+from scdkit.comparison.plan import Choice, MethodChoice, Plan, at, read_plan, require_distinct, validated
+from scdkit.comparison.scenarios import Scenario, expand_scenarios
+from scdkit.discovery.features import FeatureSet
+from scdkit.discovery.placement import PlacedDrift
+from scdkit.errors import OptionError
+from scdkit.interfaces.dictionary import Dictionary
+from scdkit.interfaces.drift import Drift
+from scdkit.interfaces.solver import Solver
+from scdkit.simulation.integrate import DivergenceError
+
+
+@dataclass(frozen=True, eq=False)
+class Setting:
+    """A scenario, with the drifts and dictionaries to try on it."""
+
+    scenario: Scenario
+    drifts: list[Chosen[Choice]]
+    dictionaries: list[Chosen[Choice]]
+
+    def check(self, seed: int) -> None:
+        with at(self.scenario.key), suppress(DivergenceError):  # divergence fails that seed's runs, not the plan
+            series = self.scenario.draw(seed).series
+            steps = series.steps()
+            for chosen in (*self.drifts, *self.dictionaries):
+                plugin = chosen.packed and chosen.packed.plugin
+                with at(chosen.label):
+                    if isinstance(plugin, Drift):
+                        PlacedDrift(plugin, series.names).rates(steps.times[:2], steps.start[:2])
+                    elif isinstance(plugin, Dictionary):
+                        FeatureSet(plugin, series.names)
+
+
+@dataclass(frozen=True, eq=False)
+class Variant:
+    """A method with what it is told. A baseline has no dictionary."""
+
+    method: Chosen[MethodChoice]
+    drift: Chosen[Choice]
+    dictionary: Chosen[Choice] | None
+
+
+@dataclass(frozen=True, eq=False)
+class Experiment:
+    plan: Plan
+    settings: list[Setting]
+    methods: list[Chosen[MethodChoice]]
+    fingerprinter: Fingerprinter
+
+    def variants(self, setting: Setting, position: int) -> Iterator[Variant]:
+        """What runs on the seed at this position in the plan's list."""
+        for method in self.methods:
+            if position < (method.choice.seeds or len(self.plan.seeds)):
+                solver = method.packed and isinstance(method.packed.plugin, Solver)
+                for drift in setting.drifts:
+                    for dictionary in setting.dictionaries if solver else [None]:
+                        yield Variant(method, drift, dictionary)
+
+    def __len__(self) -> int:
+        positions = range(len(self.plan.seeds))
+        return sum(1 for setting in self.settings for position in positions for _ in self.variants(setting, position))
+
+
+def prepare(source: str | PathLike[str] | None, overrides: Mapping[str, Any]) -> Experiment:
+    """The experiment that a suite or file describes, with some keys replaced; or that the keys alone describe."""
+    if not isinstance(source, str | PathLike | None):
+        raise OptionError(f"A plan is a suite's name or a TOML file; got {source!r:.80}. Pass its keys as keywords.")
+    keys, folder = ({}, Path()) if source is None else read_plan(source)
+    plan, fingerprinter = validated(Plan, keys | dict(overrides)), Fingerprinter()
+    offered, methods = [], plan.methods
+    if "scenarios" in overrides and "scenarios" in keys:
+        offered, folder = expand_scenarios(validated(Plan, keys).scenarios, folder, ()), Path()
+    if "methods" in overrides and "methods" in keys:
+        methods = pick_methods(validated(Plan, dict(overrides) | keys).methods, methods)
+    scenarios = expand_scenarios(plan.scenarios, folder, offered)
+    with at("scenarios"):
+        require_distinct([scenario.name for scenario in scenarios], "scenarios", "name")
+
+    def options(kind: str, key: str, scenario: Scenario) -> list[Chosen[Choice]]:
+        own = None if key in overrides else getattr(scenario.choice, key)
+        return expand(kind, f"{scenario.key}.{key}" if own else key, own or getattr(plan, key), fingerprinter)
+
+    chosen = expand("method", "methods", methods, fingerprinter)
+    settings = [
+        Setting(scenario, options("drift", "drifts", scenario), options("dictionary", "dictionaries", scenario))
+        for scenario in scenarios
+    ]
+    for setting in settings:
+        setting.check(plan.seeds[0])
+    return Experiment(plan, settings, chosen, fingerprinter)

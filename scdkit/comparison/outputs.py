@@ -1,0 +1,89 @@
+"""What a comparison leaves in its folder beside the store."""
+
+import json
+import platform
+from os import PathLike
+from pathlib import Path
+
+import pandas as pd
+
+from scdkit.comparison.experiment import Experiment
+from scdkit.comparison.packing import version_of
+from scdkit.comparison.summary import paired_differences, summarize, variant_names
+from scdkit.comparison.tables import summary_table, to_csv, to_latex, to_markdown
+from scdkit.files import write_atomically
+
+_CORE_PACKAGES = ("scdkit", "numpy", "scipy", "numba", "pandas")
+
+
+def problems(runs: pd.DataFrame) -> list[str]:
+    """A sentence for each method and way of not finishing, with its first reason."""
+    verbs = {"failed": "failed", "timeout": "timed out", "skipped": "skipped"}
+    return [
+        f"{method}: {len(group)} run{'s' * (len(group) > 1)} {verbs[str(status)]}. {group['reason'].iloc[0]:.500}"
+        for (method, status), group in runs[runs["status"] != "ok"].groupby(["method", "status"], sort=False)
+    ]
+
+
+def _versions(experiment: Experiment) -> dict[str, str | None]:
+    told = [chosen for setting in experiment.settings for chosen in (*setting.drifts, *setting.dictionaries)]
+    versions = {"python": platform.python_version()} | {package: version_of(package) for package in _CORE_PACKAGES}
+    for packed in [method.packed for method in experiment.methods] + [chosen.packed for chosen in told]:
+        versions |= packed.versions if packed else {}
+    return versions
+
+
+def write_outputs(runs: pd.DataFrame, experiment: Experiment, out: str | PathLike[str]) -> None:
+    folder, versions = Path(out), _versions(experiment)
+    write_atomically(folder / "runs.csv", to_csv(runs.astype({"shd": "Int64", "edges": "Int64"})))
+    summary, paired = summary_table(runs), paired_differences(runs)
+    texts = {
+        "summary.csv": to_csv(summarize(runs)),
+        "summary.md": to_markdown(summary),
+        "summary.tex": to_latex(summary),
+        "paired.csv": to_csv(paired),
+        "versions.json": json.dumps(versions, indent=2) + "\n",
+    }
+    for name, text in texts.items():
+        write_atomically(folder / name, text)
+    write_atomically(folder / "report.html", _report(runs, summary, paired, experiment, versions))
+
+
+def _report(
+    runs: pd.DataFrame,
+    summary: pd.DataFrame,
+    paired: pd.DataFrame,
+    experiment: Experiment,
+    versions: dict[str, str | None],
+) -> str:
+    from matplotlib.figure import Figure
+
+    from scdkit import plots
+    from scdkit.report.page import html_report
+
+    pictures = []
+    for metric in ("shd", "seconds"):
+        if runs[metric].notna().any():
+            pictures.append(Figure(figsize=(10, 4.2), layout="constrained"))
+            plots.comparison(runs.assign(method=variant_names(runs)), metric, ax=pictures[-1].add_subplot())
+    specs = [(method.label, method.packed.spec if method.packed else "unavailable") for method in experiment.methods]
+    sections: dict[str, list[str | pd.DataFrame | Figure]] = {
+        "Runs that did not finish": [*problems(runs)],
+        "Summary": [
+            "Mean ± standard deviation over the seeds that finished. SHD counts wrong entries off the diagonal, so "
+            "lower is better. The pictures show the mean with one standard error.",
+            *pictures[:1],
+            summary,
+            *pictures[1:],
+        ],
+        "Paired differences": [
+            "Each method's SHD less the reference's on the same data, with a 95% interval. Above zero, the reference "
+            "is better.",
+            paired.drop(columns="metric").round(2),
+        ]
+        if len(paired)
+        else [],
+        "Methods": [pd.DataFrame(specs, columns=["method", "spec"])],
+        "Versions": [pd.DataFrame(list(versions.items()), columns=["package", "version"])],
+    }
+    return html_report(experiment.plan.title, {heading: items for heading, items in sections.items() if items})

@@ -1,0 +1,59 @@
+"""The run store: a folder with one JSON file for each finished run."""
+
+import json
+import warnings
+from os import PathLike
+from pathlib import Path
+
+import pandas as pd
+
+from scdkit.comparison.record import LABELS, Record, runs_table
+from scdkit.errors import DataError, ScdkitWarning
+from scdkit.files import write_atomically
+
+STORE_VERSION = 1
+_MARKER = "store.json"
+
+
+class RunStore:
+    def __init__(self, out: str | PathLike[str]) -> None:
+        self.folder = Path(out) / "store"
+        self.marker = self.folder / _MARKER
+        try:
+            version = json.loads(self.marker.read_bytes())["version"]
+        except (OSError, ValueError, LookupError, TypeError):
+            return  # the store is new, or only its marker is damaged: each run is checked when it is read
+        if version != STORE_VERSION:
+            raise DataError(
+                f"The run store in {self.folder} has format version {version}, and this scdkit reads version "
+                f"{STORE_VERSION}. Upgrade scdkit, or choose another folder."
+            )
+
+    def create(self) -> None:
+        write_atomically(self.marker, json.dumps({"format": "scdkit-run-store", "version": STORE_VERSION}) + "\n")
+
+    def get(self, key: str) -> Record | None:
+        path = self.folder / f"{key}.json"
+        try:
+            return Record.model_validate_json(path.read_bytes())
+        except FileNotFoundError:
+            return None
+        except (OSError, ValueError):
+            warnings.warn(f"{path} is damaged, so its run counts as not done.", ScdkitWarning, stacklevel=2)
+            return None
+
+    def put(self, record: Record) -> None:
+        write_atomically(self.folder / f"{record.key}.json", record.model_dump_json() + "\n")
+
+
+def load_runs(out: str | PathLike[str]) -> pd.DataFrame:
+    """The finished runs in a comparison's folder, whichever plan or release made them, as `compare` returns them.
+
+    Nothing is run. Where a run was made again after its data or plugins changed, the latest is given.
+    """
+    store = RunStore(out)
+    if not store.folder.is_dir():
+        raise DataError(f"{out} holds no run store. Give the folder that a comparison had as `out`.")
+    records = filter(None, (store.get(path.stem) for path in store.folder.glob("*.json") if path.name != _MARKER))
+    rows = [record.row() for record in sorted(records, key=lambda record: record.finished)]
+    return runs_table(rows).drop_duplicates([*LABELS, "seed"], keep="last", ignore_index=True)

@@ -1,0 +1,92 @@
+"""Means over seeds, and differences between methods on the same data."""
+
+import math
+
+import pandas as pd
+
+from scdkit.comparison.record import LABELS, METRICS, STATUSES
+from scdkit.errors import OptionError, unknown
+
+
+def _checked(runs: pd.DataFrame) -> pd.DataFrame:
+    """A copy with every label as text, which a table read back from runs.csv may lack."""
+    needed = ["scenario", "method", "seed", "status"]
+    if not isinstance(runs, pd.DataFrame) or not set(needed) <= set(runs.columns):
+        raise OptionError(f"runs must be the table that compare returns, with the columns {', '.join(needed)}.")
+    labels = {label: runs[label].astype(object).fillna("").astype(str) if label in runs else "" for label in LABELS}
+    return runs.assign(**labels).reset_index(drop=True)
+
+
+def variant_names(table: pd.DataFrame) -> "pd.Series[str]":
+    """Each row's method, followed by its drift and dictionary where the scenario tries that method with several."""
+    groups = table.groupby(["scenario", "method"], sort=False)
+    told = [table[label].where(groups[label].transform("nunique") > 1, "") for label in ("drift", "dictionary")]
+    names = [
+        f"{method} [{', '.join(filter(None, extras))}]" if any(extras) else method
+        for method, *extras in zip(table["method"], *told, strict=True)
+    ]
+    return pd.Series(names, table.index, dtype=str)
+
+
+def summarize(runs: pd.DataFrame) -> pd.DataFrame:
+    """The mean and standard deviation of each metric over the seeds that finished.
+
+    Args:
+        runs: What `compare` returned, or runs.csv read back.
+
+    Returns:
+        A row for each scenario, method, drift and dictionary. `ok`, `failed`, `timeout` and `skipped` count its runs;
+        `shd_mean`, `shd_std` and so on describe those that are `ok`.
+    """
+    runs = _checked(runs)
+    columns = {status: runs["status"] == status for status in STATUSES}
+    numbers = [name for name in (*METRICS, "edges", "seconds") if name in runs]
+    runs = runs.assign(**columns, **{name: runs[name].astype(float).where(columns["ok"]) for name in numbers})
+    counts = {status: (status, "sum") for status in STATUSES}
+    moments = {f"{name}_{moment}": (name, moment) for name in numbers for moment in ("mean", "std")}
+    return runs.groupby(list(LABELS), sort=False).agg(**counts, **moments).reset_index()
+
+
+def paired_differences(
+    runs: pd.DataFrame, reference: str | None = None, *, metric: str = "shd", confidence: float = 0.95
+) -> pd.DataFrame:
+    """Each method's metric less the reference's, seed by seed, with Student's t interval for the mean.
+
+    Args:
+        runs: What `compare` returned, or runs.csv read back.
+        reference: A method's label; by default each scenario's first method that finished. A method that ran with
+            several drifts or dictionaries is named as `lifted [zero]`, and its bare label means the first of them.
+        metric: The column to compare.
+        confidence: The interval's coverage.
+
+    Returns:
+        A row for each scenario and other method: `scenario`, `method`, `reference`, `metric`, `pairs` (the seeds on
+        which both have a value), `difference`, `low` and `high`. One pair gives no interval.
+    """
+    from scipy.special import stdtrit
+
+    runs = _checked(runs)
+    runs["variant"] = variant_names(runs)
+    if metric not in (numeric := runs.select_dtypes("number").columns.drop("seed", errors="ignore")):
+        raise OptionError(unknown("metric", metric, numeric))
+    if reference is not None and reference not in (methods := dict.fromkeys([*runs["method"], *runs["variant"]])):
+        raise OptionError(unknown("reference", reference, methods))
+    if not 0 < confidence < 1:
+        raise OptionError(f"confidence must be between 0 and 1; got {confidence!r}.")
+    if runs.duplicated(["scenario", "variant", "seed"]).any():
+        raise OptionError("runs holds the same scenario, method and seed twice. Drop one, or label them apart.")
+    rows = []
+    for scenario, group in runs[runs["status"] == "ok"].groupby("scenario", sort=False):
+        fitting = group if reference is None else group[group[["method", "variant"]].eq(reference).any(axis=1)]
+        if fitting.empty:
+            continue
+        base, values = fitting["variant"].iloc[0], group.pivot(index="seed", columns="variant", values=metric)
+        for variant in group["variant"].unique():
+            gaps = (values[variant] - values[base]).dropna().to_numpy()
+            if variant != base and (pairs := len(gaps)):
+                error = gaps.std(ddof=1) / math.sqrt(pairs) if pairs > 1 else math.nan
+                mean, margin = gaps.mean(), error * stdtrit(pairs - 1, (1 + confidence) / 2)
+                rows.append([scenario, variant, base, metric, pairs, mean, mean - margin, mean + margin])
+    return pd.DataFrame(
+        rows, columns=["scenario", "method", "reference", "metric", "pairs", "difference", "low", "high"]
+    )

@@ -1,0 +1,117 @@
+import json
+import threading
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+import pytest
+from threadpoolctl import threadpool_info
+
+import scdkit
+from scdkit import metrics
+
+
+def test_rows_are_what_discover_gives_with_any_order_or_number_of_workers():
+    system = {"graph": "sparse", "p": 3, "n": 100, "drift": "linear([[-9.0, 0.0], [0.0, -9.0]])"}
+    proximal = {"spec": "proximal(starts=1, max_iter=30)", "label": "quick", "grid": {"c": [0.1, 1.0]}}
+    plan = {"scenarios": {"simulate": system}, "drifts": ["known", "zero"], "dictionaries": ["linear", "sine"]}
+    runs = scdkit.compare(**plan, methods=[proximal, {"spec": "empty", "seeds": 1}], seeds=[4, 2], n_jobs=2)
+    assert runs.groupby("method").size().to_dict() == {"quick(c=0.1)": 8, "quick(c=1.0)": 8, "empty": 2}
+    for run in runs[runs.method == "quick(c=1.0)"].itertuples():
+        simulation = scdkit.simulate(**system, seed=run.seed)
+        told = {"drift": system["drift"] if run.drift == "known" else "zero", "dictionary": run.dictionary}
+        result = scdkit.discover(simulation, **told, method="proximal(1.0, starts=1, max_iter=30)", seed=run.seed)
+        for name in metrics.__all__:
+            assert getattr(run, name) == pytest.approx(getattr(metrics, name)(result, simulation))
+    again = scdkit.compare(**plan, methods=[proximal], seeds=[2, 4], n_jobs=1)
+    assert len(runs.drop(columns="seconds").merge(again.drop(columns="seconds"))) == 16
+
+
+def test_a_misbehaving_method_costs_only_its_own_run(small, misbehaving):
+    class Absent(scdkit.Baseline):
+        requires, install = ("no_such_module",), "pip install no-such-module"
+        fit = print
+
+    methods = [{"spec": misbehaving(how), "label": how} for how in ("raise", "exit", "kill")]
+    methods += [{"spec": misbehaving("hang"), "label": "hang", "timeout": 1.5}, Absent()]
+    with pytest.warns(scdkit.ScdkitWarning) as caught:
+        runs = scdkit.compare(scenarios=small, methods=methods, seeds=2, n_jobs=2)
+    assert len(caught) == 5
+    first, second = runs[runs.seed == 0], runs[runs.seed == 1]
+    assert list(first.status) == ["failed", "failed", "failed", "timeout", "skipped"]
+    reasons = ["ZeroDivisionError", "code 3", "signal 9", "1.5 s", "pip install no-such-module"]
+    assert all(part in reason for part, reason in zip(reasons, first.reason, strict=True))
+    assert first[["shd", "tpr", "fdr", "edges"]].isna().all(axis=None)
+    assert list(second.shd[:4]) == [12] * 4
+
+
+def test_only_a_baseline_is_excused_the_edges_of_the_told_drift():
+    class Full(scdkit.Baseline):
+        def fit(self, series, context):
+            assert {pool["num_threads"] for pool in threadpool_info()} == {context.n_jobs} == {1}
+            return scdkit.EdgeScores(np.ones((3, 3), dtype=bool), np.array([[0, 9, 1], [5, 0, 1], [1, 1, 0]]))
+
+    class Dense(scdkit.Solver):
+        def solve(self, problem):
+            return scdkit.Solution(np.ones((3, 3)))
+
+    scenario = {"simulate": {"graph": [[0, 0, 0], [0.3, 0, 0], [0, 0, 0.3]], "n": 60, "drift": "lotka_volterra"}}
+    runs = scdkit.compare(scenarios=scenario, methods=[Full(), Dense()], drifts=["known", "zero"], seeds=1, n_jobs=1)
+    assert list(runs.shd) == [4, 5, 5, 5]
+    assert list(runs.tpr) == [1] * 4
+    assert list(runs.auroc[:2]) == [1, 0.8]
+
+
+def test_divergence_fails_the_seed():
+    with pytest.warns(scdkit.ScdkitWarning, match="diverged"):
+        runs = scdkit.compare(scenarios={"simulate": {"drift": "lorenz", "dt": 0.5}}, methods="empty", seeds=2)
+    assert list(runs.status) == ["failed"] * 2
+
+
+def test_a_plugin_that_cannot_travel_is_refused_up_front(small):
+    @dataclass
+    class Locked(scdkit.Baseline):
+        lock: object
+        fit = print
+
+    with pytest.raises(scdkit.PluginError, match=r"methods\[0\].*cannot be sent"):
+        scdkit.compare(scenarios=small, methods=Locked(threading.Lock()))
+
+
+def test_a_plan_file_with_data_files_from_the_command_line(cli, tmp_path):
+    simulation = scdkit.simulate(n=100)
+    table = pd.DataFrame(simulation.series.values, columns=list("abcde")).assign(day=simulation.series.times)
+    table.to_csv(tmp_path / "data.csv", index=False)
+    (tmp_path / "plan.toml").write_text("""
+        methods = [{ spec = "empty", label = "=1+1 <script>$_$ [/b]" }, "proximal(starts=1)"]
+        [[scenarios]]
+        name = "scored"
+        data = "data.csv"
+        read = { time = "day", columns = ["a", "b", "c"] }
+        truth = [["b", "a"], ["b", "c"], ["c", "b"]]
+        [[scenarios]]
+        data = "data.csv"
+        t = "day"
+    """)
+    out = tmp_path / "out"
+    done = cli("compare", tmp_path / "plan.toml", "--out", out, "--seeds", 2, "--jobs", 1)
+    assert done.returncode == 0, done.stderr
+    assert "=1+1 <script>$_$ [/b]" in done.stdout
+    runs = pd.read_csv(out / "runs.csv")
+    assert (runs.status == "ok").all()
+    assert (runs.method[0], runs.shd[0]) == ("'=1+1 <script>$_$ [/b]", 3)
+    assert runs.shd[runs.scenario == "data"].isna().all()
+    assert runs.edges.iloc[-1] > 0
+    assert pd.read_csv(out / "paired.csv").difference[0] == runs.shd[[1, 3]].mean() - 3
+    assert json.loads((out / "versions.json").read_text())["numpy"] == np.__version__
+    for name in ("report.html", "summary.md", "summary.tex"):
+        assert "scored" in (text := (out / name).read_text())
+        assert "<script>$" not in text
+
+
+def test_demo_without_the_pcmci_extra(cli, monkeypatch):
+    monkeypatch.setenv("SCDKIT_DISABLE", "pcmci")
+    done = cli("demo")
+    assert done.returncode == 0, done.stderr
+    assert done.stdout.count("3 ok") == 8
+    assert done.stdout.count("3 skipped") == 2

@@ -1,0 +1,78 @@
+import networkx as nx
+import numpy as np
+import pytest
+
+import scdkit
+from scdkit.cli.compare import split_specs
+from scdkit.comparison.experiment import prepare
+from scdkit.comparison.plan import SUITES
+
+SCENARIO = "[[scenarios]]\nsimulate = { n = 20 }\n"
+
+
+@pytest.mark.parametrize(
+    ("text", "message"),
+    [
+        ("seds = 3\n" + SCENARIO, "Unknown key 'seds'. Did you mean 'seeds'"),
+        ("seeds = 0\n" + SCENARIO, "seeds: the number of seeds"),
+        ("seeds = [1, 1]\n" + SCENARIO, "seeds: a seed is listed twice"),
+        ("timeout = -1\n" + SCENARIO, "timeout: Input should be greater than 0"),
+        ("methods = ['empty']", "scenarios: this key is required"),
+        ("methods = []\n" + SCENARIO, "methods: List should have at least 1"),
+        ("methods = ['empty', 'lifed']\n" + SCENARIO, r"methods\[1\]: Unknown .* Did you mean 'lifted'"),
+        ("methods = ['empty', 'empty']\n" + SCENARIO, "methods: Two entries are called 'empty'"),
+        ("methods = [{spec = 'proximal', grid = {c = [1, -1]}}]\n" + SCENARIO, r"methods\[0\]: Option 'c'"),
+        ("methods = [{spec = 'empty', seed = 2}]\n" + SCENARIO, r"methods\[0\]: Unknown key 'seed'"),
+        ("dictionaries = ['sin']\n" + SCENARIO, r"dictionaries\[0\]: .*'sine'"),
+        (SCENARIO + "drifts = [\"lorenz(on=['x0', 'x1', 'q'])\"]", r"scenarios\[0\]: lorenz.*'q'"),
+        (SCENARIO + "[[scenarios]]\nsimulate = { grph = 'dag' }", r"scenarios\[1\].simulate: .*'graph'"),
+        (SCENARIO + "[[scenarios]]\nsimulate = { dt = 0 }", r"scenarios\[1\]: dt must be"),
+        ("[[scenarios]]\nprotocol = { system = 'lorenz', p = 9 }", "protocol: the system lorenz takes no p"),
+        ("[[scenarios]]\nname = 'a'", r"scenarios\[0\]: a scenario needs exactly one"),
+        ("[[scenarios]]\ndata = 'absent.csv'", r"scenarios\[0\]: .*absent.csv"),
+        ("scenarios = ['loop-stabel-5']", "Did you mean 'loop-stable-5'"),
+        ("seeds = = 3", "not valid TOML.*line 1"),
+    ],
+)
+def test_mistakes_point_at_the_key_before_anything_is_written(tmp_path, text, message):
+    (tmp_path / "plan.toml").write_text(text)
+    with pytest.raises(scdkit.ScdkitError, match=message):
+        scdkit.compare(tmp_path / "plan.toml", out=tmp_path / "out")
+    assert not (tmp_path / "out").exists()
+
+
+def test_an_unknown_suite_exits_2(cli, tmp_path):
+    done = cli("compare", "paper-lop", "--out", tmp_path)
+    assert done.returncode == 2
+    assert "Did you mean 'paper-loop'" in done.stderr
+
+
+def test_methods_are_picked_by_name_or_label_or_added():
+    def picked(suite, text):
+        methods = prepare(suite, {"methods": split_specs(text), "scenarios": "dag-stable-5"}).methods
+        return {method.label: method.packed.spec for method in methods}
+
+    assert len(picked("paper-stabilization", "proximal")) == 7
+    assert list(picked("paper-stabilization", "proximal(c=0.3), proximal(c=7, starts=2)")) == [
+        "proximal(c=0.3)",
+        "proximal(c=7, starts=2)",
+    ]
+    assert [(m.label, m.choice.seeds) for m in prepare("paper-lv", {"methods": "scotch"}).methods] == [("scotch", 3)]
+
+
+def test_the_suites_cover_the_papers_cells(shared):
+    cells = {line.split(",")[0] for line in (shared / "paper" / "results.csv").read_text().splitlines()[1:]}
+    experiments = [prepare(suite, {}) for suite in SUITES]
+    assert cells <= {setting.scenario.name for experiment in experiments for setting in experiment.settings}
+
+
+def test_every_form_of_truth_gives_the_same_graph(tmp_path):
+    simulation = scdkit.simulate("dag", 4, n=20, seed=1)
+    graph = simulation.adjacency
+    pairs = [(graph.columns[cause], graph.index[effect]) for effect, cause in np.argwhere(graph)]
+    (tmp_path / "truth.csv").write_text("cause,effect\n" + "".join(f"{cause},{effect}\n" for cause, effect in pairs))
+    for truth in (pairs, tmp_path / "truth.csv", nx.DiGraph(pairs), graph.iloc[::-1, ::-1], graph.to_numpy()):
+        experiment = prepare(None, {"scenarios": {"data": simulation.series, "truth": truth}, "methods": "empty"})
+        assert np.array_equal(experiment.settings[0].scenario.draw(0).truth, graph)
+    with pytest.raises(scdkit.OptionError, match=r"scenarios\[0\]: truth: Unknown column 'y'"):
+        scdkit.compare(scenarios={"data": simulation.series, "truth": [("x0", "y")]})
