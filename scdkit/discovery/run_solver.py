@@ -39,7 +39,7 @@ def pose(solver: Solver, study: Study, features: FeatureSet) -> Problem:
     }
     for array in arrays.values():
         array.flags.writeable = False
-    return Problem(**arrays, seed=study.seed, n_jobs=study.n_jobs)  # type: ignore[arg-type]
+    return Problem(variables=names, **arrays, seed=study.seed, n_jobs=study.n_jobs)  # type: ignore[arg-type]
 
 
 def solve_checked(solver: Solver, problem: Problem) -> Solution:
@@ -53,6 +53,7 @@ def solve_checked(solver: Solver, problem: Problem) -> Solution:
         "evidence": shape,
         "standard_errors": shape,
         "intercepts": (p,),
+        "intercept_errors": (p,),
         "floors": (n, p) if np.ndim(answer.floors) == 2 else (p,),  # type: ignore[arg-type]
         "edge_probabilities": (p, p),
     }
@@ -125,19 +126,20 @@ def _terms(solution: Solution, features: FeatureSet) -> Iterator[Term]:
             feature, error = features.features[index], None if errors is None else float(errors[row, index])
             yield Term(effect, feature.name, tuple(feature.depends_on), float(solution.coefficients[row, index]), error)
         if solution.intercepts[row]:
-            yield Term(effect, "1", (), float(solution.intercepts[row]), None)
+            error = None if solution.intercept_errors is None else float(solution.intercept_errors[row])
+            yield Term(effect, "1", (), float(solution.intercepts[row]), error)
 
 
 def _ambiguities(solution: Solution, problem: Problem) -> list[tuple[int, list[int]]]:
-    groups = list(solution.ambiguities)
-    for group in collinear_groups(problem.features):
-        rows = np.flatnonzero(solution.coefficients[:, group].any(axis=1))
-        groups += [(int(row), [index for index in group if problem.allowed[row, index]]) for row in rows]
-    causes = {
-        (row, frozenset(np.flatnonzero(problem.depends[list(group)].any(axis=0)).tolist())) for row, group in groups
-    }
+    """The solver's groups and the exactly collinear ones, leaving out any that lies within another."""
+    groups = {(row, frozenset(causes)) for row, causes in solution.ambiguities}
+    for features in collinear_groups(problem.features):
+        for row in np.flatnonzero(
+            solution.coefficients[:, features].any(axis=1) & problem.allowed[:, features].all(axis=1)
+        ):
+            groups.add((int(row), frozenset(np.flatnonzero(problem.depends[features].any(axis=0)).tolist())))
     return sorted(
         (row, sorted(group))
-        for row, group in causes
-        if len(group) > 1 and not any(row == other_row and group < other for other_row, other in causes)
+        for row, group in groups
+        if len(group) > 1 and not any(row == other_row and group < other for other_row, other in groups)
     )

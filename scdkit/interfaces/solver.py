@@ -20,6 +20,7 @@ class Problem:
     The arrays are read-only and finite, and steps are in time order within each trajectory.
 
     Attributes:
+        variables: The p column names.
         features: (n, m), at the start of each step.
         residuals: (n, p), each step's change less the drift, divided by the square root of its duration.
         states: (n, p), the variables at the start of each step.
@@ -31,6 +32,7 @@ class Problem:
         n_jobs: How many threads it may use; at least 1.
     """
 
+    variables: tuple[str, ...]
     features: Floats
     residuals: Floats
     states: Floats
@@ -41,12 +43,12 @@ class Problem:
     seed: int = 0
     n_jobs: int = 1
 
-    def map_rows(self, solve_row: Callable[[int, threading.Event], T]) -> list[T]:
+    def map_rows(self, solve_row: Callable[[int, threading.Event], T], label: str = "Fitting variables") -> list[T]:
         """Call `solve_row(i, stop)` for each row on `n_jobs` threads, with a progress bar.
 
         `stop` is set on Ctrl-C: a long row should look at it now and then, and return anything at all once it is set.
         """
-        return map_on_threads(solve_row, self.residuals.shape[1], self.n_jobs, "Fitting variables")
+        return map_on_threads(solve_row, self.residuals.shape[1], self.n_jobs, label)
 
 
 @dataclass(frozen=True, eq=False)
@@ -58,10 +60,11 @@ class Solution:
         evidence: (p, m), larger for likelier features; the coefficients' sizes by default.
         standard_errors: (p, m), read where a feature is selected.
         intercepts: (p,), the constant in each amplitude, which is never an edge.
+        intercept_errors: (p,), their standard errors.
         floors: (p,) or (n, p), the variance that remains where the amplitude is zero.
         edge_probabilities: (p, p), the probability that j (column) drives i (row). Replaces `evidence` as edge score.
-        ambiguities: Pairs of a row and a group of features that the data cannot tell apart for it. The core adds the
-            exactly collinear ones itself.
+        ambiguities: Pairs of a row and a group of variables that the data cannot tell apart as its causes. The core
+            adds those whose features are exactly collinear.
         notes: Plain sentences for the user.
     """
 
@@ -69,6 +72,7 @@ class Solution:
     evidence: Floats | None = field(default=None, kw_only=True)
     standard_errors: Floats | None = field(default=None, kw_only=True)
     intercepts: Floats | None = field(default=None, kw_only=True)
+    intercept_errors: Floats | None = field(default=None, kw_only=True)
     floors: Floats | None = field(default=None, kw_only=True)
     edge_probabilities: Floats | None = field(default=None, kw_only=True)
     ambiguities: Sequence[tuple[int, Sequence[int]]] = field(default=(), kw_only=True)

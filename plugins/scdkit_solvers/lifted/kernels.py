@@ -1,0 +1,105 @@
+"""Small dense linear algebra, as loops that vectorise. Steps run along the last axis.
+
+At these sizes a call into BLAS costs as much as the work. Array expressions are avoided because they compile slowly.
+"""
+
+import numpy as np
+from numpy.typing import NDArray
+
+from scdkit_solvers.lifted.compiler import kernel
+
+Floats = NDArray[np.float64]
+Ints = NDArray[np.int64]
+Bools = NDArray[np.bool_]
+
+_BLOCK = 512  # steps that stay in cache together; a product of as many mantissas cannot overflow
+
+
+@kernel
+def dot(a: Floats, b: Floats) -> float:
+    total = 0.0
+    for k in range(len(a)):
+        total += a[k] * b[k]
+    return total
+
+
+@kernel
+def add_scaled(factor: float, x: Floats, out: Floats) -> None:
+    for k in range(len(out)):
+        out[k] += factor * x[k]
+
+
+@kernel
+def multiply(a: Floats, b: Floats, out: Floats) -> None:
+    for k in range(len(out)):
+        out[k] = a[k] * b[k]
+
+
+@kernel
+def copy(source: Floats, out: Floats) -> None:
+    for k in range(len(out)):
+        out[k] = source[k]
+
+
+@kernel
+def log_sum(values: Floats) -> float:
+    """The sum of the logarithms of positive numbers: exponents are added and mantissas multiplied."""
+    bits, total = values.view(np.int64), 0.0
+    for start in range(0, len(values), _BLOCK):
+        block, exponent, product = bits[start : start + _BLOCK], 0, 1.0
+        for k in range(len(block)):
+            exponent += (block[k] >> 52) - 1023
+            product *= np.int64((block[k] & 0xFFFFFFFFFFFFF) | 0x3FF0000000000000).view(np.float64)  # type: ignore[assignment]
+        total += exponent * np.log(2.0) + np.log(product)
+    return total
+
+
+@kernel
+def cross_products(a: Floats, b: Floats, out: Floats, lower_only: bool) -> None:
+    """`a @ b.T` into the top left of `out`, in tiles of 2 × 4 so that each loaded number is used several times."""
+    for i in range(len(a)):
+        out[i].fill(0.0)
+    for start in range(0, a.shape[1], _BLOCK):
+        end = start + _BLOCK
+        for i in range(0, len(a), 2):
+            below = min(i + 1, len(a) - 1)
+            last = below if lower_only else len(b) - 1
+            a0, a1 = a[i, start:end], a[below, start:end]
+            for j in range(0, last + 1, 4):
+                b0, b1 = b[j, start:end], b[min(j + 1, last), start:end]
+                b2, b3 = b[min(j + 2, last), start:end], b[min(j + 3, last), start:end]
+                s0 = s1 = s2 = s3 = t0 = t1 = t2 = t3 = 0.0
+                for k in range(len(a0)):
+                    s0, s1, s2, s3 = s0 + a0[k] * b0[k], s1 + a0[k] * b1[k], s2 + a0[k] * b2[k], s3 + a0[k] * b3[k]
+                    t0, t1, t2, t3 = t0 + a1[k] * b0[k], t1 + a1[k] * b1[k], t2 + a1[k] * b2[k], t3 + a1[k] * b3[k]
+                for offset in range(min(4, last + 1 - j)):
+                    out[i, j + offset] += (s0, s1, s2, s3)[offset]
+                    if below > i:
+                        out[below, j + offset] += (t0, t1, t2, t3)[offset]
+
+
+@kernel
+def cholesky(matrix: Floats, size: int) -> float:
+    """Factor the top left of `matrix` in place, from its lower triangle, and return half its log determinant."""
+    half_log_determinant = 0.0
+    for i in range(size):
+        for j in range(i + 1):
+            rest = matrix[i, j]
+            for k in range(j):
+                rest -= matrix[i, k] * matrix[j, k]
+            matrix[i, j] = rest / matrix[j, j] if j < i else np.sqrt(max(rest, 1e-13 * matrix[i, i]))
+        half_log_determinant += np.log(matrix[i, i])
+    return half_log_determinant
+
+
+@kernel
+def cholesky_solve(factor: Floats, x: Floats) -> None:
+    """Solve in place."""
+    for i in range(len(x)):
+        for k in range(i):
+            x[i] -= factor[i, k] * x[k]
+        x[i] /= factor[i, i]
+    for i in range(len(x) - 1, -1, -1):
+        x[i] /= factor[i, i]
+        for k in range(i):
+            x[k] -= factor[i, k] * x[i]

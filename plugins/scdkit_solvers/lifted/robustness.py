@@ -1,0 +1,43 @@
+"""How far a row's residuals are from independent Gaussian ones, and what the likelihood does about it."""
+
+import numpy as np
+from scipy.special import gammaln
+
+from scdkit_solvers.lifted.kernels import Floats
+
+GAUSSIAN = 100.0  # degrees of freedom that stand for no heavy tails
+_DEGREES = np.array([2.5, 3, 4, 5, 6, 8, 10, 15, 25, GAUSSIAN])
+# Geary's ratio, E|z| / √E z², of Student's t.
+_GEARY = np.sqrt((_DEGREES - 2) / np.pi) * np.exp(gammaln((_DEGREES - 1) / 2) - gammaln(_DEGREES / 2))
+_GEARY_ERROR = 0.21  # its standard deviation for Gaussian noise, times √n
+_FEWEST_BLOCKS = 8
+_SHORTEST_BLOCK = 8
+_SIGNIFICANT = 3.5  # standard deviations
+
+
+def degrees_of_freedom(standardised_squares: Floats) -> float:
+    """Those of the Student's t that matches Geary's ratio, once it is significantly under the Gaussian's."""
+    ratio = np.sqrt(standardised_squares).mean() / np.sqrt(standardised_squares.mean())
+    if ratio > _GEARY[-1] - 1.5 * _GEARY_ERROR / np.sqrt(len(standardised_squares)):
+        return GAUSSIAN
+    return float(np.interp(ratio, _GEARY, _DEGREES))
+
+
+def persistence(standardised_squares: Floats, degrees: float) -> float:
+    """How many steps carry the evidence of one independent step; 1 unless the residuals show dependence.
+
+    Variance that persists and that no column explains correlates by chance with every slow column. It makes long
+    blocks of the likelihood's scores vary more than independent steps would, and evidence is overstated by that ratio.
+    """
+    scores = standardised_squares / (degrees + standardised_squares)
+    n, spread = len(scores), scores.std()
+    if not spread or n < _FEWEST_BLOCKS * _SHORTEST_BLOCK:
+        return 1.0
+    totals = np.concatenate([[0.0], np.cumsum((scores - scores.mean()) / spread)])
+    lengths = n // (_FEWEST_BLOCKS * 2 ** np.arange(int(np.log2(n / _FEWEST_BLOCKS / _SHORTEST_BLOCK)) + 1))
+    ratios = np.array([np.mean((totals[size:] - totals[:-size]) ** 2) / (size * (1 - size / n)) for size in lengths])
+    # Overlapping blocks give a chi-squared ratio with 1.5 degrees a block, whose cube root is close to normal.
+    variances = 2 / (9 * 1.5 * (n / lengths - 1))
+    if ((np.cbrt(ratios) - 1 + variances) / np.sqrt(variances)).max() < _SIGNIFICANT:
+        return 1.0
+    return float(ratios.max())
