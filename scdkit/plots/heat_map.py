@@ -1,5 +1,7 @@
 """The score of every possible edge."""
 
+from typing import Any
+
 import numpy as np
 from matplotlib.axes import Axes
 
@@ -35,7 +37,9 @@ def edge_scores(result: Result, *, ax: Axes | None = None) -> Axes:
     size = float(np.clip(0.8 * side / count, 6, 9))
     every, style = thinning(count, side, size), {"fontsize": size, **lettering(labels)}
     upright = max(map(width_of, labels)) * 0.7 * size < every * side / count
-    slant = {} if upright else {"rotation": 45 if 4 < count <= 12 else 90, "ha": "right", "va": "center"}
+    slant: dict[str, Any] = (
+        {} if upright else {"rotation": 45 if 4 < count <= 12 else 90, "ha": "right", "va": "center"}
+    )
     ax.set_xticks(range(0, count, every), labels[::every], rotation_mode="anchor", **style, **slant)
     ax.set_yticks(range(0, count, every), labels[::every], **style)
     ax.set(xlabel="cause", ylabel="effect")
@@ -46,9 +50,9 @@ def edge_scores(result: Result, *, ax: Axes | None = None) -> Axes:
             ink = "white" if score - low > 0.55 * (high - low) else "black"
             text = f"{score:.2f}" if 0.1 <= high < 10 else f"{score:.0f}" if 10 <= high < 1e4 else f"{score:.1g}"
             ax.text(cause, effect, text, color=ink, ha="center", va="center", fontsize=min(10, side / count / 4.5))
-        causes, effects = causes + 0.33, effects - 0.33
     if count <= _MOST_WITH_DOTS and len(effects):
-        dots = ax.scatter(causes, effects, min(6, 0.4 * side / count) ** 2, ORANGE, linewidths=0)
+        aside = 0.33 * (count <= _MOST_WITH_NUMBERS)
+        dots = ax.scatter(causes + aside, effects - aside, min(6, 0.4 * side / count) ** 2, ORANGE, linewidths=0)
         ax.legend(
             [dots],
             ["selected"],

@@ -28,18 +28,24 @@ def shortened(name: object, width: int = 26) -> str:
 
 
 def labels_of(names: Iterable[object], width: int = 26, lines: int = 1) -> list[str]:
-    """Names wrapped to about this many lines. Those that a cut would make alike are shown from where they differ."""
+    """Names wrapped to about this many lines. Those that a cut would make alike show the part that differs."""
     whole, room = [str(name) for name in names], width * lines
     short = [shortened(name, room) for name in whole]
     alike = defaultdict(list)
     for index, label in enumerate(short):
         alike[label].append(index)
     for group in (group for group in alike.values() if len(group) > 1):
-        shared = len(os.path.commonprefix([whole[index] for index in group]))  # noqa: RUF071  # names, not paths
-        for index in group:
-            rest = whole[index][max(shared - 3, 0) :]
-            short[index] = shortened(f"{whole[index][: room // 5]}…{rest}" if shared > 3 else rest, room)
+        namesakes = [whole[index] for index in group]
+        start = max(_shared_start(namesakes) - 3, 0)
+        end = max(_shared_start([name[::-1] for name in namesakes]) - 3, 0)
+        for index, name in zip(group, namesakes, strict=True):
+            head = name[:start] if start <= room // 4 else f"{name[: room // 4]}…"
+            short[index] = shortened(head + name[start : len(name) - end] + "…" * bool(end), room)
     return [_wrapped(label, width) for label in short]
+
+
+def _shared_start(names: list[str]) -> int:
+    return len(os.path.commonprefix(names))  # noqa: RUF071  # these are no paths
 
 
 def _wrapped(label: str, width: int) -> str:

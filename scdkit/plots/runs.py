@@ -1,5 +1,7 @@
 """Methods side by side."""
 
+from typing import Any
+
 import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
@@ -48,7 +50,9 @@ def comparison(runs: pd.DataFrame, metric: str = "shd", *, ax: Axes | None = Non
 
     names = labels_of(scenarios, 32)
     fits = 6.5 * max(map(width_of, names), default=0) * len(names) < 0.8 * size_in_points(ax)[0]
-    slant = {} if fits else {"rotation": 30 if len(names) <= 12 else 90, "ha": "right", "va": "center_baseline"}
+    slant: dict[str, Any] = (
+        {} if fits else {"rotation": 30 if len(names) <= 12 else 90, "ha": "right", "va": "center_baseline"}
+    )
     ax.set_xticks(range(len(names)), names, fontsize=9, rotation_mode="anchor", **slant, **lettering(names))
     for index in range(1, len(names), 2):
         ax.axvspan(index - 0.5, index + 0.5, color="#f3f4f6", linewidth=0, zorder=0)

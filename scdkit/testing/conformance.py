@@ -3,9 +3,9 @@
 import pickle
 import traceback
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
-from typing import Literal
+from typing import Literal, TypeVar
 
 from scdkit.errors import OptionError, ScdkitError
 from scdkit.interfaces.baseline import Baseline
@@ -13,6 +13,7 @@ from scdkit.interfaces.dictionary import Dictionary, DictionarySum
 from scdkit.interfaces.drift import Drift
 from scdkit.interfaces.plugin import Plugin
 from scdkit.interfaces.solver import Solver
+from scdkit.registry.entry import INTERFACES
 from scdkit.registry.options import check_options
 from scdkit.registry.resolve import create, spec_of
 from scdkit.registry.spec import parse_spec, plain
@@ -21,7 +22,7 @@ from scdkit.testing.drifts import DriftTrial
 from scdkit.testing.methods import MethodTrial
 from scdkit.testing.trial import Answer, Check, InputWrittenError, NonconformingError, Trial, UndecidedError, alike
 
-_INTERFACES = (Drift, Dictionary, Solver, Baseline)
+P = TypeVar("P", bound=Plugin)
 
 
 @dataclass(frozen=True)
@@ -46,7 +47,7 @@ def run_checks(plugin: Plugin | type[Plugin], *, variables: Sequence[str] = ("x"
         plugin: A Drift, Dictionary, Solver or Baseline. A class is constructed with its `example_options`.
         variables: The columns to try a Dictionary on, or a Drift that names none of its own.
     """
-    if not issubclass(plugin if isinstance(plugin, type) else type(plugin), _INTERFACES):
+    if not issubclass(plugin if isinstance(plugin, type) else type(plugin), tuple(INTERFACES.values())):
         raise OptionError(
             f"The checks take a Drift, Dictionary, Solver or Baseline, or its class; got {plugin!r:.80}. "
             "For a spec, pass scdkit.create(kind, spec)."
@@ -147,10 +148,10 @@ def _unpickled(plugin: Plugin) -> Plugin:
     return twin
 
 
-def _from_spec(plugin: Plugin) -> Plugin:
+def _from_spec(plugin: P) -> P:
     """Through the spec's text, but without the registry, so that a class need not be installed to be checked."""
     if isinstance(plugin, DictionarySum):
-        return DictionarySum(tuple(create("dictionary", _from_spec(part)) for part in plugin.parts))  # type: ignore[call-overload]
+        return replace(plugin, parts=tuple(map(_from_spec, plugin.parts)))
     try:
         (call,) = parse_spec(spec := spec_of(plugin))
     except OptionError as error:

@@ -1,0 +1,123 @@
+import numpy as np
+import pandas as pd
+import pytest
+from matplotlib.collections import LineCollection, PolyCollection
+from matplotlib.colors import to_hex
+from matplotlib.figure import Figure
+
+import scdkit
+from scdkit import plots
+from scdkit.plots.canvas import BLUE, GREY, ORANGE
+from scdkit.plots.labels import labels_of
+
+OF_A_RESULT = [plots.trajectories, plots.phase_portrait, plots.graph, plots.edge_scores, plots.residuals]
+
+
+def arrows(ax):
+    """Read a drawn graph back from its geometry: {(cause, effect): (colour, width, points)}."""
+    nodes = {text.get_text(): np.array(text.get_position()) for text in ax.texts}
+
+    def nearest(point):
+        return min(nodes, key=lambda name: np.linalg.norm(nodes[name] - point))
+
+    shafts = [each for each in ax.collections if isinstance(each, LineCollection)]
+    heads = [each for each in ax.collections if isinstance(each, PolyCollection)]
+    return {
+        (nearest(points[0]), nearest(head.vertices[0])): (to_hex(lines.get_color()[0]), width, points)
+        for lines, tips in zip(shafts, heads, strict=True)
+        for points, width, head in zip(lines.get_segments(), lines.get_linewidths(), tips.get_paths(), strict=True)
+    }
+
+
+def test_graph_points_from_cause_to_effect_and_tells_physics_apart(result, ax):
+    drawn = arrows(plots.graph(result, ax=ax))
+    colours = {("y", "x"): BLUE, ("x", "y"): BLUE, ("z", "z"): ORANGE, ("x", "z"): GREY}
+    assert {edge: colour for edge, (colour, *_) in drawn.items()} == colours
+    assert drawn["y", "x"][1] > drawn["x", "y"][1]  # probabilities 0.9 and 0.6
+    assert np.linalg.norm(drawn["y", "x"][2][10] - drawn["x", "y"][2][10]) > 0.15
+
+
+@pytest.mark.parametrize("count", [2, 5, 20])
+def test_no_arrow_runs_under_another_node(count, ax):
+    drawn = arrows(plots.graph(np.ones((count, count)), ax=ax))
+    assert len(drawn) == count**2
+    nodes = {text.get_text(): np.array(text.get_position()) for text in ax.texts}
+    radius = ax.collections[0].get_paths()[0].get_extents().width / 2
+    for edge, (*_, points) in drawn.items():
+        assert all(np.linalg.norm(points - nodes[name], axis=1).min() > radius for name in nodes.keys() - set(edge))
+
+
+def test_graph_matches_a_tables_rows_to_its_columns_by_name(ax):
+    table = pd.DataFrame([[1, 0], [0, 0]], index=["b", "a"], columns=["a", "b"])
+    assert list(arrows(plots.graph(table, ax=ax))) == [("a", "b")]
+
+
+def test_heat_map_has_effects_in_rows(result, ax):
+    plots.edge_scores(result, ax=ax)
+    assert (ax.get_xlabel(), ax.get_ylabel()) == ("cause", "effect")
+    assert ax.images[0].get_array()[0, 1] == 0.9
+    assert {tuple(dot) for dot in ax.collections[0].get_offsets().round()} == {(1, 0), (0, 1), (2, 2)}
+
+
+@pytest.mark.parametrize("variable", [None, "y"])
+def test_binned_residuals_of_the_true_model_follow_the_diagonal(result, ax, variable):
+    fitted, seen = plots.residuals(result, variable=variable, ax=ax).lines[0].get_data()
+    assert len(fitted) == 12
+    np.testing.assert_allclose(seen, fitted, rtol=0.2)
+
+
+def test_a_long_series_is_thinned_but_keeps_its_peaks_and_breaks(ax):
+    values = np.zeros((200_000, 1))
+    values[12_345], values[177_777] = 9, -7
+    times, drawn = plots.trajectories(scdkit.TimeSeries(values, lengths=[100_000] * 2), ax=ax).lines[0].get_data()
+    assert len(drawn) < 2_000
+    assert (times[np.nanargmax(drawn)], times[np.nanargmin(drawn)]) == (12_345, 77_777)
+    assert np.isnan(drawn).sum() == 1
+
+
+def test_phase_portrait_joins_no_two_trajectories(ax):
+    series = scdkit.TimeSeries([[0, 1], [2, 3], [4, 5], [6, 7]], names=["a", "b"], lengths=[2, 2])
+    segments = plots.phase_portrait(series, "b", "a", ax=ax).collections[0].get_segments()
+    assert np.array(segments).tolist() == [[[1, 0], [3, 2]], [[5, 4], [7, 6]]]
+
+
+def test_comparison_averages_finished_runs_and_owns_up_to_the_rest(ax):
+    rows = [("s", "_a$", "ok", 1), ("s", "_a$", "ok", 3), ("s", "_a$", "failed", 99), ("t", "b", "ok", 5)]
+    plots.comparison(pd.DataFrame(rows, columns=["scenario", "method", "status", "shd"]), ax=ax)
+    np.testing.assert_array_equal([line.get_ydata() for line in ax.lines], [[2, np.nan], [np.nan, 5]])
+    assert ax.collections[0].get_segments()[0][:, 1].tolist() == [1, 3]
+    assert [text.get_text() for text in ax.get_legend().get_texts()] == ["_a$ (2 of 3 ok)", "b"]
+
+
+@pytest.mark.filterwarnings("ignore:Glyph")  # no CJK font need be installed
+@pytest.mark.parametrize("draw", OF_A_RESULT)
+def test_awkward_names_are_drawn_inside_the_figure(draw, hostile, ax):
+    assert draw(hostile, ax=ax) is ax
+    ax.figure.draw_without_rendering()  # mathtext would raise on $x_$
+    ink, (width, height) = ax.figure.get_tightbbox(), ax.figure.get_size_inches()
+    assert min(ink.x0, ink.y0, width - ink.x1, height - ink.y1) > -0.02
+
+
+def test_names_that_differ_only_in_the_middle_stay_apart():
+    names = [f"Gauging station number {index} on the upper river" for index in range(12)]
+    assert len(set(labels_of(names, 17))) == 12
+
+
+def test_without_axes_pyplot_gets_a_new_figure(result):
+    from matplotlib import pyplot
+
+    figure = plots.graph(result).figure
+    assert pyplot.gcf() is figure
+    pyplot.close(figure)
+
+
+def test_mistakes_are_named(result):
+    ax, baseline = Figure().add_subplot(), scdkit.discover(result.series, method="empty")
+    with pytest.raises(scdkit.OptionError, match="Use a solver"):
+        plots.residuals(baseline, ax=ax)
+    with pytest.raises(scdkit.OptionError, match="Unknown column 'w'"):
+        plots.phase_portrait(result, "w", ax=ax)
+    with pytest.raises(scdkit.DataError, match="square"):
+        plots.graph(np.ones((2, 3)), ax=ax)
+    with pytest.raises(scdkit.OptionError, match="Did you mean 'shd'"):
+        plots.comparison(pd.DataFrame(columns=["scenario", "method", "status", "shd"]), "sdh", ax=ax)
