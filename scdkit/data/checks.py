@@ -11,7 +11,10 @@ from scdkit.errors import DataError
 
 
 def as_floats(given: Any, what: str, names: Sequence[str] | None = None) -> Floats:
-    """A float copy of `given`, with NaN where it is masked or None."""
+    """A float copy of `given`, with NaN where it is masked or None. What cannot change needs no copy."""
+    frozen = type(given) is np.ndarray and given.flags.owndata and not given.flags.writeable
+    if frozen and given.dtype == float and given.flags.c_contiguous:
+        return np.asarray(given)
     try:
         array = np.asarray(given)
     except ValueError:

@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from scdkit.arrays import Floats
+from scdkit.arrays import Bools, Floats, Ints
 from scdkit.data.options import ReadOptions, mend
 from scdkit.data.order import shown
 from scdkit.data.record import Record
@@ -26,17 +26,19 @@ def series_of(records: list[Record], options: ReadOptions) -> TimeSeries:
     times, unit, origin, said = _clock(whole, options)
     values, lengths = whole.values, whole.lengths
     notes += [*whole.notes, said]
-    incomplete = np.isnan(values).any(axis=1)
-    if incomplete.any():
+    absent = np.isnan(values)
+    if absent.any():
+        incomplete = absent.any(axis=1)
         trajectory = np.repeat(np.arange(len(lengths)), lengths)
-        notes.append(_missing_note(whole, incomplete, trajectory, options.bridge))
+        notes.append(_missing_note(whole.names, absent, incomplete, trajectory, options.bridge))
         if options.bridge:
             values, times = values[~incomplete], times[~incomplete]
             lengths = [int(count) for count in np.bincount(trajectory[~incomplete]) if count]
     cautions = list(dict.fromkeys(caution for record in records for caution in record.cautions))
     for caution in cautions:
         warnings.warn(caution, ScdkitWarning, stacklevel=4)
-    notes = [note for note in notes + cautions if note]
+    notes = list(dict.fromkeys(filter(None, notes + cautions)))
+    values.flags.writeable = False  # which spares TimeSeries a copy
     return TimeSeries(values, times, whole.names, lengths=lengths, time_unit=unit, origin=origin, notes=notes)
 
 
@@ -64,8 +66,8 @@ def _check_clocks_agree(records: list[Record], options: ReadOptions) -> None:
     for record in records:
         if _clock_kind(record) != _clock_kind(first):
             raise DataError(
-                f"There are {_clock_kind(first)} in {first.label} but {_clock_kind(record)} in {record.label}. "
-                f"Give them the same kind of time, or equal steps with {mend('dt', 'STEP')}.".replace("are no", "is no")
+                f"Found {_clock_kind(first)} in {first.label} but {_clock_kind(record)} in {record.label}. "
+                f"Give them the same kind of time, or equal steps with {mend('dt', 'STEP')}."
             )
     if len(units) > 1:
         found = " and ".join(f"{unit} in {label}" for unit, label in units.items())
@@ -95,6 +97,7 @@ def _stacked(records: list[Record]) -> Record:
         lengths=[length for record in records for length in record.lengths],
         unit=next((record.unit for record in records if record.unit), None),
         notes=[],
+        origin=first.origin if all(record.origin == first.origin for record in records) else None,
     )
 
 
@@ -112,20 +115,19 @@ def _joined(records: list[Record], options: ReadOptions) -> Record:
         spans = "; ".join(f"{r.label} runs from {shown(r.stamps[0])} to {shown(r.stamps[-1])}" for r in records)
         raise DataError(f"The tables share no time, so they cannot be joined: {spans}.")
     counts = Counter(name for record in records for name in record.names)
-    names = [
-        name if counts[name] == 1 else f"{stem}.{name}"
-        for record, stem in zip(records, stems([record.label for record in records]), strict=True)
-        for name in record.names
-    ]
+    bare = [name for record in records for name in record.names]
+    prefixes = stems([record.label for record in records])
+    full = [f"{stem}.{name}" for record, stem in zip(records, prefixes, strict=True) for name in record.names]
+    names = [name if counts[name] == 1 else longer for name, longer in zip(bare, full, strict=True)]
     values = np.hstack([record.values[np.searchsorted(record.stamps, shared)] for record in records])
     if options.columns:
-        bare = [name for record in records for name in record.names]
-        found = {wanted: matching(wanted, names) or matching(wanted, bare) for wanted in options.columns}
-        for wanted, columns in found.items():
-            if not columns:
+        chosen: dict[int, str] = {}
+        for wanted in options.columns:
+            found = {j: names[j] for j in matching(wanted, bare)} or {j: full[j] for j in matching(wanted, full)}
+            if not found:
                 raise DataError(unknown("column", wanted, names))
-        chosen = list(dict.fromkeys(j for columns in found.values() for j in columns))
-        names, values = [names[j] for j in chosen], values[:, chosen]
+            chosen |= found
+        names, values = list(chosen.values()), values[:, list(chosen)]
     dropped = ", ".join(f"{len(record.stamps) - len(shared):,} of {record.label}" for record in records)
     note = f"Joined at the {len(shared):,} times that the tables share. Rows left out: {dropped}."
     unit = next((record.unit for record in records if record.unit), None)
@@ -149,7 +151,7 @@ def _clock(whole: Record, options: ReadOptions) -> tuple[Floats, str | None, str
     dated = stamps.dtype.kind == "M"
     if not dated and (whole.unit not in SECONDS_IN or asked in (None, whole.unit)):
         unit = asked or whole.unit
-        return stamps, unit, None, f"Times are in {unit}." if unit else ""
+        return stamps, unit, whole.origin, f"Times are in {unit}." if unit else ""
     unit = asked or "days"
     if unit not in SECONDS_IN:
         raise OptionError(unknown("time unit", unit, SECONDS_IN))
@@ -163,13 +165,15 @@ def _clock(whole: Record, options: ReadOptions) -> tuple[Floats, str | None, str
 
 
 def _skips_weekends(stamps: Any) -> bool:
+    if len(stamps) <= 10 or np.abs(stamps[1] - stamps[0]) < np.timedelta64(23, "h"):
+        return False
     days = stamps.astype("M8[D]")
-    return len(days) > 10 and bool(np.is_busday(days).all() and np.median(np.diff(days).astype(int)) == 1)
+    return bool(np.is_busday(days).all() and np.median(np.diff(days).astype(int)) == 1)
 
 
-def _missing_note(whole: Record, incomplete: Any, trajectory: Any, bridge: bool) -> str:
-    counts = np.isnan(whole.values).sum(axis=0)
-    worst = f"{counts.max():,} of them in {whole.names[counts.argmax()]!r}"
+def _missing_note(names: list[str], absent: Bools, incomplete: Any, trajectory: Ints, bridge: bool) -> str:
+    counts = absent[incomplete].sum(axis=0)
+    worst = f"{counts.max():,} of them in {names[counts.argmax()]!r}"
     if incomplete.all():
         raise DataError(
             f"Every row misses a cell ({counts.sum():,} cells, {worst}). Choose columns with {mend('columns', 'A,B')}."

@@ -1,13 +1,15 @@
 """Text as dates or durations. Every spelling that fits is tried, and they must agree."""
 
 import re
+from contextlib import suppress
 from typing import Any
 
 import numpy as np
 import pandas as pd
+import pyarrow as pa
 
 from scdkit.data.options import mend
-from scdkit.data.table import Cells, Table, as_text, flags, is_text
+from scdkit.data.table import Cells, Table, arrow_of, as_text, flags, is_text, match
 from scdkit.errors import DataError
 
 _MONTHS = (
@@ -41,7 +43,7 @@ _ORDERS = {
 }
 # A month that was given by name is rewritten as M1 to M12, which no locale changes.
 _UNMISTAKABLE = ("%Y M%m %d", "%d M%m %Y", "M%m %d %Y", "%d M%m %y", "M%m %d %y", "%Y M%m", "M%m %Y", "M%m %y")
-_SAMPLE = 50
+_SAMPLE = 25
 
 
 def looks_like_time(cell: str) -> bool:
@@ -52,7 +54,8 @@ def holds_times(cells: Cells) -> bool:
     """Whether a column is one of dates or durations."""
     if not is_text(cells):
         return cells.dtype.kind in "mM"
-    sample = [cell for cell in cells.iloc[:: max(1, len(cells) // _SAMPLE)].tolist() if cell.strip()]
+    texts = arrow_of(cells)
+    sample = [cell for row in range(0, len(cells), 1 + len(cells) // _SAMPLE) if (cell := str(texts[row])).strip()]
     return sum(map(looks_like_time, sample)) > len(sample) / 2
 
 
@@ -61,6 +64,10 @@ def parse_times(table: Table, column: int, date_format: str | None) -> Any:
     cells = table.columns[column]
     if cells.dtype.kind in "mM":
         return cells.to_numpy()
+    if is_text(cells) and not date_format:
+        with suppress(pa.ArrowInvalid):  # ISO 8601 throughout is the usual form, and by far the quickest
+            arrow_of(cells)[:_SAMPLE].cast(pa.timestamp("us"))
+            return arrow_of(cells).cast(pa.timestamp("us")).to_numpy()
     texts = as_text(cells)
     texts = texts.mask(texts == "").reset_index(drop=True)
     if date_format and "%" in date_format:
@@ -68,7 +75,7 @@ def parse_times(table: Table, column: int, date_format: str | None) -> Any:
             parsed = _instants(texts, date_format)
         except (ValueError, re.error) as error:
             raise DataError(f"The date format {date_format!r} cannot be used: {error}.") from None
-    elif date_format in (None, "ymd") and texts.str.match(r"\d{4}-\d\d-\d\d|\d{8}T").all():
+    elif date_format in (None, "ymd") and match(texts.dropna(), r"\d{4}-\d\d-\d\d|\d{8}T").all():
         parsed = _instants(texts, "ISO8601")
         if (np.isnat(parsed) & flags(texts.notna())).any():
             parsed = _spelled_times(table, column, texts, date_format)

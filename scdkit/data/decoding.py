@@ -30,9 +30,11 @@ def as_utf8(data: bytes, label: str, encoding: str | None) -> tuple[bytes, list[
             data = _western(data, label)
             notes.append(f"Not UTF-8, so read as cp1252. If names look wrong, give {mend('encoding', 'NAME')}.")
     data = data.removeprefix(codecs.BOM_UTF8).rstrip(b"\x1a\0")
-    if b"\0" in data:
+    if b"\0" not in data:
+        return data, notes
+    if len(re.findall(rb"[\0-\x08\x0e-\x1f]", data[:_SAMPLE])) > len(data[:_SAMPLE]) / 50:
         raise DataError(f"{label} is neither text nor a known format. Save the table as CSV, xlsx, parquet or npy.")
-    return data, notes
+    return data.replace(b"\0", b" "), notes  # padding from a fixed-width export
 
 
 def _evident_encoding(data: bytes) -> str | None:

@@ -25,7 +25,8 @@ def table_of_frame(frame: pd.DataFrame, label: str) -> Table:
             headings.insert(0, "")
             columns.insert(0, pd.Series(index))
     typed = [plain_cells(cells, f"Column {heading!r}") for heading, cells in zip(headings, columns, strict=True)]
-    return Table(label, [heading.strip() for heading in headings], typed, np.arange(len(frame)))
+    levels = len(columns) - frame.shape[1]
+    return Table(label, [heading.strip() for heading in headings], typed, np.arange(len(frame)), levels=levels)
 
 
 def table_of_array(given: Any, label: str) -> Table:

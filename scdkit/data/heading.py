@@ -19,6 +19,7 @@ COMMENT = r"\s*(?:#+|%+|//|!)"
 SHEET_ERROR = r"#(?:N/A|NA|[A-Z/0]+[!?])"  # a cell, though it starts as a comment does
 
 _SAMPLE_COLUMNS = 100
+_JUDGED_ROWS = 100
 _RUN_OF_DATA = 3
 _UNIT = re.compile(r"[(\[].*[)\]]|[^\s()]+/[^\s()]+|[kcmµμn]?(m|g|l|L|V|Pa|Hz|W|M|mol)|°.|%|-|(?i:units?)")
 
@@ -55,8 +56,8 @@ def find_heading(sample: list[Row], label: str, header: int | None, row_word: st
     if not plain:
         raise DataError(f"{label} holds no data.")
     body = _Body([cells for line, cells in plain if line > (header or 0)])
-    fitting = [body.fits(cells) for _, cells in plain]
-    run = next((k for k in range(len(plain)) if all(fitting[k : k + _RUN_OF_DATA])), len(plain) - 1)
+    runs = (k for k in range(len(plain)) if all(body.fits(cells) for _, cells in plain[k : k + _RUN_OF_DATA]))
+    run = next(runs, len(plain) - 1)
     if header is None:
         comments = [row for row in filled if is_comment(row[1]) and row[0] < plain[run][0]]
         named = body.choose_header(plain[: run + 1]) or body.commented_header(comments)
@@ -88,6 +89,7 @@ class _Body:
     def __init__(self, rows: list[list[str]]) -> None:
         counts: list[Counter[Kind]] = [Counter() for _ in range(_SAMPLE_COLUMNS)]
         widths: Counter[int] = Counter()
+        rows = rows[:: 1 + len(rows) // _JUDGED_ROWS]
         for cells in rows:
             kinds = [kind_of(cell) for cell in cells[:_SAMPLE_COLUMNS]]
             if Kind.NUMBER in kinds or Kind.TIME in kinds:
@@ -123,8 +125,8 @@ class _Body:
         if not self.kinds or not self._covered(cells):
             return False
         first = min(self.kinds)
-        if agreeing >= odd and first < len(cells) and kind_of(cells[first]) == self.kinds[first]:
-            return False
+        if agreeing >= odd > 0 and not (_are_labels(cells) and kind_of(cells[first]) != self.kinds[first]):
+            return False  # a row of data with a typing error
         last = max(self.kinds)
         reaches = self._covered(cells) >= len(self.kinds) - 1 and any(map(str.strip, cells[last - (last > 1) :]))
         return odd > 1 or (odd == 1 and reaches)
@@ -135,7 +137,8 @@ class _Body:
         if not candidates:
             return next((row for row in rows[:1] if _numbers_columns(row[1])), None)
         enough = min(max(self._covered(cells) for _, cells in candidates), len(self.kinds) - 1)
-        *above, best = (row for row in candidates if self._covered(row[1]) >= enough)
+        covering = [row for row in candidates if self._covered(row[1]) >= enough]
+        *above, best = [row for row in covering if not self._tally(row[1])[0]] or covering
         while above and above[-1][0] == best[0] - 1 and len(above[-1][1]) == len(best[1]) and _are_units(best[1]):
             best = above.pop()
         return best
@@ -158,6 +161,15 @@ def _numbers_columns(cells: list[str]) -> bool:
     """Whether a row is 0, 1, 2, ..., as pandas heads columns that have no names."""
     numbers = cells[1:] if not cells[0] else cells
     return len(cells) > 1 and numbers == [str(j) for j in range(len(numbers))]
+
+
+def _are_labels(cells: list[str]) -> bool:
+    """Whether the numbers in a row could name columns, as in `depth,10,20,50`: they are whole, or in order."""
+    numbers = [cell.strip() for cell in cells if kind_of(cell) == Kind.NUMBER]
+    if not all(re.fullmatch(r"[0-9]+(\.[0-9]+)?", number) for number in numbers):
+        return False
+    values = [float(number) for number in numbers]
+    return all(map(str.isdigit, numbers)) or (len(values) > 2 and values == sorted(set(values)))
 
 
 def _are_units(cells: list[str]) -> bool:

@@ -12,7 +12,7 @@ import pyarrow as pa
 from scdkit.arrays import Bools, Ints
 from scdkit.data.heading import COMMENT, SHEET_ERROR, Kind, Row, kind_of
 from scdkit.data.options import check_size, mend
-from scdkit.data.table import Cells, Table, flags, tidy
+from scdkit.data.table import Cells, Table, as_text, cell_text, flags, is_text, match, tidy
 from scdkit.errors import DataError
 
 _BATCH_ROWS = 20_000
@@ -53,16 +53,16 @@ def lay_out(table: Table, widths: Ints) -> Table:
 
 
 def _blank(cells: Cells) -> Bools:
-    return flags(cells.str.strip() == "")
+    return flags(cells.str.strip() == "" if is_text(cells) else cells.isna())
 
 
 def _clutter(table: Table) -> Bools:
     """Empty rows, comments, and the header again where files were put end to end."""
-    first = table.columns[0].str.strip()
-    comment = flags(first.str.match(COMMENT))
-    if comment.any():
-        comment &= ~flags(first.str.fullmatch(SHEET_ERROR))
-    empty, header = _rows_reading(table, [""] * len(table.columns)), _rows_reading(table, table.headings)
+    first = table.columns[0]
+    odd = flags(first < "0") | flags(first > ":")  # a row that starts with a digit is data, which is quick to see
+    comment = odd.copy()
+    comment[odd] = match(first[odd], COMMENT) & ~match(first[odd], rf"\s*{SHEET_ERROR}\s*$")
+    empty, header = _rows_reading(table, [""] * len(table.columns), odd), _rows_reading(table, table.headings, odd)
     clutter = comment | empty | header
     within = slice(0, len(clutter) - clutter[::-1].argmin())
     for what, rows in {"empty rows": empty, "comments": comment, "repeated headers": header}.items():
@@ -71,12 +71,12 @@ def _clutter(table: Table) -> Bools:
     return clutter
 
 
-def _rows_reading(table: Table, texts: list[str]) -> Bools:
-    found = np.full(len(table.rows), any(kind_of(text) != Kind.NUMBER for text in texts[:2]))
+def _rows_reading(table: Table, texts: list[str], among: Bools) -> Bools:
+    found = among & any(kind_of(text) != Kind.NUMBER for text in texts[:2])
     for cells, text in zip(table.columns, texts, strict=False):
         if not found.any():
             break
-        found &= flags(cells.str.strip().str.lstrip("\ufeff") == text)
+        found[found] = flags(as_text(cells[found]).str.lstrip("\ufeff") == text)
     return found
 
 
@@ -84,17 +84,17 @@ def _footer(table: Table, rows: Ints) -> Ints:
     """The last rows, where they are remarks or totals."""
     if not len(rows):
         return rows
-    usual = [cells.iloc[rows[len(rows) // 2]] for cells in table.columns]
+    usual = [cell_text(cells.iloc[rows[len(rows) // 2]]) for cells in table.columns]
     lead = next((j for j, cell in enumerate(usual) if cell.strip()), 0)
     count = 0
     for row in rows[: -_MOST_FOOTER_ROWS - 1 : -1]:
-        texts = [tidy(cells.iloc[row]) for cells in table.columns]
+        texts = [tidy(cell_text(cells.iloc[row])) for cells in table.columns]
         kinds = [kind_of(text) for text in texts]
         opening = next(text for text in [*texts, "."] if text)
         summary = _SUMMARY.match(opening) and not _SUMMARY.match(usual[lead].strip())
         data = sum(kind in (Kind.NUMBER, Kind.TIME) for kind in kinds)
         out_of_place = kinds[lead] == Kind.TEXT and kind_of(usual[lead]) != Kind.TEXT
-        wordy = out_of_place and (kinds.count(Kind.TEXT) > data or opening.endswith(":")) and not opening[0].isdigit()
+        wordy = out_of_place and (kinds.count(Kind.TEXT) > data or ":" in opening) and not opening[0].isdigit()
         if not (summary or wordy or (Kind.TEXT in kinds and not data and len(texts) > 1)):
             break
         count += 1

@@ -9,7 +9,7 @@ import pyarrow as pa
 
 from scdkit.arrays import Bools, Floats
 from scdkit.data.options import ReadOptions, mend
-from scdkit.data.table import Cells, Table, flags, is_text
+from scdkit.data.table import Cells, Table, arrow_of, flags, is_text, match
 from scdkit.errors import DataError
 
 _BLANKS = {"", ".", "..", "-", "--", "–", "—", "?", "\\n"}  # the last is how databases export NULL
@@ -17,6 +17,7 @@ MISSING = _BLANKS | {"nan", "-nan", "na", "n/a", "n.a.", "#n/a", "#na", "<na>", 
 
 _GAPS = " '’\u00a0\u202f\u2009"
 _SYMBOLS = "%$€£¥"
+_LOOKALIKES = {ord("−"): "-", ord("–"): "-"} | {0xFEE0 + code: chr(code) for code in range(0x21, 0x7F)}  # full width
 _HEAD = 64
 
 
@@ -28,11 +29,11 @@ def _pattern(decimal: str) -> str:
 
 
 _PATTERNS = {decimal: _pattern(decimal) for decimal in ".,"}
-_DRESSED = re.compile(rf"[-+−–({_SYMBOLS} ]{{0,4}}(?:{'|'.join(_PATTERNS.values())})[-){_SYMBOLS}\s]{{0,4}}", re.I)
+_DRESSED = re.compile(rf"[-+({_SYMBOLS} ]{{0,4}}(?:{'|'.join(_PATTERNS.values())})[-){_SYMBOLS}\s]{{0,4}}", re.I)
 
 
 def looks_like_number(cell: str) -> bool:
-    return bool(_DRESSED.fullmatch(cell.replace("−", "-")))
+    return bool(_DRESSED.fullmatch(cell if cell.isascii() else cell.translate(_LOOKALIKES)))
 
 
 @dataclass(frozen=True, eq=False)
@@ -61,6 +62,8 @@ class Numbers:
         if column not in self._readings:
             return False
         reading = self._reading(column)
+        if not reading.strangers.any() and not np.isnan(reading.values[0]):
+            return True
         numbers, strangers = (~np.isnan(reading.values)).sum(), reading.strangers.sum()
         if numbers >= strangers:
             return bool(numbers)
@@ -89,7 +92,7 @@ class Numbers:
         if len(self._readings[column]) > 1:
             self._settle_ambiguity(column)
         if column in self._symbols:
-            table.notes.append(f"Dropped the sign {self._symbols.pop(column)} in column {name!r}, without rescaling.")
+            table.notes.append(f"Dropped {self._symbols.pop(column)!r} in column {name!r}, without rescaling.")
         return reading.values
 
     def _reading(self, column: int) -> _Reading:
@@ -141,14 +144,17 @@ class Numbers:
         return best
 
     def _undressed(self, cells: Cells, column: int) -> Cells:
-        """Without typographic minus signs, accountants' negatives, and a symbol that every number bears."""
-        cells = cells.str.lower().str.replace("[−–]", "-", regex=True)
-        cells = cells.str.replace(r"^\((.*)\)$", r"-\1", regex=True).str.replace(r"^(.*\d)-$", r"-\1", regex=True)
-        numeric = cells[flags(cells.str.contains(r"\d"))]
-        for symbol in _SYMBOLS:
-            if len(numeric) and symbol in numeric.iloc[0] and numeric.str.contains(symbol, regex=False).all():
-                self._symbols[column] = symbol
-                return cells.str.replace(f"[{_GAPS}]?[{symbol}][{_GAPS}]?", "", regex=True)
+        """Without typographic minus signs, accountants' negatives, and a symbol or unit that every number bears."""
+        if match(cells, ".*[−–！-～]").any():
+            cells = cells.str.translate(_LOOKALIKES)
+        cells = cells.str.lower()
+        if match(cells, ".*[-)]$").any():
+            cells = cells.str.replace(r"^\((.*)\)$", r"-\1", regex=True).str.replace(r"^(.*\d)-$", r"-\1", regex=True)
+        numeric = cells[match(cells, r".*\d")]
+        sign = re.search(rf"[{_SYMBOLS}]|(?<=\d\s)[^\d\s]{{1,8}}$", numeric.iloc[0]) if len(numeric) else None
+        if sign and numeric.str.contains(sign[0], regex=False).all():
+            self._symbols[column] = sign[0]
+            return cells.str.replace(sign[0], "", regex=False).str.strip()
         return cells
 
 
@@ -166,24 +172,25 @@ def _is_float(word: str) -> bool:
 
 
 def _cast(cells: Cells) -> Floats | None:
-    texts = pa.array(cells)
+    """The column if it has only plain numbers and nulls."""
+    texts = arrow_of(cells)
     try:
         texts[:_HEAD].cast(pa.float64())  # a cast that fails is slow, so try a few first
-        return np.asarray(texts.cast(pa.float64()).to_numpy(zero_copy_only=False))
+        return np.asarray(texts.cast(pa.float64()).to_numpy())
     except pa.ArrowInvalid:
         return None
 
 
 def _has_point(cells: Cells) -> bool:
-    return bool(cells.str.contains(".", regex=False).any())
+    return bool(match(cells, r".*\d\.|.*\.\d").any())
 
 
 def _fits_comma(cells: Cells) -> bool:
-    return bool(cells.str.lower().str.fullmatch(f"(?:{_PATTERNS[',']}|nan)").all())
+    return bool(match(cells, rf"(?:{_PATTERNS[',']}|\D*)$").all())
 
 
 def _parse(cells: Cells, decimal: str) -> _Reading:
-    numbers = flags(cells.str.fullmatch(_PATTERNS[decimal]))
+    numbers = match(cells, _PATTERNS[decimal] + "$")
     bare = cells.where(numbers).str.replace(f"[{',.'[decimal == ',']}{_GAPS}]", "", regex=True)
     texts = pa.array(bare.str.replace(",", ".", regex=False).str.replace("d", "e", regex=False))
     return _Reading(texts.cast(pa.float64()).to_numpy(zero_copy_only=False), ~numbers & flags(pd.notna(cells)))

@@ -28,7 +28,8 @@ def split_runs(
 
     `regroup` names a column that would tell apart the rows that share a time, if there is one.
     """
-    times, notes = stamps[rows], []
+    times = stamps[rows]
+    notes: list[str] = []
     if (times[1:] > times[:-1]).all():
         return [rows], notes
     if options.sort:

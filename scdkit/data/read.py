@@ -5,7 +5,6 @@ from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from typing import Any
 
-import numpy as np
 import pandas as pd
 
 from scdkit.data.combine import series_of, stems
@@ -138,5 +137,5 @@ def _fitted_to(table: Table, options: ReadOptions, joining: bool) -> ReadOptions
 def _record_of_series(series: TimeSeries, label: str, times: Any, options: ReadOptions) -> Record:
     if times is not None or options != ReadOptions():
         raise OptionError("A TimeSeries has its times already: give it no t, dt or reading option.")
-    values, notes = np.array(series.values), list(series.notes)
-    return Record(label, list(series.names), values, series.times, list(series.lengths), series.time_unit, notes, [])
+    names, lengths, notes = list(series.names), list(series.lengths), list(series.notes)
+    return Record(label, names, series.values, series.times, lengths, series.time_unit, notes, [], series.origin)

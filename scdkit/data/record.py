@@ -9,18 +9,20 @@ import pandas as pd
 
 from scdkit.arrays import Floats, Ints
 from scdkit.data.checks import check_finite
-from scdkit.data.dates import holds_times, parse_times
+from scdkit.data.dates import holds_times
 from scdkit.data.frames import plain_cells
 from scdkit.data.numerals import Numbers, sentinels
 from scdkit.data.options import ReadOptions, mend
 from scdkit.data.order import split_runs
-from scdkit.data.roles import CALENDAR, Roles, assign_roles, calendar_part, is_clock, words_of
-from scdkit.data.table import Table, as_text, is_text, split_unit
-from scdkit.data.units import unit_named
+from scdkit.data.roles import Roles, assign_roles
+from scdkit.data.stamps import stamps_of
+from scdkit.data.table import Table, is_text
 from scdkit.errors import DataError
 
 _USUAL_SENTINELS = re.compile(r"-9{2,}(\.9+)?|9{3,}\.9+|9{4,}|-32768")
 _LONG_RISE = 10
+_CACHED_ROWS = 2048
+_MOST_TIMES_MISSING = 0.2
 
 
 @dataclass(frozen=True, eq=False)
@@ -31,6 +33,7 @@ class Record:
         stamps: The times, as floats or datetime64; None if the source has none.
         unit: The unit of float stamps, if known.
         cautions: The notes that also deserve a warning.
+        origin: The date at time 0 of float stamps, if known.
     """
 
     label: str
@@ -41,6 +44,7 @@ class Record:
     unit: str | None
     notes: list[str]
     cautions: list[str]
+    origin: str | None = None
 
 
 def record_of(table: Table, options: ReadOptions, times: Any = None) -> Record:
@@ -56,21 +60,33 @@ def record_of(table: Table, options: ReadOptions, times: Any = None) -> Record:
     for name in names:
         if names.count(name) > 1:
             raise DataError(f"{names.count(name)} columns of {table.label} are named {name!r}. Give each its own name.")
-    values = np.array([numbers.checked(j) for j in roles.variables]).T
+    columns = [numbers.checked(j) for j in roles.variables]
     if marks := sentinels(options.missing):
-        values[np.isin(values, marks)] = np.nan
+        columns = [np.where(np.isin(column, marks), np.nan, column) for column in columns]
+    values = _side_by_side(columns)
     check_finite(values, names, table.place)
 
-    stamps, unit = _stamps(table, numbers, roles.time, dated, options) if roles.time else (None, None)
+    stamps, unit = stamps_of(table, numbers, roles.time, options) if roles.time else (None, None)
     if roles.time and times is None:
         role = "only orders the rows" if options.dt else "is the time"
         table.notes.append(f"Column {' with '.join(repr(table.name(j)) for j in roles.time)} {role}.")
-    runs = _runs(table, roles, stamps, _rows_with_times(table, roles, stamps, values), options)
+    rows = _rows_with_times(table, roles, stamps, own=times is None)
+    runs = _runs(table, roles, stamps, rows, options)
+    if len(rows) < len(values) and not (options.bridge or options.join or options.sort):
+        runs = _broken_at_gaps(runs, stamps)
     rows = np.concatenate(runs)
-    if len(rows) < len(values) or (np.diff(rows) < 0).any():
+    if len(rows) < len(values) or (rows[1:] < rows[:-1]).any():
         values, stamps = values[rows], None if stamps is None else stamps[rows]
-    cautions = _suspect_sentinels(values, names) + _suspect_time(table, roles, values, options)
+    cautions = _suspect_sentinels(columns, names) + _suspect_time(table, roles, values, options)
     return Record(table.label, names, values, stamps, [len(run) for run in runs], unit, table.notes, cautions)
+
+
+def _side_by_side(columns: list[Floats]) -> Floats:
+    values = np.empty((len(columns[0]), len(columns)))
+    for start in range(0, len(values), _CACHED_ROWS):  # in blocks, since whole columns would thrash the cache
+        rows = slice(start, start + _CACHED_ROWS)
+        values[rows] = np.array([column[rows] for column in columns]).T
+    return values
 
 
 def _with_times(table: Table, times: Any) -> Table:
@@ -81,65 +97,26 @@ def _with_times(table: Table, times: Any) -> Table:
     return replace(table, headings=[*table.headings, "t="], columns=[*table.columns, cells])
 
 
-def _stamps(
-    table: Table, numbers: Numbers, time: list[int], dated: list[int], options: ReadOptions
-) -> tuple[Any, str | None]:
-    column, name = time[0], table.name(time[0])
-    if len(time) == 2 and is_clock(table, time[1]) and not is_clock(table, column):
-        return parse_times(table, column, options.date_format) + parse_times(table, time[1], None), None
-    if len(time) > 1:
-        return _calendar_dates(table, numbers, time), None
-    if column in numbers and not options.date_format and not _are_packed_dates(name, numbers.rough(column)):
-        words, unit = words_of(name), split_unit(name)[1]
-        named = unit_named(unit) or (unit_named(words[-1]) if words and (len(words) > 1 or len(name) > 1) else None)
-        return numbers.checked(column), named or unit
-    stamps = parse_times(table, column, options.date_format)
-    return (stamps / np.timedelta64(1, "s"), "seconds") if stamps.dtype.kind == "m" else (stamps, None)
-
-
-def _are_packed_dates(name: str, values: Floats) -> bool:
-    """Whether numbers such as 20240131 or 202401 are dates, whose differences would be wrong."""
-    if not np.isfinite(values).all() or (values % 1).any():
-        return False
-    if values.min() >= 16_000_101 and values.max() <= 22_001_231:
-        if not ((values % 100 >= 1) & (values % 100 <= 31)).all():
-            return False
-        values = values // 100
-    elif not {"date", "month", "period", "yyyymm", "datum"} & set(words_of(name)):
-        return False
-    return bool(((values >= 160_001) & (values <= 220_012) & (values % 100 >= 1) & (values % 100 <= 12)).all())
-
-
-def _calendar_dates(table: Table, numbers: Numbers, time: list[int]) -> Any:
-    """Dates from columns for the year, the month and so on, in that order."""
-    if len(time) > len(CALENDAR):
-        raise DataError(f"The time takes at most {len(CALENDAR)} columns: {', '.join(CALENDAR)}.")
-    if time[1] not in numbers:  # months by name
-        joined = as_text(table.columns[time[0]]).reset_index(drop=True)
-        for column in time[1:3]:
-            joined = joined + "-" + as_text(table.columns[column]).reset_index(drop=True)
-        return parse_times(replace(table, columns=[joined], headings=[table.name(time[1])]), 0, "ymd")
-    parts = {calendar_part(table.name(j)) or part: numbers.checked(j) for part, j in zip(CALENDAR, time, strict=False)}
-    try:
-        return pd.to_datetime(pd.DataFrame({"day": 1} | parts), errors="coerce").to_numpy()
-    except (ValueError, OverflowError):
-        raise DataError(f"Columns {table.listed(time)} of {table.label} are not a year, a month and so on.") from None
-
-
-def _rows_with_times(table: Table, roles: Roles, stamps: Any, values: Floats) -> Ints:
-    """Every row but those with neither a time nor a value."""
+def _rows_with_times(table: Table, roles: Roles, stamps: Any, own: bool) -> Ints:
+    """The rows to keep. A few of a table's `own` times may be missing."""
     if stamps is None:
-        return np.arange(len(values))
-    known = np.isfinite(stamps)
-    lost = np.flatnonzero(~known)
-    lost = lost[~np.isnan(values[lost]).all(axis=1)]
-    if len(lost) or not known.any():
-        name = table.name(roles.time[0]).rstrip("=")
+        return np.arange(len(table.rows))
+    lost, name = np.flatnonzero(~np.isfinite(stamps)), table.name(roles.time[0]).rstrip("=")
+    if len(lost) and (not own or len(lost) > _MOST_TIMES_MISSING * len(stamps) or np.isinf(stamps).any()):
         raise DataError(
-            f"Column {name!r} has no valid time at {table.place(lost[0] if len(lost) else 0)}. "
-            f"Fill it in, remove the row, or name another column with {mend('time', 'COLUMN')}."
+            f"Column {name!r} has no valid time at {table.place(lost[0])}. "
+            f"Fill it in, or name another column with {mend('time', 'COLUMN')}."
         )
-    return np.flatnonzero(known)
+    if len(lost):
+        first = f"{table.row_word} {table.rows[lost[0]]}"
+        table.notes.append(f"Left out the rows that have no time ({len(lost):,}, from {first}).")
+    return np.flatnonzero(np.isfinite(stamps))
+
+
+def _broken_at_gaps(runs: list[Ints], stamps: Any) -> list[Ints]:
+    """No step may cross a row that had no time."""
+    lost_so_far = np.cumsum(~np.isfinite(stamps))
+    return [piece for run in runs for piece in np.split(run, np.flatnonzero(np.diff(lost_so_far[run])) + 1)]
 
 
 def _runs(table: Table, roles: Roles, stamps: Any, rows: Ints, options: ReadOptions) -> list[Ints]:
@@ -180,15 +157,15 @@ def _telling_column(table: Table, roles: Roles, stamps: Any) -> str | None:
     return None
 
 
-def _suspect_sentinels(values: Floats, names: list[str]) -> list[str]:
+def _suspect_sentinels(columns: list[Floats], names: list[str]) -> list[str]:
     """Values such as -999 that lie far outside the rest of their column."""
     found: dict[str, str] = {}
-    for extremes in (np.fmin.reduce(values), np.fmax.reduce(values)):
-        for column, extreme in enumerate(extremes):
+    for name, column in zip(names, columns, strict=True):
+        for extreme in (np.fmin.reduce(column), np.fmax.reduce(column)):
             if _USUAL_SENTINELS.fullmatch(text := f"{extreme:.12g}"):
-                rest = values[:, column][np.abs(values[:, column] - extreme) > 0]
+                rest = column[np.abs(column - extreme) > 0]
                 if len(rest) and np.abs(rest - extreme).min() > np.ptp(rest):
-                    found.setdefault(text, names[column])
+                    found.setdefault(text, name)
     return [
         f"Column {name!r} holds {text}, far from its other values. If that marks a missing cell, "
         f"give {mend('missing', text)}."

@@ -74,4 +74,4 @@ def _transposed(table: Table, dates: list[int] | None) -> Table:
     if all(kind_of(heading) in (Kind.NUMBER, Kind.TIME) for heading in header):
         headings, columns = ["time", *headings], [pd.Series(header, dtype=TEXT), *columns]
     table.notes.append("Transposed: each row became a variable.")
-    return replace(table, headings=headings, columns=columns, rows=np.array(kept) + 1, row_word="column")
+    return replace(table, headings=headings, columns=columns, rows=np.array(kept) + 1, row_word="column", levels=0)

@@ -39,7 +39,9 @@ def assign_roles(table: Table, numbers: Numbers, dated: list[int], options: Read
     if not time:
         time = _find_time(table, ranks, dated, chosen or [])
     if not group:
-        group = [j for j in free if j not in time + (chosen or []) and _names_trajectories(table, numbers, j)]
+        unused = [j for j in free if j not in time + (chosen or [])]
+        levels = [j for j in unused if j < table.levels > 1 and table.columns[j].nunique() <= len(table.rows) / 2]
+        group = levels or [j for j in unused if _names_trajectories(table, numbers, j)]
     if chosen is not None:
         variables = [j for j in dict.fromkeys(chosen) if j not in time + group]
     else:
@@ -61,7 +63,7 @@ def calendar_part(name: str) -> str | None:
     return part if part in CALENDAR and len(name) > 1 else None
 
 
-def rises_evenly(values: Floats) -> bool:
+def _rises_evenly(values: Floats) -> bool:
     """Whether the values count up, or down, in equal steps, perhaps starting over now and then."""
     if len(values) < _FEWEST_ROWS_TO_JUDGE or not np.isfinite(values[:2]).all() or values[0] == values[1]:
         return False
@@ -72,6 +74,19 @@ def rises_evenly(values: Floats) -> bool:
         if not (even | (part[1:] == values[0])).all() or even.mean() < 0.75:
             return False
     return True
+
+
+def are_packed_dates(name: str, values: Floats) -> bool:
+    """Whether numbers such as 20240131 or 202401 are dates, whose differences would be wrong."""
+    if not 160_001 <= values[0] <= 22_001_231 or not np.isfinite(values).all() or (values % 1).any():
+        return False
+    if values.min() >= 16_000_101 and values.max() <= 22_001_231:
+        if not ((values % 100 >= 1) & (values % 100 <= 31)).all():
+            return False
+        values = values // 100
+    elif not {"date", "month", "period", "yyyymm", "datum"} & set(words_of(name)):
+        return False
+    return bool(((values >= 160_001) & (values <= 220_012) & (values % 100 >= 1) & (values % 100 <= 12)).all())
 
 
 def _is_ordered(values: Floats) -> bool:
@@ -97,9 +112,10 @@ def _time_rank(table: Table, numbers: Numbers, column: int, dated: bool, chosen:
     hinted = any(word in _TIME_WORDS | _LESSER_WORDS or (len(word) > 2 and unit_named(word)) for word in words)
     if name == "t" or (words[:1] == ["t"] and not unit_named(words[-1])):
         hinted = column == 0 and _is_ordered(values) and values[-1] > values[0] and not _is_warmth(heading)
+    hinted |= (column < table.levels and name not in _COUNTERS) or are_packed_dates(heading, values)
     if hinted and _is_ordered(values):
         return 2
-    if rises_evenly(values):
+    if _rises_evenly(values):
         return 0 if name in _COUNTERS or (values[0] in (0, 1) and values[1] - values[0] == 1) else 1
     counts = name in _COUNTERS or (not heading and column == 0 and any(table.headings))
     return 0 if counts and _is_ordered(values) else -1
@@ -117,6 +133,8 @@ def _find_time(table: Table, ranks: dict[int, int], dated: list[int], chosen: li
     if not ranks:
         return []
     best = [j for j, rank in ranks.items() if rank == max(ranks.values())]
+    if table.levels > 1 and table.levels - 1 in ranks and max(ranks.values()) < 3:
+        return [table.levels - 1]
     clocks = [j for j in best if j in dated and is_clock(table, j)]
     days = [j for j in best if j not in clocks]
     if clocks and days:
@@ -141,7 +159,7 @@ def _names_trajectories(table: Table, numbers: Numbers, column: int) -> bool:
 def _other_variables(table: Table, numbers: Numbers, free: list[int], ranks: dict[int, int], timed: bool) -> list[int]:
     reasons: dict[str, list[int]] = {}
     for j in free:
-        if j in ranks or (timed and calendar_part(table.name(j)) in CALENDAR[:4]):
+        if j in ranks or j < table.levels or (timed and calendar_part(table.name(j)) in CALENDAR[:4]):
             reasons.setdefault(f"as times or counters, unless named in {mend('columns', 'A,B')}", []).append(j)
         elif j not in numbers:
             reasons.setdefault("as empty" if numbers.is_empty(j) else "as text", []).append(j)

@@ -114,7 +114,7 @@ class TimeSeries:
 
     def steps(self) -> Steps:
         """The transitions between consecutive complete rows."""
-        complete, trajectory = ~np.isnan(self.values).any(axis=1), self.trajectory
+        complete, trajectory = np.asarray(~np.isnan(self.values).any(axis=1)), self.trajectory
         rows = np.flatnonzero(complete[:-1] & complete[1:] & (trajectory[:-1] == trajectory[1:]))
         times = self.times[rows]
         durations = self.times[rows + 1] - times

@@ -8,6 +8,8 @@ from typing import Any, Self, TypeAlias
 
 import numpy as np
 import pandas as pd
+import pyarrow as pa
+from pyarrow import compute
 
 from scdkit.arrays import Bools, Ints
 from scdkit.errors import DataError, unknown
@@ -29,6 +31,7 @@ class Table:
         rows: The number by which the user knows each row.
         row_word: What such a number counts: "line" or "row".
         separator: What parted the cells, in a text file.
+        levels: How many of the leading columns were a DataFrame's index.
         notes: What has been decided so far; each stage adds to it.
     """
 
@@ -39,6 +42,7 @@ class Table:
     row_word: str = "row"
     separator: str | None = None
     notes: list[str] = field(default_factory=list)
+    levels: int = 0
 
     def name(self, column: int) -> str:
         return self.headings[column] or f"x{column}"
@@ -105,6 +109,17 @@ def is_text(cells: Cells) -> bool:
 
 def flags(tested: Cells) -> Bools:
     return tested.to_numpy(dtype=bool, na_value=False, copy=True)
+
+
+def arrow_of(cells: Cells) -> Any:
+    """Text cells as the chunked Arrow array that holds them."""
+    return pa.table([cells], ["cells"])[0]
+
+
+def match(cells: Cells, pattern: str) -> Bools:
+    """Which cells start with the pattern, in any letter case. pandas would often fall back on Python's slow engine."""
+    found = compute.match_substring_regex(arrow_of(cells), f"^(?:{pattern})", ignore_case=True)
+    return np.array(found.fill_null(False).to_numpy(zero_copy_only=False))
 
 
 def as_text(cells: Cells) -> Cells:

@@ -8,15 +8,13 @@ from itertools import islice
 from statistics import mode
 
 import numpy as np
-import pandas as pd
-import pyarrow as pa
-from pyarrow import csv as arrow_csv
 
 from scdkit.data.decoding import as_utf8
 from scdkit.data.heading import COMMENT, SAMPLE_ROWS, Kind, Row, find_heading, kind_of
 from scdkit.data.layout import columns_of, lay_out
-from scdkit.data.options import ReadOptions, check_size, mend
-from scdkit.data.table import Cells, Table
+from scdkit.data.options import ReadOptions, mend
+from scdkit.data.regular import regular_columns
+from scdkit.data.table import Table
 from scdkit.errors import DataError
 
 MAX_LINE = 1_000_000
@@ -25,7 +23,6 @@ _WORD = re.compile(
     r'"([^"]*)"|(\d+[-./]\d+[-./]\d+ \d\d?:\d\d\S*(?: [AP]M\b)?|[^ \t]+(?: [(\[][^\d\s][^()\[\]]*[)\]])?)'
 )
 _SNIFFED_LINES = 60
-_BLOCK_BYTES = 2**22
 
 
 def table_of_text(data: bytes, label: str, options: ReadOptions) -> Table:
@@ -37,10 +34,10 @@ def table_of_text(data: bytes, label: str, options: ReadOptions) -> Table:
     width = mode(len(_words(line)) for line in sniffed) if sniffed and separator == " " else 0
     sample = list(_rows(head, separator, width, label))
     heading = find_heading(sample, label, options.header, "line")
-    body = [row for row in sample if row[0] >= heading.first_line]
+    body = [cells for line, cells in sample if line >= heading.first_line]
     skipped = sum(len(line.encode()) for line in head[: heading.first_line - 1])
 
-    if columns := _regular_columns(data, skipped, separator, body, label):
+    if columns := regular_columns(data, skipped, separator, body, label, options):
         lines = np.arange(len(columns[0])) + heading.first_line
         widths = np.full(len(lines), len(columns))
     else:
@@ -109,26 +106,3 @@ def _rows(lines: Iterable[str], separator: str, width: int, label: str) -> Itera
 
 def _swallowed_rows(cell: str, separator: str) -> bool:
     return _all_data(line.split(separator) for line in cell.splitlines()[1:]) > 0
-
-
-def _regular_columns(data: bytes, start: int, separator: str, sample: list[Row], label: str) -> list[Cells] | None:
-    """The columns by Arrow's fast parser, or None unless every line has the same number of cells."""
-    width = next((len(cells) for _, cells in sample if cells), 0)
-    if not width:
-        return None
-    check_size(label, data.count(b"\n", start), width)
-    if data.find(b'"', start) >= 0 and (separator == " " or data.find(separator.encode() + b' "', start) >= 0):
-        return None
-    names = [str(j) for j in range(width)]
-    try:
-        table = arrow_csv.read_csv(
-            pa.BufferReader(pa.py_buffer(data)[start:]),
-            arrow_csv.ReadOptions(column_names=names, block_size=_BLOCK_BYTES, use_threads=False),
-            arrow_csv.ParseOptions(delimiter=separator, ignore_empty_lines=False),
-            arrow_csv.ConvertOptions(column_types=dict.fromkeys(names, pa.large_string()), check_utf8=False),
-        )
-    except pa.ArrowInvalid:
-        return None
-    if data.find(b'"', start) >= 0 and table.num_rows != data.count(b"\n", start) + (not data.endswith(b"\n")):
-        return None  # a quoted cell spans lines
-    return [pd.Series(pd.arrays.ArrowStringArray(column)) for column in table.columns]
