@@ -30,7 +30,8 @@ def run(suite, out, wanted, seeds, jobs):
 def cell(ours, paper, usual_seeds):
     text = "not run"
     if ours is not None:
-        text = plus_minus(ours["shd_mean"], ours["shd_std"], 1) + f" ({ours['ok']})" * (ours["ok"] != usual_seeds)
+        text = plus_minus(ours["shd_mean"], ours["shd_std"], 1)
+        text += "" if ours["ok"] == usual_seeds else f" ({ours['ok']})"
     return text if paper is None else f"{text} / {plus_minus(paper['mean'], paper['std'], 1)}"
 
 
@@ -62,7 +63,8 @@ def main():
     if not arguments.no_run:
         for suite in arguments.suites:
             run(suite, arguments.out / suite, arguments.methods, arguments.seeds, arguments.jobs)
-    print("SHD as mean ± standard deviation: ours / the paper's. Our number of seeds is in brackets.\n")
+    print("SHD as mean ± standard deviation: ours / the paper's, from the same recipe but not the same data.")
+    print("Our number of seeds is in brackets.\n")
     for suite in arguments.suites:
         if (arguments.out / suite / "store").is_dir():
             tables(suite, arguments.out / suite)

@@ -16,7 +16,6 @@ def demo(
 
     print("Simulating two systems whose noise graphs are known, three times each...", file=sys.stderr)
     runs = scdkit.compare(
-        "paper-loop",  # for its baselines' settings
         scenarios=["loop-stable-5", "lotka_volterra-loop-linear"],
         methods=["lifted", "proximal", "pcmci", "dynotears", "empty"],
         seeds=3,

@@ -1,11 +1,12 @@
 """Running jobs on Dask distributed. Each Dask worker keeps a Crew, so limits and crashes behave as they do locally."""
 
 import uuid
+import warnings
 from contextlib import suppress
 from typing import Any
 
 from scdkit.comparison.crew import Crew
-from scdkit.errors import OptionError, ScdkitError
+from scdkit.errors import OptionError, ScdkitError, ScdkitWarning
 
 _CONNECT_SECONDS = 10
 _FEWEST_IN_FLIGHT = 16  # keeps work waiting for the workers that join later
@@ -38,7 +39,10 @@ class Cluster:
             )
         except (OSError, TypeError, ValueError) as error:
             raise OptionError(f"Cannot reach a Dask scheduler at {scheduler}: {error}") from None
-        self.slots = max(2 * sum(self._client.nthreads().values()), _FEWEST_IN_FLIGHT)
+        threads = sum(self._client.nthreads().values())
+        if not threads:
+            warnings.warn("The Dask scheduler has no workers yet, so runs will wait.", ScdkitWarning, stacklevel=3)
+        self.slots = max(2 * threads, _FEWEST_IN_FLIGHT)
         self._futures: set[Any] = set()
         self._closed = False
 
@@ -56,8 +60,8 @@ class Cluster:
             return {"status": "failed", "reason": "Every Dask worker that took it died."}
         except Exception as error:
             raise ScdkitError(
-                f"The Dask cluster could not finish a run ({type(error).__name__}: {error}). Check that the scheduler "
-                "is up, and that its workers have this version of scdkit."
+                "The Dask cluster could not finish a run. Check that the scheduler is up and that its workers have "
+                f"scdkit; with `out`, the same command resumes. {type(error).__name__}: {error}"
             ) from error
         finally:
             self._futures.discard(future)

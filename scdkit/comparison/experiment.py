@@ -87,7 +87,8 @@ def prepare(source: str | PathLike[str] | None, overrides: Mapping[str, Any]) ->
         require_distinct([scenario.name for scenario in scenarios], "scenarios", "name")
 
     def options(kind: str, key: str, scenario: Scenario) -> list[Chosen[Choice]]:
-        own = None if key in overrides else getattr(scenario.choice, key)
+        from_keywords = "scenarios" in overrides and any(scenario.choice is choice for choice in plan.scenarios)
+        own = getattr(scenario.choice, key) if from_keywords or key not in overrides else None
         return expand(kind, f"{scenario.key}.{key}" if own else key, own or getattr(plan, key), fingerprinter)
 
     chosen = expand("method", "methods", methods, fingerprinter)

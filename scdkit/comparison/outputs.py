@@ -12,6 +12,8 @@ from scdkit.comparison.packing import version_of
 from scdkit.comparison.summary import paired_differences, summarize, variant_names
 from scdkit.comparison.tables import summary_table, to_csv, to_latex, to_markdown
 from scdkit.files import write_atomically
+from scdkit.registry.catalog import name_of
+from scdkit.registry.spec import format_call
 
 _CORE_PACKAGES = ("scdkit", "numpy", "scipy", "numba", "pandas")
 
@@ -66,7 +68,8 @@ def _report(
         if runs[metric].notna().any():
             pictures.append(Figure(figsize=(10, 4.2), layout="constrained"))
             plots.comparison(runs.assign(method=variant_names(runs)), metric, ax=pictures[-1].add_subplot())
-    specs = [(method.label, method.packed.spec if method.packed else "unavailable") for method in experiment.methods]
+    plugins = {method.label: method.packed.plugin for method in experiment.methods if method.packed}
+    specs = [(label, format_call(name_of(type(plugin)), plugin.options())) for label, plugin in plugins.items()]
     sections: dict[str, list[str | pd.DataFrame | Figure]] = {
         "Runs that did not finish": [*problems(runs)],
         "Summary": [
@@ -83,7 +86,7 @@ def _report(
         ]
         if len(paired)
         else [],
-        "Methods": [pd.DataFrame(specs, columns=["method", "spec"])],
+        "Methods": [pd.DataFrame(specs, columns=["method", "every option"])],
         "Versions": [pd.DataFrame(list(versions.items()), columns=["package", "version"])],
     }
     return html_report(experiment.plan.title, {heading: items for heading, items in sections.items() if items})

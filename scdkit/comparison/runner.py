@@ -44,8 +44,8 @@ class Run:
 
     def execute(self, workers: Crew | Cluster, store: RunStore | None) -> Row:
         arguments = {"data": self.dataset.series, "seed": self.labels["seed"], "fit_drift": self.fit_drift}
-        job = pickle.dumps((arguments, {role: packed.pickled for role, packed in self.plugins.items()}))
-        reply = workers.run(job, self.timeout)
+        plugins = {role: packed.pickled for role, packed in self.plugins.items()}
+        reply = workers.run(pickle.dumps((arguments, plugins, self.versions())), self.timeout)
         if reply["status"] != "ok":
             return self.labels | reply
         record = Record.model_validate(

@@ -8,7 +8,7 @@ from pathlib import Path
 import pandas as pd
 
 from scdkit.comparison.record import LABELS, Record, runs_table
-from scdkit.errors import DataError, ScdkitWarning
+from scdkit.errors import DataError, ScdkitError, ScdkitWarning
 from scdkit.files import write_atomically
 
 STORE_VERSION = 1
@@ -43,7 +43,10 @@ class RunStore:
             return None
 
     def put(self, record: Record) -> None:
-        write_atomically(self.folder / f"{record.key}.json", record.model_dump_json() + "\n")
+        try:
+            write_atomically(self.folder / f"{record.key}.json", record.model_dump_json() + "\n")
+        except ScdkitError as error:
+            raise ScdkitError(f"{error} Earlier runs are kept: mend this, and the same command resumes.") from error
 
 
 def load_runs(out: str | PathLike[str]) -> pd.DataFrame:

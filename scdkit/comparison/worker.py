@@ -74,9 +74,13 @@ def _listen(requests: BinaryIO, jobs: queue.Queue[bytes]) -> None:
 
 def _unpack(job: bytes) -> dict[str, Any]:
     import scdkit
+    from scdkit.comparison.packing import version_of
 
     scdkit.discover  # noqa: B018  # imported before the clock starts
-    arguments, plugins = pickle.loads(job)
+    arguments, plugins, versions = pickle.loads(job)
+    for package, version in versions.items():  # the run is stored under the caller's versions
+        if (here := version_of(package)) not in (version, None):
+            raise scdkit.PluginError(f"The worker has {package} {here}, not {version}. Install the same on both.")
     for role, pickled in plugins.items():
         arguments[role], named = pickle.loads(pickled)
         for name, cls in named.items():

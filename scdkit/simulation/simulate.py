@@ -1,7 +1,7 @@
 """simulate(): data with a known noise graph."""
 
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from numbers import Real
 from typing import Any, Literal
@@ -87,7 +87,7 @@ def simulate(
     Raises:
         DivergenceError: A path passed `bound` or stopped being a number.
     """
-    check_numbers(p=p, n=n, trajectories=trajectories, seed=seed, dt=dt, floor=floor, bound=bound)
+    _check_numbers(p=p, n=n, trajectories=trajectories, seed=seed, dt=dt, floor=floor, bound=bound)
     if scheme not in ("euler", "rk4"):
         raise OptionError(unknown("scheme", scheme, ["euler", "rk4"]))
     physics, terms = create("drift", drift), create("dictionary", dictionary)
@@ -96,11 +96,11 @@ def simulate(
     if isinstance(coefficients, pd.DataFrame):
         own_names = tuple(map(str, coefficients.index))
     starts = _starts(x0, trajectories)
-    names = own_names if names is None else names
+    names = own_names if names is None else _checked_names(names)
     p = _settle_size(p, weights, names, starts, len(physics.variables))
     if (n + 1) * trajectories * p > MAX_CELLS:
         raise OptionError(f"n × trajectories × p is past the limit of {MAX_CELLS:,} values.")
-    names = default_names(physics, p) if names is None else _checked_names(names)
+    names = names or default_names(physics, p)
     placed, features = PlacedDrift(physics, names), FeatureSet(terms, names)
     if coefficients is None:
         matrix = _assign_features(draw(graph, p, graph_rng) if weights is None else weights, features, graph_rng)
@@ -126,7 +126,7 @@ def simulate(
     )
 
 
-def check_numbers(**options: object) -> None:
+def _check_numbers(**options: object) -> None:
     for option, value in options.items():
         if value is None and option in ("p", "bound"):
             continue
@@ -148,10 +148,11 @@ def _with_floor(amplitudes: Floats, floor: float) -> Floats:
     return np.hypot(amplitudes, floor) if floor else amplitudes
 
 
-def _checked_names(names: Sequence[str]) -> tuple[str, ...]:
-    if isinstance(names, str) or not all(isinstance(name, str) for name in names) or len(set(names)) < len(names):
+def _checked_names(names: object) -> tuple[str, ...]:
+    given = tuple(names) if isinstance(names, Iterable) and not isinstance(names, str) else (None,)
+    if not all(isinstance(name, str) for name in given) or len(set(given)) < len(given):
         raise OptionError(f"names must be a list of different strings; got {names!r:.80}.")
-    return tuple(names)
+    return tuple(map(str, given))
 
 
 def _starts(x0: ArrayLike | None, trajectories: int) -> Floats | None:

@@ -12,7 +12,7 @@ from scdkit import metrics
 
 
 def test_rows_are_what_discover_gives_with_any_order_or_number_of_workers():
-    system = {"graph": "sparse", "p": 3, "n": 100, "drift": "linear([[-9.0, 0.0], [0.0, -9.0]])"}
+    system = {"graph": "sparse", "p": 4, "n": 100, "drift": "linear([[-9.0, 0.0], [0.0, -9.0]])"}
     proximal = {"spec": "proximal(starts=1, max_iter=30)", "label": "quick", "grid": {"c": [0.1, 1.0]}}
     plan = {"scenarios": {"simulate": system}, "drifts": ["known", "zero"], "dictionaries": ["linear", "sine"]}
     runs = scdkit.compare(**plan, methods=[proximal, {"spec": "empty", "seeds": 1}], seeds=[4, 2], n_jobs=2)
@@ -115,3 +115,9 @@ def test_demo_without_the_pcmci_extra(cli, monkeypatch):
     assert done.returncode == 0, done.stderr
     assert done.stdout.count("3 ok") == 8
     assert done.stdout.count("3 skipped") == 2
+
+
+def test_a_worker_with_another_version_refuses_the_run(small, monkeypatch):
+    monkeypatch.setattr("scdkit.comparison.runner.version_of", lambda _: "0.0.0")
+    with pytest.warns(scdkit.ScdkitWarning, match="The worker has scdkit .*, not 0.0.0"):
+        assert scdkit.compare(scenarios=small, methods="empty", seeds=1).status[0] == "failed"

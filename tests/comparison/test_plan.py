@@ -76,3 +76,9 @@ def test_every_form_of_truth_gives_the_same_graph(tmp_path):
         assert np.array_equal(experiment.settings[0].scenario.draw(0).truth, graph)
     with pytest.raises(scdkit.OptionError, match=r"scenarios\[0\]: truth: Unknown column 'y'"):
         scdkit.compare(scenarios={"data": simulation.series, "truth": [("x0", "y")]})
+
+
+def test_a_keyword_replaces_a_suites_dictionaries_but_not_those_given_beside_it():
+    scenarios = ["lorenz-loop-nonlinear", {"simulate": {"n": 20}, "dictionaries": "polynomial"}]
+    settings = prepare(None, {"scenarios": scenarios, "dictionaries": "sine", "methods": "empty"}).settings
+    assert [setting.dictionaries[0].label for setting in settings] == ["sine", "polynomial"]
