@@ -43,12 +43,12 @@ class Problem:
     seed: int = 0
     n_jobs: int = 1
 
-    def map_rows(self, solve_row: Callable[[int, threading.Event], T], label: str = "Fitting variables") -> list[T]:
+    def map_rows(self, solve_row: Callable[[int, threading.Event], T]) -> list[T]:
         """Call `solve_row(i, stop)` for each row on `n_jobs` threads, with a progress bar.
 
         `stop` is set on Ctrl-C: a long row should look at it now and then, and return anything at all once it is set.
         """
-        return map_on_threads(solve_row, self.residuals.shape[1], self.n_jobs, label)
+        return map_on_threads(solve_row, self.residuals.shape[1], self.n_jobs, "Fitting variables")
 
 
 @dataclass(frozen=True, eq=False)

@@ -11,7 +11,7 @@ from scdkit_solvers.lifted.basis import Basis
 from scdkit_solvers.lifted.compiler import announcing_compilation
 from scdkit_solvers.lifted.decision import chosen_model, rival_groups
 from scdkit_solvers.lifted.row import NARROW, RowSolver
-from scdkit_solvers.lifted.screening import screen_pairs
+from scdkit_solvers.lifted.screening import Screen
 
 
 @cache
@@ -37,13 +37,13 @@ def load_kernels() -> None:
 def estimate(problem: Problem, threshold: float) -> Solution:
     basis, (n, p) = Basis(problem), problem.residuals.shape
     wide = basis.allowed.sum(axis=1) > NARROW
-    pairs = screen_pairs(problem, basis) if wide.any() else []
+    screen = Screen(basis.values) if wide.any() else None
 
     def solve_row(i: int, stop: threading.Event) -> RowPosterior | None:
         if not problem.residuals[:, i].any():
             return None
         solver = RowSolver(basis, problem.residuals[:, i], basis.allowed[i], problem.required[i], problem.seed, stop)
-        return RowPosterior(solver.solve(pairs[i] if wide[i] else None), basis, basis.allowed[i])
+        return RowPosterior(solver.solve(screen if wide[i] else None), basis, basis.allowed[i])
 
     rows = {i: row for i, row in enumerate(problem.map_rows(solve_row)) if row is not None}
     probabilities = edge_probabilities(rows, problem.required)

@@ -2,6 +2,8 @@
 
 import threading
 from dataclasses import dataclass
+from itertools import product
+from operator import itemgetter
 
 import numpy as np
 from scipy.special import betaln
@@ -12,14 +14,16 @@ from scdkit_solvers.lifted.compiler import kernel
 from scdkit_solvers.lifted.kernels import Bools, Floats, Ints
 from scdkit_solvers.lifted.likelihood import Row, additions, fit, slab_correction, workspace_for
 from scdkit_solvers.lifted.robustness import GAUSSIAN, degrees_of_freedom, persistence
-from scdkit_solvers.lifted.rounding import loosely, rounded_starts
+from scdkit_solvers.lifted.rounding import rounded_starts
+from scdkit_solvers.lifted.screening import Screen
 from scdkit_solvers.lifted.selection import MOST_FEATURES, WINDOW, Prior, Search
 
 NARROW = 32  # up to this many features are searched together, without screening
 _MOST_REQUIRED = 30
 _MEMORY = 0.9  # of the recent mean square, from one step to the next
-_ADAPTATIONS = 4
-_WIDENINGS, _NEWCOMERS = 8, 12
+_ADAPTATIONS = 3
+_ATTEMPTS, _WIDENINGS, _NEWCOMERS = 3, 6, 12
+_LEANING = -3.0  # log of the moving floor's level
 
 
 @dataclass(frozen=True, eq=False)
@@ -70,69 +74,75 @@ class RowSolver:
     seed: int
     stop: threading.Event
 
-    def solve(self, pairs: Ints | None) -> Candidates:
-        """`pairs` are the screened ones, for a row with too many features to search together."""
-        rng = np.random.default_rng(self.seed)
-        if pairs is None:
-            pool = np.flatnonzero(self.allowed)
-            search = self._climb(pool, row_of(self.basis, pool, self.residuals), [], rng)
-        else:
-            pool, search = self._widen(pairs, rng)
+    def solve(self, screen: Screen | None) -> Candidates:
+        """`screen` is given for a row with too many features to search together."""
+        pool, starts = (np.flatnonzero(self.allowed), []) if screen is None else self._narrow_down(screen)
+        row = row_of(self.basis, pool, self.residuals)
+        starts += rounded_starts(row.features, row.squares, np.random.default_rng(self.seed))
+        search = self._adapt(self._climb(pool, row, starts), starts)
         search.explore()
         scores, parameters = search.plausible(WINDOW + 2)
         sizes = np.count_nonzero(parameters[:, :-2], axis=1)
         gains = self._addition_evidence(search.row, parameters[0])
         return Candidates(pool, parameters, scores - search.prior.by_size[sizes], gains, *search.row[-2:])
 
-    def _climb(self, pool: Ints, row: Row, starts: list[Floats], rng: np.random.Generator) -> Search:
-        """Climb from the rounded starts, and again while the best fit's residuals call for another likelihood."""
-        groups = [group for group in self.basis.depends[pool][:, self.required].T if group.any()]
-        starts = [*starts, *rounded_starts(row.features, row.squares, rng)]
-        for start in starts:
-            for group in groups:
-                if not start[:-2][group].any():
-                    start[group.argmax()] = 0.01
+    def _climb(self, pool: Ints, row: Row, starts: list[Floats]) -> Search:
+        groups = self.basis.depends[pool][:, self.required].T
+        groups = groups[groups.any(axis=1)]
+        for start, group in product(starts, groups):
+            if not start[:-2][group].any():
+                start[group.argmax()] = 0.01
         sizes, choices = np.arange(len(pool) + 2), np.count_nonzero(self.allowed)
         prior = Prior(
             by_size=betaln(sizes + 1, np.maximum(choices - sizes, 0) + 3),
-            required=np.array([group @ (1 << np.arange(len(pool))) for group in groups], dtype=np.int64),
+            required=groups @ (1 << np.arange(len(pool))),
             gram=row.features @ row.features.T / len(row.squares),
         )
+        return Search(row, prior, self.stop).climb(starts)
+
+    def _adapt(self, search: Search, starts: list[Floats]) -> Search:
+        """Climb again for as long as the best fit's residuals call for heavier tails or less weight."""
         for _ in range(_ADAPTATIONS):
-            search = Search(row, prior, self.stop)
-            search.climb(starts)
-            leaders = search.plausible(np.inf)[1][:3]
+            row, leaders = search.row, search.plausible(np.inf)[1][:3]
             squares = standardised_squares(row, leaders[0])
             degrees = degrees_of_freedom(squares)
             weight = min(row.weight, 1 / persistence(squares, degrees))
             if abs(1 / degrees - 1 / row.degrees) < 0.025 and weight > 0.85 * row.weight:
                 break
-            row, starts = row._replace(degrees=degrees, weight=weight), [*leaders, *starts[-7:]]
+            adapted = row._replace(degrees=degrees, weight=weight)
+            search = Search(adapted, search.prior, self.stop).climb([*leaders, *starts])
         return search
 
-    def _widen(self, pairs: Ints, rng: np.random.Generator) -> tuple[Ints, Search]:
-        """Search the screened features, then bring in those that the best fit still wants, until it stops changing."""
-        needed = self._required_columns()
-        pool, best = np.union1d(pairs, needed), np.zeros(len(self.allowed) + 2)
+    def _narrow_down(self, screen: Screen) -> tuple[Ints, list[Floats]]:
+        """A pool that holds the best fit and its rivals. A fit that leans on its moving floor has missed the basin."""
+        attempts = []
+        for attempt in range(_ATTEMPTS):
+            attempts.append(self._widen(screen.pool(self.residuals, self.allowed, attempt), attempt))
+            _, pool, best = max(attempts, key=itemgetter(0))
+            if best[-2] < _LEANING:
+                break
+        return pool, [best]
+
+    def _widen(self, screened: Ints, attempt: int) -> tuple[float, Ints, Floats]:
+        """Search a pool, then bring in the features that its best fit wants, until that stops changing."""
+        needed, rng = self._required_columns(), np.random.default_rng([self.seed, attempt])
+        pool, best = np.union1d(screened, needed), np.zeros(len(self.allowed) + 2)
         for _ in range(_WIDENINGS):
-            places = np.append(pool, [-2, -1])
-            starts = [best[places], loosely(best[pool])] if best.any() else []
-            searched, search = pool, self._climb(pool, row_of(self.basis, pool, self.residuals), starts, rng)
-            leaders, previous, best = search.plausible(WINDOW)[1], best != 0, np.zeros_like(best)
+            row, places = row_of(self.basis, pool, self.residuals), [*pool, -2, -1]
+            starts = [best[places]] if best.any() else []
+            if not best.any() or best[-2] >= _LEANING:
+                starts += rounded_starts(row.features, row.squares, rng)
+            scores, leaders = self._climb(pool, row, starts).plausible(WINDOW)
+            previous, best = best != 0, np.zeros_like(best)
             best[places] = leaders[0]
+            gains = np.where(self.allowed & (best[:-2] == 0), self._addition_evidence(row, leaders[0]), -np.inf)
+            newcomers = np.argsort(-gains)[: min(_NEWCOMERS, np.isfinite(gains).sum())]
+            wanted = [needed, np.flatnonzero(best[:-2]), newcomers, pool[leaders[:, :-2].any(axis=0)], screened]
+            size = max(NARROW - 8, len(needed) + np.count_nonzero(best) + _NEWCOMERS)
+            pool = np.sort(list(dict.fromkeys(np.concatenate(wanted)))[: min(size, MOST_FEATURES)])
             if np.array_equal(best != 0, previous):
                 break
-            gains = np.where(self.allowed & (best[:-2] == 0), self._addition_evidence(search.row, leaders[0]), -np.inf)
-            newcomers = np.argsort(-gains)[: min(_NEWCOMERS, np.isfinite(gains).sum())]
-            wanted = [
-                needed,
-                pool[leaders[0, :-2] != 0],
-                newcomers,
-                pool[leaders[:, :-2].any(axis=0)],
-                pairs[:4].ravel(),
-            ]
-            pool = np.sort(list(dict.fromkeys(np.concatenate(wanted)))[:MOST_FEATURES])
-        return searched, search
+        return scores[0], pool, best[[*pool, -2, -1]]
 
     def _required_columns(self) -> Ints:
         """The intercept, and for each required parent its features with the fewest variables, as many as fit."""

@@ -1,55 +1,63 @@
-"""Screening: a few promising pairs of features for each row, when there are too many to lift them all."""
+"""Screening: a pool of promising features for a row that has too many to lift them all.
 
-import threading
+Over a whole series, slow features mimic each other. Within a short block of time they move independently, and the
+residuals' size follows the amplitude `θ·φ` linearly, up to a sign that is unknown for each block. So a direction θ is
+scored by its squared correlation with the residuals' size, summed over blocks, and is built up one feature at a time.
+"""
 
 import numpy as np
 
-from scdkit import Problem
-from scdkit_solvers.lifted.basis import Basis, root_mean_square
-from scdkit_solvers.lifted.kernels import Floats, Ints
+from scdkit_solvers.lifted.kernels import Bools, Floats, Ints
 
-_PAIRS_KEPT = 8
-_ANGLES = np.linspace(0, np.pi, 12, endpoint=False)
-_FLOOR = 0.03  # hides the gaps between angles, and some of a third parent
-_PARTNERS_AT_ONCE = 16
-_MOST_STEPS, _FEWEST_STEPS = 2000, 250
-_MOST_PRODUCTS = 2e12  # between those two, steps are thinned to stay within this work
+_MOST_STEPS = 6000
+_BLOCK_LENGTHS = (25, 50, 100)
+_MIXTURES = np.array([-1.5, -0.9, -0.55, -0.3, 0.3, 0.55, 0.9, 1.5], np.float32)[:, None, None]
+_GROWTH_STEPS = 6
+_RUNNERS_UP = 5  # from each of three rankings
+_TINY = np.float32(1e-20)
 
 
-def screen_pairs(problem: Problem, basis: Basis) -> list[Ints]:
-    """For each row, the (pairs, 2) columns whose best mixture explains its variance best.
+class Screen:
+    """What all rows share: the features, centred within blocks of each length."""
 
-    A mixture's variances do not depend on the row, so one matrix product scores it for all rows.
-    """
-    (m, n), p = basis.values.shape, len(basis.allowed)
-    steps = np.clip(_MOST_PRODUCTS / (m * m / 2 * len(_ANGLES) * (p + 100)), _FEWEST_STEPS, _MOST_STEPS)
-    kept = np.linspace(0, n - 1, min(n, int(steps))).astype(int)
-    features = basis.values[:, kept].astype(np.float32, order="C")
-    residuals = problem.residuals[kept]
-    squares = ((residuals / [root_mean_square(column) or 1.0 for column in residuals.T]) ** 2).astype(np.float32)
-    losses: Floats = np.full((m, p), np.inf)
-    partners = np.zeros((m, p), np.int64)
-    cosines, sines = (wave(_ANGLES).astype(np.float32)[:, None] for wave in (np.cos, np.sin))
+    def __init__(self, features: Floats) -> None:
+        n = features.shape[1]
+        lengths = [length for length in _BLOCK_LENGTHS if length <= n] or [n]
+        stretches = np.arange(n // lengths[-1] * lengths[-1]).reshape(-1, lengths[-1])
+        self._steps = stretches[:: -(-stretches.size // _MOST_STEPS)].ravel()
+        kept = features[:, self._steps]
+        self._blocks = []  # each (blocks, features, length)
+        for length in lengths:
+            blocks = kept.reshape(len(kept), -1, length).swapaxes(0, 1)
+            self._blocks.append((blocks - blocks.mean(axis=2, keepdims=True)).astype(np.float32, order="C"))
+        self._squares = np.vstack([(blocks**2).sum(axis=2) for blocks in self._blocks]) + _TINY
+        sizes = np.abs(kept) - np.abs(kept).mean(axis=1, keepdims=True)
+        self._sizes = (sizes / (np.linalg.norm(sizes, axis=1, keepdims=True) + _TINY)).astype(np.float32)
 
-    def score_share(share: int, stop: threading.Event) -> None:
-        for anchor in range(share, m, p):
-            for first in range(anchor + 1, m, _PARTNERS_AT_ONCE):
-                if stop.is_set():
-                    return
-                chunk = slice(first, first + _PARTNERS_AT_ONCE)
-                others = features[chunk, None]
-                variances = sines * others
-                variances += cosines * features[anchor]
-                variances *= variances
-                variances += _FLOOR * (1 + features[anchor] ** 2 + others**2)
-                flat = variances.reshape(-1, len(kept))
-                loss = np.log((1 / flat) @ squares + 1e-30) + np.log(flat).mean(axis=1, keepdims=True)
-                loss = loss.reshape(-1, len(_ANGLES), p).min(axis=1)
-                loss[~(basis.allowed.T[chunk] & basis.allowed.T[anchor])] = np.inf
-                better = loss.min(axis=0) < losses[anchor]
-                losses[anchor, better] = loss.min(axis=0)[better]
-                partners[anchor, better] = first + loss.argmin(axis=0)[better]
+    def pool(self, residuals: Floats, allowed: Bools, attempt: int) -> Ints:
+        """The direction grown from the feature ranked `attempt`, and some runners-up."""
+        sizes = (np.abs(residuals[self._steps]) / np.abs(residuals).mean()).astype(np.float32)
+        products = np.vstack([(blocks @ _relative(sizes, blocks.shape[2]))[:, :, 0] for blocks in self._blocks])
+        explained, barred = products**2 / self._squares, np.where(allowed, 0, -np.inf)
+        alone = (explained / (explained.mean(axis=1, keepdims=True) + 0.5)).sum(axis=0) + barred
+        spreads, direction = np.sqrt(self._squares.mean(axis=0)), np.zeros(len(allowed), np.float32)
+        first = np.argsort(-alone)[attempt]
+        direction[first] = 1 / spreads[first]
+        for _ in range(_GROWTH_STEPS):
+            used = np.flatnonzero(direction)
+            overlaps = np.vstack([(b @ (direction[used] @ b[:, used])[:, :, None])[:, :, 0] for b in self._blocks])
+            square, product = (overlaps @ direction)[:, None], (products @ direction)[:, None]
+            shares = _MIXTURES * np.sqrt(square.mean()) / spreads
+            grown = np.maximum(square + shares * (2 * overlaps + shares * self._squares), 1e-4 * square + _TINY)
+            scores = ((product + shares * products) ** 2 / grown).sum(axis=1) + barred
+            mixture, feature = np.unravel_index(scores.argmax(), scores.shape)
+            direction[feature] += shares[mixture, 0, feature]
+        # A feature that changes sign from step to step shows in no block's correlation, but in its own size.
+        rankings = (alone, scores.max(axis=0), self._sizes @ sizes + barred)
+        return np.union1d(np.flatnonzero(direction), [np.argsort(-ranking)[:_RUNNERS_UP] for ranking in rankings])
 
-    problem.map_rows(score_share, "Screening pairs of features")
-    best = [order[np.isfinite(losses[order, i])] for i, order in enumerate(np.argsort(losses.T)[:, :_PAIRS_KEPT])]
-    return [np.column_stack([anchors, partners[anchors, i]]) for i, anchors in enumerate(best)]
+
+def _relative(sizes: Floats, length: int) -> Floats:
+    blocks = sizes.reshape(-1, length, 1)
+    relative: Floats = blocks / (blocks.mean(axis=1, keepdims=True) + _TINY) - 1
+    return relative

@@ -6,7 +6,7 @@ quadratic model around it, and only the promising ones are fitted. Parameters ar
 
 import threading
 from collections.abc import Iterable
-from typing import NamedTuple
+from typing import NamedTuple, Self
 
 import numpy as np
 
@@ -56,11 +56,12 @@ class Search:
         self._work, self._queue = workspace_for(m, n), _supports(_QUEUE_SIZE, m)
         self._ledger = _supports(_BUDGET + 40 * (m + _PATIENCE), m)
 
-    def climb(self, starts: Iterable[Floats]) -> None:
+    def climb(self, starts: Iterable[Floats]) -> Self:
         """From each start, follow improving moves to a local best."""
         for start in starts:
             self._enqueue(start[None])
             self._advance(4 * len(start), greedy=True)
+        return self
 
     def explore(self) -> None:
         """Fit the supports around the best ones, until those within the window or the budget are used up."""
