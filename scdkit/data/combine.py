@@ -173,11 +173,9 @@ def _skips_weekends(stamps: Any) -> bool:
 
 def _missing_note(names: list[str], absent: Bools, incomplete: Any, trajectory: Ints, bridge: bool) -> str:
     counts = absent[incomplete].sum(axis=0)
-    worst = f"{counts.max():,} of them in {names[counts.argmax()]!r}"
+    worst = f"most in {names[counts.argmax()]!r} ({counts.max():,})"
     if incomplete.all():
-        raise DataError(
-            f"Every row misses a cell ({counts.sum():,} cells, {worst}). Choose columns with {mend('columns', 'A,B')}."
-        )
+        raise DataError(f"Every row misses a cell, {worst}. Choose columns with {mend('columns', 'A,B')}.")
     missing = f"Missing cells: {counts.sum():,}, {worst}."
     if bridge:
         return f"{missing} Longer steps bridge the {incomplete.sum():,} rows that have them."

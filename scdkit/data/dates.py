@@ -100,7 +100,10 @@ def _spelled_times(table: Table, column: int, texts: Cells, order: str | None) -
     lowered = texts.str.lower().str.replace("[\\s\u00a0\u202f]+", " ", regex=True)
     day_codes, days = pd.factorize(lowered.str.replace(r"(^|[t, ]+)\d+:\d.*$", "", regex=True).fillna(""))
     clock_codes, clocks = pd.factorize(lowered.str.replace(r"^[^:]*?(\d+:\d.*)?$", r"\1", regex=True).fillna(""))
-    durations = pd.to_timedelta([_seconds(clock) for clock in clocks], unit="s").round("us").to_numpy()[clock_codes]
+    zones = {found[0] for clock in clocks if (found := re.search(r" [a-z]{3,5}$", clock))}
+    zone = zones.pop() if len(zones) == 1 else ""  # a named zone that all share changes no step
+    seconds = [_seconds(clock.removesuffix(zone)) for clock in clocks]
+    durations = pd.to_timedelta(seconds, unit="s").round("us").to_numpy()[clock_codes]
     if not any(days):
         return np.where(flags(texts.isna()), np.timedelta64("NaT"), durations)
     spaced = pd.Index([_spaced(day) for day in days])

@@ -117,7 +117,7 @@ class _Body:
         """Whether a row above the data is a title or units. A row with a typing error is not."""
         agreeing, odd = self._tally(cells)
         if not headed and len(cells) != self.width:
-            return True
+            return odd > 0 or agreeing < 2
         return not agreeing and (odd > 0 or not self.kinds)
 
     def _could_name(self, cells: list[str]) -> bool:
@@ -139,6 +139,9 @@ class _Body:
         enough = min(max(self._covered(cells) for _, cells in candidates), len(self.kinds) - 1)
         covering = [row for row in candidates if self._covered(row[1]) >= enough]
         *above, best = [row for row in covering if not self._tally(row[1])[0]] or covering
+        before = rows[: rows.index(best)]
+        if above and self.fits(before[-1][1]) and best[0] - above[-1][0] == len(before) - before.index(above[-1]):
+            return self.choose_header(before)  # text in the midst of the data is a fault, not a second header
         while above and above[-1][0] == best[0] - 1 and len(above[-1][1]) == len(best[1]) and _are_units(best[1]):
             best = above.pop()
         return best

@@ -17,6 +17,7 @@ from scdkit.errors import DataError
 
 _BATCH_ROWS = 20_000
 _MOST_FOOTER_ROWS = 100
+_MOST_EMPTY_CELLS = 0.4
 _SUMMARY = re.compile(
     r"(?i)(grand |sub)?totals?\b|(sum|summe|gesamt|mean|average|avg|median|std|sd|min|max|count)\b"
     r"|\(?\d+ (rows|records)"
@@ -65,6 +66,9 @@ def _clutter(table: Table) -> Bools:
     empty, header = _rows_reading(table, [""] * len(table.columns), odd), _rows_reading(table, table.headings, odd)
     clutter = comment | empty | header
     within = slice(0, len(clutter) - clutter[::-1].argmin())
+    if len(table.columns) == 1 and empty[within].mean() < _MOST_EMPTY_CELLS:
+        empty[within] = False  # with one column, an empty line is a missing cell
+        clutter = comment | empty | header
     for what, rows in {"empty rows": empty, "comments": comment, "repeated headers": header}.items():
         if rows[within].any():
             table.notes.append(f"Skipped {what} among the data ({rows[within].sum():,}).")
@@ -91,11 +95,14 @@ def _footer(table: Table, rows: Ints) -> Ints:
         texts = [tidy(cell_text(cells.iloc[row])) for cells in table.columns]
         kinds = [kind_of(text) for text in texts]
         opening = next(text for text in [*texts, "."] if text)
-        summary = _SUMMARY.match(opening) and not _SUMMARY.match(usual[lead].strip())
         data = sum(kind in (Kind.NUMBER, Kind.TIME) for kind in kinds)
-        out_of_place = kinds[lead] == Kind.TEXT and kind_of(usual[lead]) != Kind.TEXT
-        wordy = out_of_place and (kinds.count(Kind.TEXT) > data or ":" in opening) and not opening[0].isdigit()
-        if not (summary or wordy or (Kind.TEXT in kinds and not data and len(texts) > 1)):
+        if kind_of(usual[lead]) == Kind.TEXT:  # a column of labels, which may well start as totals do
+            remark = not data or (not count and _SUMMARY.fullmatch(opening) and opening != usual[lead].strip())
+        else:
+            wordy = kinds[lead] == Kind.TEXT and (kinds.count(Kind.TEXT) > data or ":" in opening)
+            unled = not texts[lead] and Kind.TEXT in kinds and not data
+            remark = _SUMMARY.match(opening) or ((wordy or unled) and not re.match(r"[-+.]?\d", opening))
+        if not remark:
             break
         count += 1
     if count:
@@ -108,6 +115,9 @@ def _headings(table: Table, widths: Ints) -> list[str]:
     spaced = table.separator == " "
     if headings and (widths == len(headings) + 1).all() and _names_rows(table.columns[0]):
         headings = ["", *headings]  # R leaves out the heading of its row names
+    if spaced and len(headings) == usual + 1:  # a date and its clock time were kept in one cell
+        j = next((j for j, cells in enumerate(table.columns) if re.search(r" \d+:", cell_text(cells.iloc[0]))), None)
+        headings = headings if j is None else [*headings[:j], " ".join(headings[j : j + 2]), *headings[j + 2 :]]
     expected = len(headings) or usual
     wrong = widths != expected if spaced else np.zeros(len(widths), dtype=bool)
     for cells in table.columns[expected:]:

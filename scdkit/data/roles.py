@@ -13,6 +13,7 @@ from scdkit.data.units import unit_named
 from scdkit.errors import DataError
 
 CALENDAR = ("year", "month", "day", "hour", "minute", "second")
+DAY_OF_YEAR = ("doy", "dayofyear", "yday")
 
 _TIME_ABROAD = {"zeit", "datum", "temps", "tiempo", "fecha", "время", "дата", "时间", "日期"}
 _TIME_WORDS = {"t", "time", "times", "date", "dates", "datetime", "timestamp"} | _TIME_ABROAD
@@ -67,6 +68,17 @@ def _rises_evenly(values: Floats) -> bool:
     """Whether the values count up, or down, in equal steps, perhaps starting over now and then."""
     if len(values) < _FEWEST_ROWS_TO_JUDGE or not np.isfinite(values[:2]).all() or values[0] == values[1]:
         return False
+    return (_on_a_line(values[:50]) and _on_a_line(values)) or _counts_again(values)
+
+
+def _on_a_line(values: Floats) -> bool:
+    """Up to the rounding of a printed time."""
+    with np.errstate(invalid="ignore", over="ignore"):
+        line, step = np.linspace(values[0], values[-1], len(values), retstep=True)
+        return bool(np.abs(values - line).max() < 0.03 * abs(step))
+
+
+def _counts_again(values: Floats) -> bool:
     step = values[1] - values[0]
     for part in (values[:50], values):
         with np.errstate(invalid="ignore", over="ignore"):
@@ -109,7 +121,8 @@ def _time_rank(table: Table, numbers: Numbers, column: int, dated: bool, chosen:
         return 3
     if chosen:
         return -1
-    hinted = any(word in _TIME_WORDS | _LESSER_WORDS or (len(word) > 2 and unit_named(word)) for word in words)
+    counted_in = bool(words) and len(words[0]) > 2 and unit_named(words[0]) is not None
+    hinted = "per" not in words and (counted_in or not (_TIME_WORDS | _LESSER_WORDS).isdisjoint(words))
     if name == "t" or (words[:1] == ["t"] and not unit_named(words[-1])):
         hinted = column == 0 and _is_ordered(values) and values[-1] > values[0] and not _is_warmth(heading)
     hinted |= (column < table.levels and name not in _COUNTERS) or are_packed_dates(heading, values)
@@ -130,6 +143,11 @@ def _find_time(table: Table, ranks: dict[int, int], dated: list[int], chosen: li
     parts = {calendar_part(table.name(j)): j for j in range(len(table.columns)) if j not in chosen + dated}
     if not dated and 3 not in ranks.values() and {"year", "month"} <= set(parts):
         return [parts[part] for k, part in enumerate(CALENDAR) if set(CALENDAR[: k + 1]) <= set(parts)]
+    day_of_year = [j for j, heading in enumerate(table.headings) if loosely(heading) in DAY_OF_YEAR]
+    if not dated and 3 not in ranks.values() and "year" in parts and day_of_year:
+        return [parts["year"], day_of_year[0]]
+    if len(dated) == 1 and "hour" in parts and not table.columns[dated[0]].is_unique:
+        return [dated[0], parts["hour"]]
     if not ranks:
         return []
     best = [j for j, rank in ranks.items() if rank == max(ranks.values())]

@@ -94,7 +94,7 @@ class TimeSeries:
     def __repr__(self) -> str:
         names = ", ".join(self.names[:_MOST_NAMES_SHOWN]) + ", ..." * (len(self.names) > _MOST_NAMES_SHOWN)
         runs = f" in {len(self.lengths)} trajectories" * (len(self.lengths) > 1)
-        span = f"time {self.times.min():g} to {self.times.max():g} {self.time_unit or ''}".rstrip()
+        span = f"time {self.times.min():.10g} to {self.times.max():.10g} {self.time_unit or ''}".rstrip()
         since = f" from {self.origin}" if self.origin else ""
         return f"<TimeSeries of {names}: {len(self.times):,} rows{runs}, {span}{since}>"
 

@@ -10,7 +10,7 @@ from statistics import mode
 import numpy as np
 
 from scdkit.data.decoding import as_utf8
-from scdkit.data.heading import COMMENT, SAMPLE_ROWS, Kind, Row, find_heading, kind_of
+from scdkit.data.heading import COMMENT, SAMPLE_ROWS, Kind, Row, find_heading, is_comment, kind_of
 from scdkit.data.layout import columns_of, lay_out
 from scdkit.data.options import ReadOptions, mend
 from scdkit.data.regular import regular_columns
@@ -34,6 +34,8 @@ def table_of_text(data: bytes, label: str, options: ReadOptions) -> Table:
     width = mode(len(_words(line)) for line in sniffed) if sniffed and separator == " " else 0
     sample = list(_rows(head, separator, width, label))
     heading = find_heading(sample, label, options.header, "line")
+    if separator == "," and not heading.names and options.header is None:
+        _check_not_decimal_commas(sample, heading.first_line, label)
     body = [cells for line, cells in sample if line >= heading.first_line]
     skipped = sum(len(line.encode()) for line in head[: heading.first_line - 1])
 
@@ -46,6 +48,16 @@ def table_of_text(data: bytes, label: str, options: ReadOptions) -> Table:
     return lay_out(Table(label, heading.names, columns, lines, "line", separator, notes + heading.notes), widths)
 
 
+def _check_not_decimal_commas(sample: list[Row], first: int, label: str) -> None:
+    """One name over lines such as `1,5` heads one column as likely as it is a title over two."""
+    titled = any(line == first - 1 and len(cells) == 1 and not is_comment(cells) for line, cells in sample)
+    if titled and all(re.fullmatch(r"(-?\d+(,\d+)?)?", ",".join(cells)) for line, cells in sample if line >= first):
+        raise DataError(
+            f"Line {first} of {label} may hold one number or two. For one, give {mend('decimal', 'comma')}; "
+            f"for two, {mend('header', '0')}."
+        )
+
+
 def _lines(data: bytes, label: str) -> Iterator[str]:
     stream = io.TextIOWrapper(io.BytesIO(data), encoding="utf-8", newline="")
     while line := stream.readline(MAX_LINE):
@@ -56,6 +68,10 @@ def _lines(data: bytes, label: str) -> Iterator[str]:
 
 def _words(line: str) -> list[str]:
     return [quoted or bare for quoted, bare in _WORD.findall(line.strip())]
+
+
+def _is_data(cell: str) -> bool:
+    return kind_of(cell) in (Kind.NUMBER, Kind.TIME)
 
 
 def _all_data(rows: Iterable[list[str]]) -> int:
@@ -71,6 +87,8 @@ def _find_separator(lines: list[str], decimal: str | None) -> str:
         if len(holding) <= len(lines) / 2 and not (separator != "," and _all_data(x.split(separator) for x in holding)):
             continue
         parted = [line.split(separator) for line in lines]
+        if separator != "," and not any(_is_data(cell.strip('" ')) for cells in parted for cell in cells):
+            continue  # it stands in remarks
         if separator == "\t" and len(set(map(len, parted))) > len(set(map(len, spaced))):
             return " "  # tabs that only line the columns up
         if separator == "," and decimal == "," and not any('"' in line for line in lines):

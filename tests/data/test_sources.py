@@ -6,6 +6,7 @@ import io
 import lzma
 import pickle
 import zipfile
+from pathlib import Path
 
 import numpy as np
 import pandas as pd
@@ -66,6 +67,12 @@ def test_half_a_file_is_reported(read_text, form):
     content = FORMATS[form]()
     with pytest.raises(DataError, match="damaged"):
         read_text(content[: len(content) // 2])
+
+
+def test_xls():
+    series = scdkit.read(Path(__file__).with_name("old_workbook.xls"))
+    assert_array_equal(series.times, [0, 3, 8, 15])
+    assert_array_equal(series.values, [[1.234, 2], [5, 4], [2.5, 1], [-1, 3]])
 
 
 def test_npy(read_text):

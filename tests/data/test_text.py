@@ -56,6 +56,7 @@ FORMS = {
     "pandas index": "," + HEAD + "".join(f"{k},{row}\n" for k, row in enumerate(BODY.split())),
     "r row names": '"t" "prey" "pred"\n'
     + "".join(f'"{k}" {row}\n' for k, row in enumerate(BODY.split(), 1)).replace(",", " "),
+    "semicolons in remarks": "t,prey,pred,remark\n" + BODY.replace("\n", ",wet; cold\n"),
     "remarks": "t,prey,pred,remark\n" + BODY.replace("400", '400,"wet,\nwindy"'),
 }
 
@@ -77,6 +78,23 @@ def test_no_header(read_text):
 @pytest.mark.parametrize(("header", "names"), [("t,10,20", ("10", "20")), ("t,NA,EU", ("NA", "EU"))])
 def test_names_that_look_like_data(read_text, header, names):
     assert read_text(f"{header}\n{BODY}").names == names
+
+
+def test_one_column(read_text):
+    assert_array_equal(read_text("x\n1.5\n\n3\n2\n\n").values[:, 0], [1.5, np.nan, 3, 2])
+    with pytest.raises(DataError, match="--decimal comma"):
+        read_text("x\n1,5\n3,25\n2,5\n")
+    assert_array_equal(read_text("x\n1,5\n3,25\n2,5\n", decimal="comma").values[:, 0], [1.5, 3.25, 2.5])
+
+
+@pytest.mark.parametrize("header", ["date time x", "when x"])
+def test_a_date_and_its_clock_between_spaces(read_text, header):
+    series = read_text(f"{header}\n2020-01-01 06:00 1.5\n2020-01-01 18:00 2.5\n")
+    assert (series.names, series.times[1]) == (("x",), 0.5)
+
+
+def test_labels_that_start_like_totals_are_no_footer(read_text):
+    assert len(read_text("site,x\nOslo,1\nOslo,5\nOslo,2\nMin Lake,3\nMin Lake,1\n").times) == 5
 
 
 def test_header_option(read_text):
@@ -131,6 +149,8 @@ def test_an_unnamed_sentinel_gets_a_warning(read_text):
     [
         (PLAIN.replace("400", "4OO"), "'pred' holds the text '4OO' at line 4"),
         (PLAIN.replace("0,1.5", "zero,1.5"), "'zero' at line 2"),
+        (PLAIN.replace("2,0.125,400", "off,for,repair"), "at line 4"),
+        (PLAIN.replace("5,7.5,1200", "5s,7.5x,12OO"), "at line 6"),
         (PLAIN.replace("1200", "lots"), "'lots' at line 6"),
         (BODY.replace("1.5", "1.5x"), "'1.5x' at line 1"),
         (PLAIN.replace("400", "1e999"), "'pred' is infinite at line 4"),

@@ -22,7 +22,7 @@ def table(**columns):
     [
         *("%Y-%m-%d", "%Y/%m/%d", "%Y%m%d", "%d.%m.%Y", "%d/%m/%y", "%m/%d/%Y", "%m/%d/%y", "%d-%b-%y", "%d%b%Y"),
         *("%B %d, %Y", "%a, %d %b %Y", "%d. %B %Y", "%Y年%m月%d日", "%Y-%m-%dT00:00:00Z", "%Y-%m-%d 01:00+01:00"),
-        *("%m/%d/%Y 12:00 AM", "%Y-%m-%d 00:00:00 UTC", "%Y%m%dT000000"),
+        *("%m/%d/%Y 12:00 AM", "%Y-%m-%d 00:00:00 UTC", "%Y%m%dT000000", "%Y-%m-%d 00:00 CET"),
     ],
 )
 def test_date_spellings(read_text, pattern):
@@ -47,6 +47,10 @@ def test_date_spellings(read_text, pattern):
         ({"year": [2019, 2019, 2020], "month": ["Nov", "Dec", "Jan"]}, [0, 30, 61]),
         ({"year": [2020] * 3, "month": [2, 2, 3], "day": [27, 28, 1]}, [0, 1, 3]),
         ({"date": ["2020-01-01", "2020-01-01", "2020-01-02"], "time": ["06:00", "18:00", "06:00"]}, [0, 0.5, 1]),
+        ({"date": ["2020-01-01", "2020-01-01", "2020-01-02"], "hour": [6, 18, 6]}, [0, 0.5, 1]),
+        ({"year": [2019, 2020, 2020], "DOY": [365, 1, 4]}, [0, 1, 4]),
+        ({"Datum": ["11.2019", "12.2019", "01.2020"]}, [0, 30, 61]),
+        ({"timestamp": [1600000000, 1600043200, 1600172800]}, [0, 0.5, 2]),
         ({"clock": ["9:59:59.5", "10:00:00", "10:01:00"]}, [35999.5, 36000, 36060]),
     ],
 )
@@ -86,8 +90,10 @@ def test_time_columns_by_name(read_text, name):
 
 
 def test_variables_that_only_sound_like_time(read_text):
-    text = table(**{"T": NOISE[20:40], "reaction time": NOISE[40:60], "hours": NOISE[60:80]})
-    assert read_text(text).names == ("T", "reaction time", "hours", "a")
+    text = table(
+        **{"T": NOISE[20:40], "reaction time": NOISE[40:60], "hours": NOISE[60:80], "cases per day": np.arange(20) ** 2}
+    )
+    assert read_text(text).names == ("T", "reaction time", "hours", "cases per day", "a")
 
 
 def test_counters_are_left_out_aloud_unless_asked_for(read_text):
