@@ -69,7 +69,8 @@ def _edges(result: Result, **limit: int) -> list[Markup]:
 def _equations(result: Result) -> list[Markup]:
     if not (equations := result.equations()):
         return []
-    key = "g is the drift. Each amplitude is known only up to its sign, so its largest term is written as positive."
+    key = "g is the drift. " * (result.drift != "zero")
+    key += "Each amplitude is known only up to its sign, so its largest term is written as positive."
     return [render("equations", equations.splitlines()), render("aside", key)]
 
 

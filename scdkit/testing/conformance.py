@@ -1,10 +1,10 @@
 """Running the checks, and those that every kind of plugin shares."""
 
 import pickle
+import sys
 import traceback
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
-from pathlib import Path
 from typing import Literal, TypeVar
 
 from scdkit.errors import OptionError, ScdkitError
@@ -23,6 +23,7 @@ from scdkit.testing.methods import MethodTrial
 from scdkit.testing.trial import Answer, Check, InputWrittenError, NonconformingError, Trial, UndecidedError, alike
 
 P = TypeVar("P", bound=Plugin)
+_NOT_THE_AUTHORS = {*sys.stdlib_module_names, "scdkit", "numpy", "scipy", "pandas", "numba"}
 
 
 @dataclass(frozen=True)
@@ -104,9 +105,10 @@ def _run(name: str, check: Check) -> Outcome:
 def _failure(name: str, error: Exception) -> Outcome:
     if isinstance(error, NonconformingError | ScdkitError):
         return Outcome(name, "failed", str(error))
-    frames = traceback.extract_tb(error.__traceback__)
-    ours = [Path(frame.filename).is_relative_to(Path(__file__).parents[1]) for frame in frames]
-    place = "" if all(ours) else " Mend {0.name}, at {0.filename}:{0.lineno}.".format(frames[ours.index(False)])
+    place = ""
+    for frame, line in traceback.walk_tb(error.__traceback__):  # the author's innermost line is the one to show
+        if frame.f_globals.get("__name__", "").partition(".")[0] not in _NOT_THE_AUTHORS:
+            place = f" Mend {frame.f_code.co_name}, at {frame.f_code.co_filename}:{line}."
     return Outcome(name, "failed", f"{type(error).__name__}: {str(error).rstrip('.')}.{place}")
 
 
