@@ -11,6 +11,7 @@ from scdkit.discovery.placement import PlacedDrift, Scheme
 from scdkit.fitting.descent import Descent, descend, natural_units
 from scdkit.fitting.parameters import Parameters
 from scdkit.fitting.subset import some_steps
+from scdkit.progress import progress
 
 _ROUNDS = 10
 _SETTLED = 0.01  # gain in log-likelihood for each parameter
@@ -31,11 +32,13 @@ class OneStepFit:
 
 def fit_one_step(parameters: Parameters, steps: Steps) -> OneStepFit:
     """Fit Euler steps first, which cannot diverge from a poor start, then the drift's flow across each step."""
-    with np.errstate(all="ignore"):
+    with np.errstate(all="ignore"), progress("Fitting the drift", 3) as advance:
         start = _best_start(parameters, _thinned(steps))
+        advance()
         first = parameters.drift_at(start)
         first.require_finite(first.rates(steps.times, steps.start), steps.times, "Give other starting values.")
         euler = _reweighted(parameters, steps, start, "euler", 1)
+        advance()
         substeps = _substeps(parameters.drift_at(euler.descent.values), steps, euler.variances)
         if substeps is None:
             return euler
@@ -89,7 +92,8 @@ def _reweighted(parameters: Parameters, steps: Steps, values: Floats, scheme: Sc
     for _ in range(_ROUNDS):
         residuals = _misfit(steps, scheme, substeps, typical, parameters.drift_at(values))
         variances = _variances(residuals**2 + floors, steps.start) * typical**2
-        descent = descend(partial(_misfit, steps, scheme, substeps, np.sqrt(variances)), parameters, values, units)
+        misfit = partial(_misfit, steps, scheme, substeps, np.sqrt(variances))
+        descent = descend(misfit, parameters, values, units, tolerance=1e-8)
         values, likelihood = descent.values, -descent.cost - float(np.log(variances).sum()) / 2
         if not likelihood > previous + _SETTLED * len(values):
             break

@@ -8,6 +8,7 @@ from scipy.signal import lfilter
 
 import scdkit
 from scdkit import Solution, Solver, TimeSeries
+from scdkit.diagnostics.sampling import sampling_cautions
 
 pytestmark = pytest.mark.filterwarnings("ignore::scdkit.ScdkitWarning", "error::RuntimeWarning")
 DT, STEPS = 0.05, 1500
@@ -137,3 +138,9 @@ def test_awkward_data_gives_findings_that_json_can_hold(case, method):
     found = findings(TimeSeries(AWKWARD[case]), method, None, "zero").values()
     assert {"drift", "sampling"} < {finding.check for finding in found}
     assert "nan" not in json.dumps([asdict(finding) for finding in found], allow_nan=False)
+
+
+@pytest.mark.parametrize(("fault", "expected"), [("tails", []), ("observation_noise", ["Observation"])])
+def test_only_faults_of_measurement_become_cautions(fault, expected):
+    _, study, noise = scdkit.discover(FAULTS[fault](), dt=DT, drift=DRIFT, method=Told())._diagnose.args
+    assert [caution.split()[0] for caution in sampling_cautions(study, noise)] == expected

@@ -70,7 +70,7 @@ class CovidStudy:
             "Fitted SIR model": [self._rates(), *self.fit.notes],
             "Graphs": [
                 "Stochastic SIR models in the literature put all noise in the (S, I) block. That is a modelling habit, "
-                "not a known truth. Since S + I + R = 1, any one of the three can stand in for the other two.",
+                "not a known truth. Since S + I + R = 1, any two of the three can stand in for the third.",
                 panel,
                 self.comparison().rename(columns=headings),
                 *self._missing(),
