@@ -12,7 +12,8 @@ _GEARY = np.sqrt((_DEGREES - 2) / np.pi) * np.exp(gammaln((_DEGREES - 1) / 2) - 
 _GEARY_ERROR = 0.21  # its standard deviation for Gaussian noise, times √n
 _FEWEST_BLOCKS = 8
 _SHORTEST_BLOCK = 8
-_SIGNIFICANT = 3.5  # standard deviations
+_SIGNIFICANT = (2.0, 4.0)  # standard deviations between which the correction is phased in
+_UNSEEN = 2.0  # the fit has absorbed the slowest swings, and blocks cannot show those longer than themselves
 
 
 def degrees_of_freedom(standardised_squares: Floats) -> float:
@@ -38,6 +39,5 @@ def persistence(standardised_squares: Floats, degrees: float) -> float:
     ratios = np.array([np.mean((totals[size:] - totals[:-size]) ** 2) / (size * (1 - size / n)) for size in lengths])
     # Overlapping blocks give a chi-squared ratio with 1.5 degrees a block, whose cube root is close to normal.
     variances = 2 / (9 * 1.5 * (n / lengths - 1))
-    if ((np.cbrt(ratios) - 1 + variances) / np.sqrt(variances)).max() < _SIGNIFICANT:
-        return 1.0
-    return float(ratios.max())
+    significance = ((np.cbrt(ratios) - 1 + variances) / np.sqrt(variances)).max()
+    return float(1 + np.interp(significance, _SIGNIFICANT, (0, _UNSEEN)) * max(ratios.max() - 1, 0))

@@ -6,7 +6,6 @@ from scdkit_solvers.lifted.kernels import Floats
 from scdkit_solvers.lifted.lifting import lifted_path
 from scdkit_solvers.lifted.likelihood import FLOOR_CENTRES
 
-_RANDOM_STARTS = 2
 _LOOSE_FLOORS = (np.log(0.1), -4.0)  # high enough to hide the barriers; fitting then lowers them
 
 
@@ -15,9 +14,9 @@ def loosely(coefficients: Floats) -> Floats:
     return np.append(coefficients, _LOOSE_FLOORS)
 
 
-def rounded_starts(features: Floats, squares: Floats, rng: np.random.Generator) -> list[Floats]:
-    """The leading direction of each lifted fit, sparsest first, and then constant noise (the last feature)."""
-    path = [point for _ in range(_RANDOM_STARTS) for point in lifted_path(features, squares, rng)][::-1]
+def rounded_starts(features: Floats, squares: Floats, rng: np.random.Generator, count: int) -> list[Floats]:
+    """The leading direction of each fit on `count` lifted paths, sparsest first, and then constant noise (the last feature)."""
+    path = [point for _ in range(count) for point in lifted_path(features, squares, rng)][::-1]
     directions = np.linalg.eigh([amplitudes @ amplitudes.T for _, amplitudes in path])[1][:, :, -1]
     rounded = [direction @ loadings for direction, (loadings, _) in zip(directions, path, strict=True)]
     constant = np.concatenate([np.zeros(len(features) - 1), [1.0], FLOOR_CENTRES])

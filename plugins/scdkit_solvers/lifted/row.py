@@ -23,6 +23,7 @@ _MOST_REQUIRED = 30
 _MEMORY = 0.9  # of the recent mean square, from one step to the next
 _ADAPTATIONS = 3
 _ATTEMPTS, _WIDENINGS, _NEWCOMERS = 3, 6, 12
+_TERM_COST = 3.0  # roughly, in log prior probability, when there are many features
 _LEANING = -3.0  # log of the moving floor's level
 
 
@@ -78,12 +79,12 @@ class RowSolver:
         """`screen` is given for a row with too many features to search together."""
         pool, starts = (np.flatnonzero(self.allowed), []) if screen is None else self._narrow_down(screen)
         row = row_of(self.basis, pool, self.residuals)
-        starts += rounded_starts(row.features, row.squares, np.random.default_rng(self.seed))
+        starts += rounded_starts(row.features, row.squares, np.random.default_rng(self.seed), 2 - len(starts))
         search = self._adapt(self._climb(pool, row, starts), starts)
         search.explore()
         scores, parameters = search.plausible(WINDOW + 2)
         sizes = np.count_nonzero(parameters[:, :-2], axis=1)
-        gains = self._addition_evidence(search.row, parameters[0])
+        gains = self._predicted_gains(search.row, parameters[0])[0]
         return Candidates(pool, parameters, scores - search.prior.by_size[sizes], gains, *search.row[-2:])
 
     def _climb(self, pool: Ints, row: Row, starts: list[Floats]) -> Search:
@@ -131,11 +132,11 @@ class RowSolver:
             row, places = row_of(self.basis, pool, self.residuals), [*pool, -2, -1]
             starts = [best[places]] if best.any() else []
             if not best.any() or best[-2] >= _LEANING:
-                starts += rounded_starts(row.features, row.squares, rng)
+                starts += rounded_starts(row.features, row.squares, rng, 1)
             scores, leaders = self._climb(pool, row, starts).plausible(WINDOW)
             previous, best = best != 0, np.zeros_like(best)
             best[places] = leaders[0]
-            gains = np.where(self.allowed & (best[:-2] == 0), self._addition_evidence(row, leaders[0]), -np.inf)
+            gains = np.where(self.allowed & (best[:-2] == 0), self._predicted_gains(row, leaders[0])[1], -np.inf)
             newcomers = np.argsort(-gains)[: min(_NEWCOMERS, np.isfinite(gains).sum())]
             wanted = [needed, np.flatnonzero(best[:-2]), newcomers, pool[leaders[:, :-2].any(axis=0)], screened]
             size = max(NARROW - 8, len(needed) + np.count_nonzero(best) + _NEWCOMERS)
@@ -155,17 +156,22 @@ class RowSolver:
             [[len(self.allowed) - 1], *(simplest[mask][: _MOST_REQUIRED // count] for mask in usable)]
         )
 
-    def _addition_evidence(self, row: Row, parameters: Floats) -> Floats:
+    def _predicted_gains(self, row: Row, parameters: Floats) -> Floats:
         support = np.flatnonzero(parameters[:-2])
-        work = workspace_for(len(support), len(row.squares))
-        _, covariance = fit(row, support, parameters[[*support, -2, -1]], work, -np.inf)
-        return _evidence_of_additions(*additions(self.basis.values, work, covariance)[:2])
+        work, own = workspace_for(len(support), len(row.squares)), parameters[[*support, -2, -1]]
+        _, covariance = fit(row, support, own, work, -np.inf)
+        return _gains(own, covariance, *additions(self.basis.values, work, covariance))
 
 
 @kernel
-def _evidence_of_additions(estimates: Floats, precisions: Floats) -> Floats:
-    evidence = np.zeros(len(estimates))
+def _gains(parameters: Floats, covariance: Floats, estimates: Floats, precisions: Floats, shifts: Floats) -> Floats:
+    """For each feature, the log evidence gained by adding it, and by the better of that and swapping it in."""
+    gains = np.zeros((2, len(estimates)))
     for j in range(len(estimates)):
-        evidence[j] = (estimates[j] ** 2 * precisions[j] - np.log(precisions[j])) / 2
-        evidence[j] += slab_correction(estimates[j], 1 / precisions[j])
-    return evidence
+        added = (estimates[j] ** 2 * precisions[j] - np.log(precisions[j])) / 2
+        gains[0, j] = gains[1, j] = added + slab_correction(estimates[j], 1 / precisions[j])
+        for x in range(len(parameters) - 2):
+            variance = covariance[x, x] + shifts[j, x] ** 2 / precisions[j]
+            loss = ((parameters[x] + shifts[j, x] * estimates[j]) ** 2 / variance + np.log(variance)) / 2
+            gains[1, j] = max(gains[1, j], added - loss + _TERM_COST)
+    return gains
