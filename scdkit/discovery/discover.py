@@ -12,6 +12,7 @@ import numpy as np
 from scdkit.data.convert import as_series
 from scdkit.data.series import Steps, TimeSeries
 from scdkit.diagnostics.diagnose import diagnose
+from scdkit.diagnostics.sampling import sampling_cautions
 from scdkit.discovery.bootstrap import edge_frequencies
 from scdkit.discovery.estimate import Estimate
 from scdkit.discovery.knowledge import EdgeList, Knowledge
@@ -87,7 +88,7 @@ def discover(
     frequencies = None
     if bootstrap:
         frequencies = edge_frequencies(lambda resampled: _run(estimator, resampled).selected, study, bootstrap)
-    cautions = tuple(_cautions(study))
+    cautions = (*_cautions(study), *(sampling_cautions(study, estimate.noise) if estimate.noise else ()))
     for caution in cautions:
         warnings.warn(caution, ScdkitWarning, stacklevel=2)
     return Result(

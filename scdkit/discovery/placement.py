@@ -51,15 +51,21 @@ class PlacedDrift:
             return columns, "on"
         if not variables:
             return list(range(len(self.names))), "all"
+        folded = {name.casefold() for name in self.names}
+        named = {j: column_index(v, self.names) for j, v in enumerate(variables) if v.casefold() in folded}
+        if len(set(named.values())) == len(variables):
+            return list(named.values()), "name"
+        if self.drift.inputs:  # a parameter left without a value must not pass for the next column
+            raise OptionError(
+                f"The drift {self.label} has no value for {', '.join(self.drift.inputs):.200}, and its variables "
+                f"({listed:.200}) are not all among the columns ({', '.join(self.names):.200}). "
+                "Give each parameter a value, or choose the columns with on=[...]."
+            )
         if len(variables) > len(self.names):
             raise OptionError(
                 f"The drift {self.label} has {len(variables)} variables ({listed:.200}), "
                 f"but the data has {len(self.names)} columns."
             )
-        folded = {name.casefold() for name in self.names}
-        named = {j: column_index(v, self.names) for j, v in enumerate(variables) if v.casefold() in folded}
-        if len(set(named.values())) == len(variables):
-            return list(named.values()), "name"
         return list(range(len(variables))), "position"
 
     @property

@@ -14,10 +14,13 @@ class Drift(Plugin, ABC):
 
     Attributes:
         variables: The names of the variables that it covers, in the order that `field` uses. Empty means all columns.
+        inputs: Those of them that it only reads. A drift that has some takes columns by name or by `on`, never by
+            position.
     """
 
     kind = "drift"
     variables: Sequence[str] = ()
+    inputs: Sequence[str] = ()
     _columns: tuple[str | int, ...] | None = None
 
     @abstractmethod

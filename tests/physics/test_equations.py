@@ -132,3 +132,9 @@ def test_any_text_gives_a_drift_or_an_option_error(text):
         drift = Equations(f"dx = {text}")
         states = np.ones((5, len(drift.variables)))
         assert drift.field(TIMES, states).shape == states.shape
+
+
+@pytest.mark.parametrize("name", ["k", "v"])
+def test_a_parameter_without_a_value_is_not_taken_for_a_column(name):
+    with pytest.raises(OptionError, match=f"no value for {name},"):
+        scdkit.discover(pd.DataFrame(np.eye(20, 2), columns=["V", "R"]), dt=1, drift=f'equations("dV = {name}*V")')
