@@ -6,12 +6,20 @@ from scdkit_solvers.lifted.kernels import Floats
 from scdkit_solvers.lifted.lifting import lifted_path
 from scdkit_solvers.lifted.likelihood import FLOOR_CENTRES
 
+_SHAKES = 2
 _LOOSE_FLOORS = (np.log(0.1), -4.0)  # high enough to hide the barriers; fitting then lowers them
 
 
 def loosely(coefficients: Floats) -> Floats:
     """Parameters for coefficients that are only roughly right."""
     return np.append(coefficients, _LOOSE_FLOORS)
+
+
+def shaken(parameters: Floats) -> list[Floats]:
+    """Loose starts at a fit, and at it without each of its smallest terms: such terms can hold it in a false basin."""
+    coefficients = parameters[:-2]
+    smallest = sorted(np.flatnonzero(coefficients), key=lambda j: abs(coefficients[j]))[:-1][:_SHAKES]
+    return [loosely(coefficients * (np.arange(len(coefficients)) != j)) for j in (-1, *smallest)]
 
 
 def rounded_starts(features: Floats, squares: Floats, rng: np.random.Generator, count: int) -> list[Floats]:

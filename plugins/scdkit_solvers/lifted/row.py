@@ -14,7 +14,7 @@ from scdkit_solvers.lifted.compiler import kernel
 from scdkit_solvers.lifted.kernels import Bools, Floats, Ints
 from scdkit_solvers.lifted.likelihood import Row, additions, fit, slab_correction, workspace_for
 from scdkit_solvers.lifted.robustness import GAUSSIAN, degrees_of_freedom, persistence
-from scdkit_solvers.lifted.rounding import rounded_starts
+from scdkit_solvers.lifted.rounding import loosely, rounded_starts, shaken
 from scdkit_solvers.lifted.screening import Screen
 from scdkit_solvers.lifted.selection import MOST_FEATURES, WINDOW, Prior, Search
 
@@ -80,7 +80,8 @@ class RowSolver:
         pool, starts = (np.flatnonzero(self.allowed), []) if screen is None else self._narrow_down(screen)
         row = row_of(self.basis, pool, self.residuals)
         starts += rounded_starts(row.features, row.squares, np.random.default_rng(self.seed), 2 - len(starts))
-        search = self._adapt(self._climb(pool, row, starts), starts)
+        search = self._climb(pool, row, starts)
+        search = self._adapt(search.climb(shaken(search.plausible(0)[1][0])), starts)
         search.explore()
         scores, parameters = search.plausible(WINDOW + 2)
         sizes = np.count_nonzero(parameters[:, :-2], axis=1)
@@ -130,7 +131,7 @@ class RowSolver:
         pool, best = np.union1d(screened, needed), np.zeros(len(self.allowed) + 2)
         for _ in range(_WIDENINGS):
             row, places = row_of(self.basis, pool, self.residuals), [*pool, -2, -1]
-            starts = [best[places]] if best.any() else []
+            starts = [best[places], loosely(best[pool])] if best.any() else []
             if not best.any() or best[-2] >= _LEANING:
                 starts += rounded_starts(row.features, row.squares, rng, 1)
             scores, leaders = self._climb(pool, row, starts).plausible(WINDOW)
