@@ -101,7 +101,7 @@ def _footer(table: Table, rows: Ints) -> Ints:
         else:
             wordy = kinds[lead] == Kind.TEXT and (kinds.count(Kind.TEXT) > data or ":" in opening)
             unled = not texts[lead] and Kind.TEXT in kinds and not data
-            remark = _SUMMARY.match(opening) or ((wordy or unled) and not re.match(r"[-+.]?\d", opening))
+            remark = bool(_SUMMARY.match(opening)) or ((wordy or unled) and not re.match(r"[-+.]?\d", opening))
         if not remark:
             break
         count += 1
