@@ -3,6 +3,7 @@ from . import plots as plots
 from . import testing as testing
 from . import theory as theory
 from .comparison.compare import compare as compare
+from .comparison.store import load_runs as load_runs
 from .comparison.summary import paired_differences as paired_differences
 from .comparison.summary import summarize as summarize
 from .data.read import read as read

@@ -31,6 +31,7 @@ from scdkit.threads import worker_count
 
 MIN_STEPS = 10
 MAX_VARIABLES = 2_000
+_LARGEST_VALUE = 1e140
 _FEW_STEPS_A_VARIABLE = 10
 
 
@@ -137,6 +138,9 @@ def _check_size(series: TimeSeries, steps: Steps) -> None:
         else:
             mend = " Rows are times and columns are variables: is the array transposed?" * (width > rows)
         raise DataError(f"Too few steps: the data has {len(steps)} usable, and a model needs {MIN_STEPS}.{mend}")
+    for name, size in zip(series.names, np.nanmax(np.abs(series.values), axis=0), strict=True):
+        if size > _LARGEST_VALUE:
+            raise DataError(f"Column {name!r} reaches {size:g}, too large to square. Rescale it or take its logarithm.")
     if width > MAX_VARIABLES:
         raise DataError(
             f"The data has {width:,} variables and {rows:,} rows; the limit is {MAX_VARIABLES:,} variables."

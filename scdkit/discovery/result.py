@@ -126,14 +126,8 @@ class Result:
             return ""
         driven = set() if self.drift == "zero" else set(self.drift_mapping.values())
         lines = []
-        for name in self.variables:
-            terms = [term for term in self._noise.terms if term.effect == name]
-            summands = (
-                f"{term.coefficient:.4g}" + f"*{term.feature}" * (term.feature != "1" or bool(term.causes))
-                for term in terms
-            )
-            amplitude = " + ".join(summands).replace("+ -", "- ")
-            parts = [f"g_{name} dt"] * (name in driven) + [f"({amplitude}) dW_{name}"] * bool(terms)
+        for name, amplitude in zip(self.variables, self._noise.written(self.variables), strict=True):
+            parts = [f"g_{name} dt"] * (name in driven) + [f"{amplitude} dW_{name}"] * bool(amplitude)
             lines.append(f"d{name} = {' + '.join(parts) or 0}")
         return "\n".join(lines)
 

@@ -17,6 +17,8 @@ from scdkit.interfaces.solver import Problem, Solution, Solver
 from scdkit.registry.catalog import name_of
 from scdkit.threads import single_threaded_blas
 
+_NOTABLE_FLOOR = 0.2  # mean share of the variance
+
 
 def pose(solver: Solver, study: Study, features: FeatureSet) -> Problem:
     steps, names, knowledge = study.steps, study.series.names, study.knowledge
@@ -104,9 +106,17 @@ def run_solver(solver: Solver, study: Study) -> Estimate:
         scores=np.where(study.knowledge.forbidden, min(scores.min(), 0.0), scores),
         notes=solution.notes,
         scores_are_probabilities=solution.edge_probabilities is not None,
-        noise=NoiseModel(tuple(_terms(solution, features)), problem.residuals, amplitudes),
+        noise=NoiseModel(
+            tuple(_terms(solution, features)), _notable_floors(solution, amplitudes), problem.residuals, amplitudes
+        ),
         ambiguities=ambiguities,
     )
+
+
+def _notable_floors(solution: Solution, amplitudes: Floats) -> tuple[float, ...]:
+    floors = np.broadcast_to(0.0 if solution.floors is None else solution.floors, amplitudes.shape)
+    shares = np.divide(floors, amplitudes**2, out=np.zeros(floors.shape), where=amplitudes**2 > 0).mean(axis=0)
+    return tuple((np.median(floors, axis=0) * (shares > _NOTABLE_FLOOR)).tolist())
 
 
 def _per_edge(rank: Floats, values: Floats, depends: Bools) -> Floats:

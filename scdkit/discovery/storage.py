@@ -62,7 +62,8 @@ def save(result: Result, path: str | PathLike[str]) -> Path:
             "times": _pack(series.times),
             "values": _pack(series.values),
         },
-        "noise": noise and {"residuals": _pack(noise.residuals), "amplitudes": _pack(noise.amplitudes)},
+        "noise": noise
+        and {"floors": noise.floors, "residuals": _pack(noise.residuals), "amplitudes": _pack(noise.amplitudes)},
     }
     return write_atomically(path, json.dumps(document, allow_nan=False) + "\n")
 
@@ -99,7 +100,9 @@ def _decode(document: dict[str, Any]) -> Result:
     if noise is not None:
         terms = tuple(Term(**term | {"causes": tuple(term["causes"])}) for term in document["terms"])
         shape = document["transitions"], len(names)
-        noise = NoiseModel(terms, _unpack(noise["residuals"], *shape), _unpack(noise["amplitudes"], *shape))
+        noise = NoiseModel(
+            terms, tuple(noise["floors"]), _unpack(noise["residuals"], *shape), _unpack(noise["amplitudes"], *shape)
+        )
     values: dict[str, Any] = {
         **{key: document[key] for key in _PLAIN},
         **{key: tuple(document[key]) for key in _TUPLES},

@@ -8,7 +8,7 @@ from scdkit_solvers.lifted.kernels import Bools, Floats, Ints
 _FAR_FROM_ZERO = 4.0  # standard deviations
 
 
-def root_mean_square(values: Floats) -> float:
+def _root_mean_square(values: Floats) -> float:
     largest = np.abs(values).max()
     return float(largest * np.sqrt(np.mean((values / largest) ** 2))) if largest else 0.0
 
@@ -25,7 +25,7 @@ class Basis:
         for index in np.flatnonzero(problem.allowed.any(axis=0)):
             values = problem.features[:, index]
             mean = values.mean()
-            size, spread = root_mean_square(values), root_mean_square(values - mean)
+            size, spread = _root_mean_square(values), _root_mean_square(values - mean)
             if spread > 1e-12 * size:
                 versions = [(0.0, size)] + [(mean, spread)] * bool(abs(mean) > _FAR_FROM_ZERO * spread)
                 # Sorting by shape gives the random starts the same meaning whatever the order of the columns.

@@ -7,11 +7,12 @@ import numpy as np
 from scipy.sparse.csgraph import connected_components
 
 from scdkit_solvers.lifted.averaging import RowPosterior
-from scdkit_solvers.lifted.basis import Basis, root_mean_square
+from scdkit_solvers.lifted.basis import Basis
 from scdkit_solvers.lifted.kernels import Floats, Ints
 from scdkit_solvers.lifted.likelihood import fit, workspace_for
-from scdkit_solvers.lifted.rounding import loosely
-from scdkit_solvers.lifted.row import floor_of, row_of, standardised_squares
+from scdkit_solvers.lifted.rounding import SEEDLING, loosely
+from scdkit_solvers.lifted.row import Candidates
+from scdkit_solvers.lifted.target import Target, floor_of, standardised_squares
 
 _RIVALS = -0.5  # correlation between two causes' inclusions
 _IN_DOUBT = 0.1  # a cause is in doubt if its probability is further than this from 0 and 1
@@ -46,10 +47,8 @@ def rival_groups(posterior: RowPosterior) -> Iterator[Ints]:
             yield members
 
 
-def chosen_model(
-    posterior: RowPosterior, groups: list[Ints], threshold: float, basis: Basis, residuals: Floats
-) -> RowModel:
-    """The fit on the causes that are likelier than `threshold`, and the likeliest of each needed group with none."""
+def chosen_parameters(posterior: RowPosterior, groups: list[Ints], threshold: float, basis: Basis) -> Floats:
+    """A start on the causes that are likelier than `threshold`, and the likeliest of each needed group with none."""
     candidates, weights = posterior.candidates, posterior.weights
     chances = weights @ posterior.edges
     kept = (chances > threshold) | posterior.edges.all(axis=0)
@@ -57,23 +56,33 @@ def chosen_model(
         if threshold <= 0.5 and not kept[group].any():
             kept[group[chances[group].round(6).argmax()]] = True
     nearest = np.lexsort((-weights, (posterior.edges != kept).sum(axis=1)))[0]
-    parameters = candidates.parameters[nearest].copy()
-    if (posterior.edges[nearest] != kept).any():
-        depends = basis.depends[candidates.pool][:, posterior.causes]
-        usable, term_chances = ~depends[:, ~kept].any(axis=1), weights @ posterior.terms
-        coefficients = parameters[:-2] * usable
-        for terms in depends[:, kept].T & usable:
-            if terms.any() and not coefficients[terms].any():
-                coefficients[np.where(terms, term_chances, -1).argmax()] = 0.01
-        coefficients[-1] += not parameters[:-2][usable].any()
-        parameters = loosely(coefficients)
+    parameters: Floats = candidates.parameters[nearest]
+    if (posterior.edges[nearest] == kept).all():
+        return parameters
+    depends = basis.depends[candidates.pool][:, posterior.causes]
+    usable, term_chances = ~depends[:, ~kept].any(axis=1), weights @ posterior.terms
+    coefficients = parameters[:-2] * usable
+    coefficients[-1] += not coefficients.any()
+    for terms in depends[:, kept].T & usable:
+        if terms.any() and not coefficients[terms].any():
+            coefficients[np.where(terms, term_chances, -1).argmax()] = SEEDLING
+    return loosely(coefficients)
 
-    support = np.flatnonzero(parameters[:-2])
-    columns, parameters = candidates.pool[support], parameters[[*support, -2, -1]]
-    row = row_of(basis, columns, residuals, candidates.degrees, candidates.weight)
+
+def final_model(candidates: Candidates, start: Floats, basis: Basis, target: Target) -> RowModel:
+    """The fit on the support of `start`."""
+    support = np.flatnonzero(start[:-2])
+    columns, parameters = candidates.pool[support], start[[*support, -2, -1]]
+    row, transform = (
+        target.row(basis.values[columns], candidates.degrees, candidates.weight),
+        basis.to_features(columns),
+    )
+    if not basis.depends[columns].any():  # with no cause, the floors would only take a share of the intercept
+        relative_error = row.squares.std() / row.squares.mean() / np.sqrt(4 * len(row.squares) * row.weight)
+        intercept = transform[:, 0] * target.root_mean_square
+        return RowModel(intercept, intercept * relative_error, np.zeros(len(row.squares)))
     _, covariance = fit(row, np.arange(len(support)), parameters, workspace_for(*row.features.shape), -np.inf)
     # The amplitude is reported as a standard deviation, which under heavy tails exceeds the t's scale.
-    unit = root_mean_square(residuals) * np.sqrt(standardised_squares(row, parameters).mean())
-    transform = basis.to_features(columns)
-    errors = np.linalg.norm(transform @ np.linalg.cholesky(covariance[:-2, :-2]), axis=1)
+    unit = target.scale * np.sqrt(standardised_squares(row, parameters).mean())
+    errors = np.sqrt(np.abs((transform @ covariance[:-2, :-2] * transform).sum(axis=1)))
     return RowModel(unit * transform @ parameters[:-2], unit * errors, unit**2 * floor_of(row, parameters))

@@ -9,9 +9,12 @@ from scdkit import Problem, Solution
 from scdkit_solvers.lifted.averaging import RowPosterior, edge_probabilities
 from scdkit_solvers.lifted.basis import Basis
 from scdkit_solvers.lifted.compiler import announcing_compilation
-from scdkit_solvers.lifted.decision import chosen_model, rival_groups
+from scdkit_solvers.lifted.decision import chosen_parameters, final_model, rival_groups
 from scdkit_solvers.lifted.row import NARROW, RowSolver
 from scdkit_solvers.lifted.screening import Screen
+from scdkit_solvers.lifted.target import Target
+
+_NOTABLE_DISCOUNT = 1.5
 
 
 @cache
@@ -31,7 +34,7 @@ def load_kernels() -> None:
     )
     basis = Basis(problem)
     with announcing_compilation():
-        RowSolver(basis, values[:, 0], basis.allowed[0], problem.required[0], 0, threading.Event()).solve(None)
+        RowSolver(basis, Target(problem, 0), basis.allowed[0], problem.required[0], 0, threading.Event()).solve(None)
 
 
 def estimate(problem: Problem, threshold: float) -> Solution:
@@ -42,7 +45,7 @@ def estimate(problem: Problem, threshold: float) -> Solution:
     def solve_row(i: int, stop: threading.Event) -> RowPosterior | None:
         if not problem.residuals[:, i].any():
             return None
-        solver = RowSolver(basis, problem.residuals[:, i], basis.allowed[i], problem.required[i], problem.seed, stop)
+        solver = RowSolver(basis, Target(problem, i), basis.allowed[i], problem.required[i], problem.seed, stop)
         return RowPosterior(solver.solve(screen if wide[i] else None), basis, basis.allowed[i])
 
     rows = {i: row for i, row in enumerate(problem.map_rows(solve_row)) if row is not None}
@@ -52,7 +55,8 @@ def estimate(problem: Problem, threshold: float) -> Solution:
     for i, posterior in rows.items():
         groups = list(rival_groups(posterior))
         ambiguities += [(i, posterior.causes[group].tolist()) for group in groups]
-        model = chosen_model(posterior, groups, threshold, basis, problem.residuals[:, i])
+        start = chosen_parameters(posterior, groups, threshold, basis)
+        model = final_model(posterior.candidates, start, basis, Target(problem, i))
         coefficients[i], errors[i], floors[:, i] = model.coefficients, model.standard_errors, model.floor
     return Solution(
         coefficients[:, :-1],
@@ -70,7 +74,9 @@ def _notes(problem: Problem, rows: dict[int, RowPosterior]) -> list[str]:
     names = problem.variables
     noiseless = [name for i, name in enumerate(names) if i not in rows and problem.allowed[i].any()]
     discounted = [
-        f"{names[i]} by {1 / row.candidates.weight:.1f}" for i, row in rows.items() if row.candidates.weight < 1
+        f"{names[i]} by {1 / row.candidates.weight:.1f}"
+        for i, row in rows.items()
+        if row.candidates.weight < 1 / _NOTABLE_DISCOUNT
     ]
     listed = {
         "Drift explains these variables fully, so they have no noise and no causes": noiseless,

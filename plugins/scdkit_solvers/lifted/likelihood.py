@@ -59,7 +59,7 @@ def workspace_for(size: int, steps: int) -> Workspace:
 
 @kernel
 def log_posterior(row: Row, support: Ints, parameters: Floats, work: Workspace) -> float:
-    size, amplitude, variance, ratio = len(support), work.amplitude, work.variance, work.spare
+    size, amplitude, variance, widened = len(support), work.amplitude, work.variance, work.spare
     amplitude.fill(0.0)
     total = 0.0
     for x in range(size):
@@ -69,9 +69,9 @@ def log_posterior(row: Row, support: Ints, parameters: Floats, work: Workspace) 
     for q in range(2):
         add_scaled(np.exp(parameters[size + q]), row.floor_shapes[q], variance)
         total -= ((parameters[size + q] - FLOOR_CENTRES[q]) / _FLOOR_SPREADS[q]) ** 2 / 2
-    for k in range(len(ratio)):
-        ratio[k] = 1 + row.squares[k] / (row.degrees * variance[k])
-    return total - row.weight / 2 * (log_sum(variance) + (row.degrees + 1) * log_sum(ratio))
+    copy(variance, widened)
+    add_scaled(1 / row.degrees, row.squares, widened)
+    return total - row.weight / 2 * ((row.degrees + 1) * log_sum(widened) - row.degrees * log_sum(variance))
 
 
 @kernel
@@ -82,11 +82,14 @@ def linearise(row: Row, support: Ints, parameters: Floats, work: Workspace, grad
     """
     size, degrees, spare, slope, factor = len(support), row.degrees, work.spare, work.slope, work.factor
     jacobian, variance, amplitude = work.jacobian[: size + 3], work.variance, work.amplitude
-    working, information = jacobian[size + 2], row.weight * degrees / (degrees + 3) / 2
+    working, weight = jacobian[size + 2], row.weight
+    information = weight * degrees / (degrees + 3) / 2
     for k in range(len(spare)):
-        square = (degrees + 1) * (1 - 1 / spare[k])
-        root = np.sqrt(information * (1 + square) / 2)
-        working[k], spare[k] = row.weight * (square - 1) / (2 * root), root / variance[k]
+        working[k] = (degrees + 1) * (1 - variance[k] / spare[k])  # z², capped as the t's tails ask
+    for k in range(len(spare)):
+        share = information * (1 + working[k]) / 2
+        inverse = 1 / (np.sqrt(share) * variance[k])
+        working[k], spare[k] = weight * (working[k] - 1) / 2 * inverse * variance[k], share * inverse
     for k in range(len(spare)):
         slope[k] = 2 * amplitude[k] * spare[k]
     for x in range(size):
@@ -150,15 +153,24 @@ def slab_correction(coefficient: float, variance: float) -> float:
 
 
 @kernel
-def additions(features: Floats, work: Workspace, covariance: Floats) -> tuple[Floats, Floats, Floats]:
-    """After `fit`, a score test for adding each feature: its estimate and precision, and how the others then move."""
-    count, (m, n) = len(covariance), features.shape
+def floor_correction(work: Workspace) -> float:
+    """After `fit`: where the floors hold nearly all the variance, the posterior is far narrower than its curvature says."""
+    share = 0.0
+    for k in range(len(work.variance)):
+        share += work.amplitude[k] ** 2 / work.variance[k] / len(work.variance)
+    return float(np.log(share / (share + 0.05) + 0.01))
+
+
+@kernel
+def additions(features: Floats, chosen: Ints, work: Workspace, covariance: Floats) -> tuple[Floats, Floats, Floats]:
+    """After `fit`, a score test for each chosen feature: its estimate and precision, and how the others move."""
+    count, m, n = len(covariance), len(chosen), features.shape[1]
     estimates, precisions, shifts = np.zeros(m), np.zeros(m), np.zeros((m, count))
     added, products = np.zeros((2, n)), np.zeros((2, count + 1))
     for first in range(0, m, 2):
         pair = min(2, m - first)
         for y in range(pair):
-            multiply(features[first + y], work.slope, added[y])
+            multiply(features[chosen[first + y]], work.slope, added[y])
         cross_products(added[:pair], work.jacobian[: count + 1], products, np.bool_(False))
         for y in range(pair):
             j = first + y

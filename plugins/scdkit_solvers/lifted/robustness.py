@@ -6,6 +6,7 @@ from scipy.special import gammaln
 from scdkit_solvers.lifted.kernels import Floats
 
 GAUSSIAN = 100.0  # degrees of freedom that stand for no heavy tails
+OUTLYING = 50.0  # a squared residual counts for at most this many variances when a level is estimated
 _DEGREES = np.array([2.5, 3, 4, 5, 6, 8, 10, 15, 25, GAUSSIAN])
 # Geary's ratio, E|z| / √E z², of Student's t.
 _GEARY = np.sqrt((_DEGREES - 2) / np.pi) * np.exp(gammaln((_DEGREES - 1) / 2) - gammaln(_DEGREES / 2))

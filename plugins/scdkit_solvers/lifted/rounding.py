@@ -6,6 +6,7 @@ from scdkit_solvers.lifted.kernels import Floats
 from scdkit_solvers.lifted.lifting import lifted_path
 from scdkit_solvers.lifted.likelihood import FLOOR_CENTRES
 
+SEEDLING = 0.01  # the starting coefficient of a term that has to be in a support
 _SHAKES = 2
 _LOOSE_FLOORS = (np.log(0.1), -4.0)  # high enough to hide the barriers; fitting then lowers them
 

@@ -9,18 +9,18 @@ import numpy as np
 from scipy.special import betaln
 
 from scdkit import OptionError
-from scdkit_solvers.lifted.basis import Basis, root_mean_square
+from scdkit_solvers.lifted.basis import Basis
 from scdkit_solvers.lifted.compiler import kernel
 from scdkit_solvers.lifted.kernels import Bools, Floats, Ints
 from scdkit_solvers.lifted.likelihood import Row, additions, fit, slab_correction, workspace_for
-from scdkit_solvers.lifted.robustness import GAUSSIAN, degrees_of_freedom, persistence
-from scdkit_solvers.lifted.rounding import loosely, rounded_starts, shaken
+from scdkit_solvers.lifted.robustness import degrees_of_freedom, persistence
+from scdkit_solvers.lifted.rounding import SEEDLING, loosely, rounded_starts, shaken
 from scdkit_solvers.lifted.screening import Screen
 from scdkit_solvers.lifted.selection import MOST_FEATURES, WINDOW, Prior, Search
+from scdkit_solvers.lifted.target import Target, standardised_squares
 
 NARROW = 32  # up to this many features are searched together, without screening
 _MOST_REQUIRED = 30
-_MEMORY = 0.9  # of the recent mean square, from one step to the next
 _ADAPTATIONS = 3
 _ATTEMPTS, _WIDENINGS, _NEWCOMERS = 3, 6, 12
 _TERM_COST = 3.0  # roughly, in log prior probability, when there are many features
@@ -39,37 +39,10 @@ class Candidates:
     weight: float
 
 
-def row_of(basis: Basis, columns: Ints, residuals: Floats, degrees: float = GAUSSIAN, weight: float = 1.0) -> Row:
-    squares = (residuals / root_mean_square(residuals)) ** 2
-    # An exact zero is a change too small to record. Taken at its word it would make the likelihood unbounded.
-    squares = np.maximum(squares, squares[squares > 0].min() / 4)
-    recent = _recent_mean(squares)
-    quiet = np.partition(recent, len(recent) // 10)[len(recent) // 10]
-    return Row(basis.values[columns], squares, np.array([recent, np.full_like(recent, quiet)]), degrees, weight)
-
-
-@kernel
-def _recent_mean(squares: Floats) -> Floats:
-    means, level = np.zeros(len(squares)), 0.0
-    for square in squares[:10]:
-        level += square / 10
-    for k in range(len(squares)):
-        means[k], level = level, _MEMORY * level + (1 - _MEMORY) * squares[k]
-    return means
-
-
-def floor_of(row: Row, parameters: Floats) -> Floats:
-    return np.exp(parameters[-2:]) @ row.floor_shapes
-
-
-def standardised_squares(row: Row, parameters: Floats) -> Floats:
-    return row.squares / ((parameters[:-2] @ row.features) ** 2 + floor_of(row, parameters))
-
-
 @dataclass(frozen=True, eq=False)
 class RowSolver:
     basis: Basis
-    residuals: Floats
+    target: Target
     allowed: Bools  # for each basis column
     required: Bools  # for each variable
     seed: int
@@ -78,10 +51,12 @@ class RowSolver:
     def solve(self, screen: Screen | None) -> Candidates:
         """`screen` is given for a row with too many features to search together."""
         pool, starts = (np.flatnonzero(self.allowed), []) if screen is None else self._narrow_down(screen)
-        row = row_of(self.basis, pool, self.residuals)
+        row = self.target.row(self.basis.values[pool])
         starts += rounded_starts(row.features, row.squares, np.random.default_rng(self.seed), 2 - len(starts))
         search = self._climb(pool, row, starts)
-        search = self._adapt(search.climb(shaken(search.plausible(0)[1][0])), starts)
+        if screen is not None:
+            search.climb(shaken(search.plausible(0)[1][0]))
+        search = self._adapt(search, starts)
         search.explore()
         scores, parameters = search.plausible(WINDOW + 2)
         sizes = np.count_nonzero(parameters[:, :-2], axis=1)
@@ -93,7 +68,7 @@ class RowSolver:
         groups = groups[groups.any(axis=1)]
         for start, group in product(starts, groups):
             if not start[:-2][group].any():
-                start[group.argmax()] = 0.01
+                start[group.argmax()] = SEEDLING
         sizes, choices = np.arange(len(pool) + 2), np.count_nonzero(self.allowed)
         prior = Prior(
             by_size=betaln(sizes + 1, np.maximum(choices - sizes, 0) + 3),
@@ -119,7 +94,7 @@ class RowSolver:
         """A pool that holds the best fit and its rivals. A fit that leans on its moving floor has missed the basin."""
         attempts = []
         for attempt in range(_ATTEMPTS):
-            attempts.append(self._widen(screen.pool(self.residuals, self.allowed, attempt), attempt))
+            attempts.append(self._widen(screen.pool(self.target.squares, self.allowed, attempt), attempt))
             _, pool, best = max(attempts, key=itemgetter(0))
             if best[-2] < _LEANING:
                 break
@@ -130,7 +105,7 @@ class RowSolver:
         needed, rng = self._required_columns(), np.random.default_rng([self.seed, attempt])
         pool, best = np.union1d(screened, needed), np.zeros(len(self.allowed) + 2)
         for _ in range(_WIDENINGS):
-            row, places = row_of(self.basis, pool, self.residuals), [*pool, -2, -1]
+            row, places = self.target.row(self.basis.values[pool]), [*pool, -2, -1]
             starts = [best[places], loosely(best[pool])] if best.any() else []
             if not best.any() or best[-2] >= _LEANING:
                 starts += rounded_starts(row.features, row.squares, rng, 1)
@@ -161,7 +136,7 @@ class RowSolver:
         support = np.flatnonzero(parameters[:-2])
         work, own = workspace_for(len(support), len(row.squares)), parameters[[*support, -2, -1]]
         _, covariance = fit(row, support, own, work, -np.inf)
-        return _gains(own, covariance, *additions(self.basis.values, work, covariance))
+        return _gains(own, covariance, *additions(self.basis.values, np.arange(len(self.allowed)), work, covariance))
 
 
 @kernel

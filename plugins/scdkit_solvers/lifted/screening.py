@@ -34,9 +34,9 @@ class Screen:
         sizes = np.abs(kept) - np.abs(kept).mean(axis=1, keepdims=True)
         self._sizes = (sizes / (np.linalg.norm(sizes, axis=1, keepdims=True) + _TINY)).astype(np.float32)
 
-    def pool(self, residuals: Floats, allowed: Bools, attempt: int) -> Ints:
+    def pool(self, squares: Floats, allowed: Bools, attempt: int) -> Ints:
         """The direction grown from the feature ranked `attempt`, and some runners-up."""
-        sizes = (np.abs(residuals[self._steps]) / np.abs(residuals).mean()).astype(np.float32)
+        sizes = np.sqrt(squares[self._steps]).astype(np.float32)
         products = np.vstack([(blocks @ _relative(sizes, blocks.shape[2]))[:, :, 0] for blocks in self._blocks])
         explained, barred = products**2 / self._squares, np.where(allowed, 0, -np.inf)
         alone = (explained / (explained.mean(axis=1, keepdims=True) + 0.5)).sum(axis=0) + barred

@@ -12,7 +12,15 @@ import numpy as np
 
 from scdkit_solvers.lifted.compiler import kernel
 from scdkit_solvers.lifted.kernels import Floats, Ints, cholesky, copy
-from scdkit_solvers.lifted.likelihood import Row, Workspace, additions, fit, slab_correction, workspace_for
+from scdkit_solvers.lifted.likelihood import (
+    Row,
+    Workspace,
+    additions,
+    fit,
+    floor_correction,
+    slab_correction,
+    workspace_for,
+)
 
 MOST_FEATURES = 62
 WINDOW = 8.0  # supports this far under the best log posterior are left unexplored
@@ -114,6 +122,7 @@ def advance(
             parameters[x] = full[_position(support, x, m)]
         log_prior = _log_prior(prior, mask, len(support))
         evidence, covariance = fit(row, support, parameters, work, best - window - log_prior - len(support) - 4)
+        evidence += floor_correction(work) if support[0] < m - 1 else 0.0  # the intercept alone is no claim
         score = evidence + log_prior - _REDUNDANT_PENALTY * _redundant(prior.gram, support)
         for x in range(len(support)):
             score += slab_correction(parameters[x], covariance[x, x])
@@ -150,12 +159,11 @@ def _propose(
     """Queue each neighbour that is predicted to score above `cutoff`; -1 stands for adding or dropping nothing."""
     m = len(row.features)
     support, full, still = _members(mask, m), np.zeros(m + 2), np.zeros(len(parameters))
-    estimates, precisions, shifts = additions(row.features, work, covariance)
-    for added in range(-1, m):
-        if added >= 0 and mask >> added & 1:
-            continue
-        estimate, precision = (estimates[added], precisions[added]) if added >= 0 else (0.0, 1.0)
-        shift = shifts[added] if added >= 0 else still
+    outside = _members(~mask, m)
+    estimates, precisions, shifts = additions(row.features, outside, work, covariance)
+    for y in range(-1, len(outside)):
+        added, estimate, precision = (outside[y], estimates[y], precisions[y]) if y >= 0 else (-1, 0.0, 1.0)
+        shift = shifts[y] if y >= 0 else still
         grown = evidence + (estimate**2 * precision - np.log(precision)) / 2
         for dropped in range(-1, len(support)):
             size = len(support) + (added >= 0) - (dropped >= 0)
