@@ -23,6 +23,7 @@ class RowPosterior:
     def __init__(self, candidates: Candidates, basis: Basis, allowed: Bools) -> None:
         self.candidates = candidates
         self.terms = candidates.parameters[:, :-2] != 0
+        self.has_intercept = self.terms[:, -1] | self.terms[:, basis.centres[candidates.pool] != 0].any(axis=1)
         depends, choices = basis.depends[candidates.pool], basis.depends[allowed].sum(axis=0)
         self.causes = np.flatnonzero(depends[self.terms.any(axis=0)].any(axis=0))
         counts = self.terms.astype(float) @ depends[:, self.causes]
@@ -40,7 +41,7 @@ class RowPosterior:
         choices = np.count_nonzero(self.possible) - self.possible[row]
         present, absent = others + _ROW_STRENGTH * density, choices - others + _ROW_STRENGTH * (1 - density)
         scores = self.evidence + betaln(present, absent) + self.edges @ log_odds[self.causes]
-        scores += self.terms[:, -1] * logit(intercept_rate)
+        scores += self.has_intercept * logit(intercept_rate)
         weights = np.exp(scores - scores.max())
         self.weights = weights / weights.sum()
         # A cause in no plausible support is judged by the score test for adding it to the best one.
@@ -76,7 +77,7 @@ def edge_probabilities(rows: Mapping[int, RowPosterior], required: Bools) -> Flo
         edges = probabilities * crossing
         density = float(_rate(edges.sum(), crossing.sum(), _DENSITY))
         intercept_rate = float(
-            _rate(sum(row.weights @ row.terms[:, -1] for row in rows.values()), len(rows), _INTERCEPTS)
+            _rate(sum(row.weights @ row.has_intercept for row in rows.values()), len(rows), _INTERCEPTS)
         )
         as_cause = _rate(edges.sum(axis=0) - edges, crossing.sum(axis=0) - crossing, (density, _COLUMN_STRENGTH))
         reverse, belief = edges.T * mutual, (density, _RECIPROCITY_STRENGTH)
