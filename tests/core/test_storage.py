@@ -1,0 +1,59 @@
+import json
+import pickle
+from dataclasses import fields
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+import pytest
+
+import scdkit
+
+VERSION_1 = Path(__file__).with_name("result_version_1.json")
+
+
+def assert_same(first, second):
+    views = ["edges", "terms", "residuals", "amplitudes", "diagnostics"]
+    for name in [field.name for field in fields(first) if not field.name.startswith("_")] + views:
+        one, other = getattr(first, name), getattr(second, name)
+        if isinstance(one, scdkit.TimeSeries):
+            np.testing.assert_equal(vars(one), vars(other))
+        elif isinstance(one, pd.DataFrame):
+            pd.testing.assert_frame_equal(one, other, check_exact=True)
+        else:
+            assert one == other, name
+    assert first.equations() == second.equations()
+
+
+@pytest.mark.parametrize("method", ["lifted", "proximal", "dynotears", "empty"])
+def test_a_result_comes_back_whole(tmp_path, method):
+    frame = scdkit.simulate("loop", 3, n=200, floor=0.5, names=["α", 'a "b"', "c"]).series.to_frame()
+    frame.iloc[50, -1] = np.nan
+    result = scdkit.discover(frame, method=method, bootstrap=2)
+    assert_same(result, pickle.loads(pickle.dumps(result)))
+    assert_same(result, scdkit.load(result.save(tmp_path / "new" / "result.json")))
+
+
+def test_format_version_1_opens_whole(tmp_path):
+    result, stored = scdkit.load(VERSION_1), json.loads(VERSION_1.read_text())
+    assert result.edges.to_dict("records") == stored["edges"]
+    assert result.series.values[0].tolist() == [1.0, 2.0, 2.0]
+    assert result.ambiguities[0].causes == ("b", "twin")
+    assert result.fitted_parameters.keys() == {"offset[0]"}
+    again = json.loads(result.save(tmp_path / "again.json").read_text())
+    assert {key: again[key] for key in stored} == stored | {"format_version": again["format_version"]}
+
+
+@pytest.mark.parametrize(
+    ("change", "message"),
+    [
+        (lambda text: text[:100], "not JSON"),
+        (lambda text: "[]", "not a saved scdkit result"),
+        (lambda text: text.replace('"format_version": 1', '"format_version": 99'), "Upgrade scdkit"),
+        (lambda text: text.replace('"adjacency"', '"lost"'), "damaged"),
+    ],
+)
+def test_other_files_are_refused(tmp_path, change, message):
+    (tmp_path / "result.json").write_text(change(VERSION_1.read_text()))
+    with pytest.raises(scdkit.DataError, match=message):
+        scdkit.load(tmp_path / "result.json")

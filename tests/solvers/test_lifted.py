@@ -1,0 +1,170 @@
+import os
+import signal
+import subprocess
+import sys
+import threading
+
+import numpy as np
+import pandas as pd
+import pytest
+from scipy.signal import lfilter
+
+import scdkit
+from scdkit.metrics import shd
+from scdkit.threads import map_on_threads
+
+pytestmark = pytest.mark.filterwarnings("ignore::scdkit.ScdkitWarning", "error::RuntimeWarning")
+
+
+def errors(system, rows=slice(None)):
+    data = system if rows == slice(None) else system.series.to_frame().iloc[rows]
+    return shd(scdkit.discover(data, drift=system.drift).adjacency, system.adjacency)
+
+
+def driven_by(amplitude, rng):
+    return np.append(0, (amplitude[:-1] * rng.normal(size=len(amplitude) - 1)).cumsum())
+
+
+@pytest.fixture
+def rng():
+    return np.random.default_rng(0)
+
+
+@pytest.fixture
+def driver(rng):
+    return lfilter([0.2], [1, -0.98], rng.normal(size=1500))
+
+
+def test_loops_are_recovered_even_with_rows_missing(rng):
+    systems = [scdkit.simulate("loop", 10, seed=seed) for seed in range(5)]
+    assert np.mean([errors(system) for system in systems]) < 1
+    assert np.mean([errors(system, np.flatnonzero(rng.random(501) > 0.3)) for system in systems]) < 1.9
+
+
+def test_pooling_trajectories_resolves_a_dense_dag():
+    assert np.mean([errors(scdkit.simulate("dag", 10, trajectories=5, seed=seed)) for seed in range(3)]) < 1.5
+
+
+def test_wide_rows_with_five_parents_are_found(rng):
+    graph = np.zeros((60, 60), dtype=bool)
+    for effect in range(60):
+        graph[effect, rng.choice(np.delete(np.arange(60), effect), 5 if effect < 20 else 2, replace=False)] = True
+    assert errors(scdkit.simulate(graph, n=2000, dt=0.0025)) < 0.12 * graph.sum()
+
+
+def test_wide_rows_honour_prior_knowledge(driver, rng):
+    values = np.column_stack([driver, driven_by(driver, rng), rng.normal(size=(1500, 38)).cumsum(axis=0)])
+    assert list(scdkit.discover(values, required=[(7, 1)]).terms.query("effect == 'x1'")["feature"]) == ["x0", "x7"]
+    assert not scdkit.discover(values, forbidden=[(0, 1)]).adjacency.iloc[1, 0]
+
+
+def test_units_order_and_threads_do_not_matter(rng):
+    values = scdkit.simulate("dag", 8, floor=0.05).series.values
+    expected, order = scdkit.discover(values, dt=0.01, n_jobs=1).scores.to_numpy(), rng.permutation(8)
+    assert ((expected > 0.1) & (expected < 0.9)).any()
+    np.testing.assert_array_equal(scdkit.discover(values, dt=0.01, n_jobs=3).scores, expected)
+    np.testing.assert_allclose(scdkit.discover(values * np.logspace(-6, 6, 8), dt=36).scores, expected, atol=1e-6)
+    np.testing.assert_allclose(scdkit.discover(values[:, order]).scores, expected[np.ix_(order, order)], atol=1e-6)
+
+
+@pytest.mark.parametrize("degrees", [1e6, 4])
+def test_additive_noise_gives_no_edges(rng, degrees):
+    found = [scdkit.discover(rng.standard_t(degrees, (500, 8)).cumsum(axis=0)).edges for _ in range(8)]
+    assert sum(map(len, found)) <= 2
+
+
+def test_slow_columns_do_not_pass_for_hidden_volatility(rng):
+    found = 0
+    for _ in range(10):
+        hidden = np.exp(lfilter([0.1], [1, -0.98], rng.normal(size=3000)))
+        found += len(scdkit.discover(np.column_stack([driven_by(hidden, rng), rng.normal(size=(3000, 4)).cumsum(0)])).edges)
+    assert found <= 2
+
+
+def test_random_walks_do_not_pass_for_causes_of_the_market(shared, rng):
+    frame, spurious = pd.read_csv(shared / "data/markets/sp500_vix.csv"), 0
+    for _ in range(10):
+        frame[["a", "b", "c"]] = rng.normal(size=(len(frame), 3)).cumsum(axis=0)
+        adjacency = scdkit.discover(frame).adjacency
+        assert adjacency.loc["log_sp500", "vix"]
+        spurious += adjacency.sum().sum() - adjacency.iloc[:2, :2].sum().sum()
+    assert spurious <= 3
+
+
+@pytest.mark.parametrize(
+    "spoil",
+    [
+        pytest.param(lambda cause, effect: (cause + 1e5, effect), id="far from zero"),
+        pytest.param(lambda cause, effect: (cause, effect + 1e4 * (np.arange(1500) == 700)), id="one spike"),
+        pytest.param(lambda cause, effect: (cause, effect.round()), id="rounded"),
+    ],
+)
+def test_an_edge_survives_awkward_measurement(driver, rng, spoil):
+    result = scdkit.discover(np.column_stack(spoil(driver, driven_by(driver, rng))))
+    assert result.adjacency.to_numpy().tolist() == [[False, False], [True, False]]
+    assert result.weights.iloc[1, 0] == pytest.approx(1, abs=0.15)
+
+
+@pytest.mark.parametrize("copies", [2, 3])
+def test_copies_of_a_cause_are_named_as_a_group_and_share_its_probability(driver, rng, copies):
+    result = scdkit.discover(np.column_stack([driven_by(driver, rng), np.outer(driver, [1, -3, 0.2][:copies])]))
+    assert [(group.effect, group.causes) for group in result.ambiguities] == [("x0", result.variables[1:])]
+    assert len(result.edges) == 1
+    np.testing.assert_allclose(result.scores.iloc[0, 1:], 1 / copies, atol=0.05)
+
+
+def test_near_copies_and_conserved_sums_are_named_too(driver, rng):
+    near = scdkit.discover(np.column_stack([driven_by(driver, rng), driver, driver + 1e-6 * rng.normal(size=1500).cumsum() * 30]))
+    assert near.ambiguities[0].causes == ("x1", "x2")
+    parts = pd.DataFrame({"S": 0.6 + driver / 30, "I": 0.2 + rng.normal(size=1500).cumsum() / 1000})
+    parts["R"] = 1 - parts["S"] - parts["I"]
+    result = scdkit.discover(parts.assign(y=driven_by(parts["R"].to_numpy() - 0.2, rng)))
+    assert result.adjacency.loc["y"].tolist() == [False, False, True, False]
+    assert ("y", ("S", "I", "R")) in [(group.effect, group.causes) for group in result.ambiguities]
+
+
+def test_standard_errors_match_the_closed_form(rng):
+    """With `r = θ x z`, the estimate of θ has standard error θ / √(2n), whatever x is."""
+    cause = np.exp(lfilter([0.2], [1, -0.98], rng.normal(size=4001)))
+    terms = scdkit.discover(np.column_stack([cause, driven_by(3 * cause, rng)])).terms.set_index("effect").loc["x1"]
+    assert terms["standard_error"] == pytest.approx(3 / np.sqrt(8000), rel=0.15)
+    assert terms["coefficient"] == pytest.approx(3, abs=3 * terms["standard_error"])
+
+
+def test_probabilities_are_roughly_calibrated_and_the_threshold_trades_recall():
+    systems = [scdkit.simulate("dag", 10, drift=f"linear({(-np.diag(np.linspace(0.2, 1.5, 10))).tolist()})", seed=s) for s in range(12)]
+    results = [scdkit.discover(system, drift=system.drift, method="lifted(threshold=0.1)") for system in systems]
+    scores, truth = np.array([result.scores for result in results]), np.array([system.adjacency for system in systems])
+    for low, high in [(0, 0.05), (0.05, 0.5), (0.5, 0.95), (0.95, 1.01)]:
+        inside = (low <= scores) & (scores < high)
+        assert truth[inside].mean() == pytest.approx(scores[inside].mean(), abs=0.15)
+    np.testing.assert_array_equal([result.adjacency for result in results], scores > 0.1)
+
+
+def test_ctrl_c_stops_the_rows_that_are_running_and_starts_no_more():
+    started = []
+
+    def row(index, stop):
+        started.append(index)
+        if index == 1:
+            signal.pthread_kill(threading.main_thread().ident, signal.SIGINT)
+        stopped.append(stop.wait(30))
+
+    stopped = []
+    with pytest.raises(KeyboardInterrupt):
+        map_on_threads(row, 1000, 2, "rows")
+    assert all(stopped)
+    assert len(started) < 1000
+
+
+def test_cached_kernels_load_in_silence():
+    script = "import scdkit; scdkit.discover(scdkit.simulate())"
+    scdkit.discover(scdkit.simulate())
+    done = subprocess.run([sys.executable, "-c", script], capture_output=True, text=True, check=True, env=os.environ)
+    assert "Compiling" not in done.stderr
+
+
+def test_the_independent_protocol_is_met(shared):
+    command = [sys.executable, "-B", shared / "protocol/check.py", "loop-stable-5", "lotka_volterra-loop", "null"]
+    done = subprocess.run(command, capture_output=True, text=True, check=False)
+    assert done.returncode == 0, done.stdout + done.stderr

@@ -1,0 +1,77 @@
+import numpy as np
+import pytest
+from scipy import optimize, signal, stats
+
+from scdkit_solvers.lifted import kernels, likelihood, robustness
+from scdkit_solvers.lifted.estimator import load_kernels
+
+SUPPORT = np.array([0, 2])
+
+
+@pytest.fixture(autouse=True)
+def _loaded():
+    load_kernels()
+
+
+@pytest.fixture
+def rng():
+    return np.random.default_rng(0)
+
+
+@pytest.fixture
+def row(rng):
+    features = rng.normal(1, 0.4, (3, 3000))
+    squares = ((0.6 * features[0] + 0.4 * features[2]) * rng.standard_t(7, 3000)) ** 2
+    return likelihood.Row(features, squares, rng.uniform(0.5, 2, (2, 3000)), 7.0, 0.5)
+
+
+def reference(row, parameters):
+    """The log posterior from scipy's densities."""
+    scale = np.sqrt((parameters[:2] @ row.features[SUPPORT]) ** 2 + np.exp(parameters[2:]) @ row.floor_shapes)
+    prior = stats.t.logpdf(parameters[:2], 3, scale=0.5).sum() + stats.norm.logpdf(parameters[2:], -6, [1.5, 2.5]).sum()
+    return prior + row.weight * stats.t.logpdf(np.sqrt(row.squares), row.degrees, scale=scale).sum()
+
+
+@pytest.mark.parametrize(("rows", "columns", "steps"), [(1, 1, 3), (5, 7, 513), (6, 4, 1500)])
+def test_cross_products_match_numpy(rng, rows, columns, steps):
+    a, b, out = rng.normal(size=(rows, steps)), rng.normal(size=(columns, steps)), np.ones((9, 9))
+    kernels.cross_products(a, b, out, False)
+    np.testing.assert_allclose(out[:rows, :columns], a @ b.T)
+    kernels.cross_products(a, a, out, True)
+    np.testing.assert_allclose(np.tril(out[:rows, :rows]), np.tril(a @ a.T))
+
+
+def test_log_sum_matches_numpy_over_the_whole_range(rng):
+    for values in (10 ** rng.uniform(-300, 300, 5000), np.full(5000, 1.999999)):
+        assert kernels.log_sum(values) == pytest.approx(np.log(values).sum())
+
+
+def test_the_posterior_and_its_gradient_match_scipy(row):
+    work, gradient = likelihood.workspace_for(2, 3000), np.zeros(4)
+    other, here = np.array([0.1, 0.9, -1, -2]), np.array([0.5, -0.2, -3, -1])
+    change = likelihood.log_posterior(row, SUPPORT, other, work) - likelihood.log_posterior(row, SUPPORT, here, work)
+    assert change == pytest.approx(reference(row, other) - reference(row, here))
+    likelihood.linearise(row, SUPPORT, here, work, gradient)
+    np.testing.assert_allclose(gradient, optimize.approx_fprime(here, lambda x: reference(row, x), 1e-7), rtol=1e-4)
+
+
+def test_fit_finds_the_mode_and_the_curvature_that_scipy_does(row):
+    parameters = np.array([0.3, 0.3, -3, -3])
+    best = optimize.minimize(lambda x: -reference(row, x), parameters, method="Nelder-Mead")
+    _, covariance = likelihood.fit(row, SUPPORT, parameters, likelihood.workspace_for(2, 3000), -np.inf)
+    assert reference(row, parameters) > -best.fun - 0.2
+    nudge = np.array([0.01, 0, 0, 0])
+    curvature = (2 * reference(row, parameters) - reference(row, parameters + nudge) - reference(row, parameters - nudge))
+    assert np.linalg.inv(covariance)[0, 0] == pytest.approx(curvature / 1e-4, rel=0.1)
+
+
+def test_tails_are_measured(rng):
+    assert robustness.degrees_of_freedom(rng.normal(size=20_000) ** 2) == robustness.GAUSSIAN
+    assert robustness.degrees_of_freedom(rng.standard_t(6, 20_000) ** 2) == pytest.approx(6, abs=1)
+
+
+def test_evidence_is_discounted_only_where_variance_persists(rng):
+    independent = [robustness.persistence(rng.normal(size=2000) ** 2, 100.0) for _ in range(50)]
+    assert np.mean(independent) < 1.2
+    volatility = np.exp(signal.lfilter([0.1], [1, -0.99], rng.normal(size=2000)))
+    assert robustness.persistence((volatility * rng.normal(size=2000)) ** 2, 100.0) > 10
