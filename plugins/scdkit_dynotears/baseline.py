@@ -69,4 +69,4 @@ def lagged_windows(series: TimeSeries, lags: int, standardize: bool = False) -> 
         raise DataError(f"DYNOTEARS would overflow on values as large as {largest:.3g}. Rescale the data.")
     if standardize:
         rows = (rows - rows.mean(axis=0)) / rows.std(axis=0)
-    return rows[ends[:, None] - np.arange(lags + 1)]
+    return np.asarray(rows[ends[:, None] - np.arange(lags + 1)])

@@ -2,7 +2,12 @@
 
 from abc import ABC
 
+import numpy as np
+from numpy.typing import NDArray
+
 from scdkit import Baseline, OptionError
+
+Floats = NDArray[np.float64]
 
 
 class JaxBaseline(Baseline, ABC):

@@ -7,9 +7,11 @@ import numpy as np
 from annotated_types import Ge, Gt, MinLen
 
 from scdkit import Context, DataError, EdgeScores, TimeSeries
-from scdkit_neural.base import JaxBaseline
+from scdkit_neural.base import Floats, JaxBaseline
 
 _FEWEST_SAMPLES = 10
+_PENALTY_FACTOR = 7
+_LEAST_NOISE = 0.01
 
 
 @dataclass(frozen=True)
@@ -18,7 +20,8 @@ class NeuralGC(JaxBaseline):
 
     Args:
         lags: The longest lag, in rows.
-        penalty: The weight of the first layer's group penalty; larger gives fewer edges.
+        penalty: The weight of the first layer's group penalty; larger gives fewer edges. By default each variable
+            gets one in proportion to its noise.
         groups: "hierarchical" penalises older lags more, "series" has a group for each input series, and "sparse"
             adds one for each series and lag.
         ridge: The weight of the later layers' squared weights.
@@ -30,7 +33,7 @@ class NeuralGC(JaxBaseline):
     """
 
     lags: Annotated[int, Ge(1)] = 5
-    penalty: Annotated[float, Gt(0)] = 0.05
+    penalty: Annotated[float, Gt(0)] | None = None
     groups: Literal["hierarchical", "series", "sparse"] = "hierarchical"
     ridge: Annotated[float, Ge(0)] = 0.01
     hidden: Annotated[tuple[Annotated[int, Ge(1)], ...], MinLen(1)] = (32,)
@@ -40,7 +43,8 @@ class NeuralGC(JaxBaseline):
     standardize: bool = True
 
     def fit(self, series: TimeSeries, context: Context) -> EdgeScores:
-        from scdkit_neural.cmlp import Penalties, input_norms
+        from scdkit_neural.cmlp import Regression, input_norms
+        from scdkit_neural.layers import single
 
         runs = [values for _, values in series.segments()]
         if (samples := sum(max(len(run) - self.lags, 0) for run in runs)) < _FEWEST_SAMPLES:
@@ -51,12 +55,24 @@ class NeuralGC(JaxBaseline):
         rows = np.concatenate(runs)
         centre, spread = (rows.mean(axis=0), rows.std(axis=0)) if self.standardize else (0.0, 1.0)
         windows = np.array([run[end - self.lags : end + 1] for run in runs for end in range(self.lags, len(run))])
-        norms = input_norms(
-            (windows - centre) / spread,
-            Penalties(self.groups, self.penalty, self.ridge),
-            self.hidden,
-            self.learning_rate,
-            self.iterations,
-            np.random.default_rng(context.seed),
-        )
+        windows = (windows - centre) / spread
+        past, rng, norms = single(windows[:, :-1]), np.random.default_rng(context.seed), np.zeros((rows.shape[1],) * 2)
+        for effect in range(len(norms)):
+            penalty = self.penalty or _noise_penalty(windows[:, :, effect], len(norms))
+            norms[effect] = input_norms(
+                Regression(past, single(windows[:, -1, effect]), penalty, self.ridge),
+                groups=self.groups,
+                hidden=self.hidden,
+                rate=self.learning_rate,
+                iterations=self.iterations,
+                rng=rng,
+            )
         return EdgeScores(norms > self.threshold, norms)
+
+
+def _noise_penalty(windows: Floats, p: int) -> float:
+    """The lasso's usual rate, with the noise taken as what the target's own past leaves unexplained."""
+    centred = windows - windows.mean(axis=0)
+    past, target = centred[:, :-1], centred[:, -1]
+    noise = (target - past @ np.linalg.lstsq(past, target)[0]).std()
+    return float(_PENALTY_FACTOR * max(noise, _LEAST_NOISE * target.std()) * np.sqrt(np.log(p + 1) / len(target)))

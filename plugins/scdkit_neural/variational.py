@@ -6,10 +6,10 @@ import jax
 import numpy as np
 import optax
 
-from scdkit_neural.base import DivergedError
+from scdkit_neural.base import DivergedError, Floats
 from scdkit_neural.latent_sde import Draw, Model, Objective, initial_model, loss
 from scdkit_neural.layers import single
-from scdkit_neural.windows import Floats, Windows
+from scdkit_neural.windows import Windows
 
 _ANNEALED_SHARE = 0.05  # of the iterations
 _WARM_UP_SHARE = 0.2

@@ -3,11 +3,9 @@
 from typing import NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 
 from scdkit import TimeSeries
-
-Floats = NDArray[np.float64]
+from scdkit_neural.base import Floats
 
 
 class Windows(NamedTuple):

@@ -58,13 +58,13 @@ class PCMCIVariance(TigramiteBaseline):
         PCMCI's first stage can drop a parent whose effect another masks, and keep a proxy. So the second stage is
         repeated, with one condition dropped or added each time, until its conditions are the links that it finds.
         """
-        nobody: dict[int, Any] = {candidate: {} for candidate in range(count)}
-        links = nobody | {count: {(candidate, -1): "-?>" for candidate in range(count)}}
+        links: dict[int, Any] = {candidate: {} for candidate in range(count)}
+        links[count] = {(candidate, -1): "-?>" for candidate in range(count)}
         first = pcmci.run_pc_stable(link_assumptions=links, tau_max=1, pc_alpha=self.pc_alpha)
         parents, tried = frozenset(candidate for candidate, _ in first[count]), set()
         while True:
             tried.add(parents)
-            conditions = {column: [] for column in nobody} | {count: [(parent, -1) for parent in sorted(parents)]}
+            conditions = {column: [(parent, -1) for parent in sorted(parents) if column == count] for column in links}
             results = pcmci.run_mci(link_assumptions=links, tau_min=1, tau_max=1, parents=conditions)
             p_values = answered(results["p_matrix"][:count, count, 1])
             found = np.flatnonzero(p_values <= self.alpha).tolist()
