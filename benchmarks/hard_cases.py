@@ -35,7 +35,7 @@ def five_parents(seed):
 
 
 def without_causes(seed, n, tails=False, memory=0.0):
-    """Six random walks. With `memory`, three have a hidden volatility that persists for about 1 / (1 - memory) steps."""
+    """Six random walks. With `memory`, three have a hidden volatility that lasts about 1 / (1 - memory) steps."""
     rng = np.random.default_rng(seed)
     shocks = rng.standard_t(5, (n, 6)) if tails else rng.normal(size=(n, 6))
     if memory:

@@ -11,7 +11,7 @@ warnings.simplefilter("ignore", scdkit.ScdkitWarning)
 
 
 def decaying(graph, p, seed, n=500, unstable=False, **options):
-    """The paper's recipe: each variable decays at its own rate (half of them not at all if unstable) for 5 time units."""
+    """The paper's recipe: each variable decays at its own rate (half not at all, if unstable) for 5 time units."""
     rng = np.random.default_rng(seed)
     rates = rng.uniform(-1.5, -0.2, p) * (rng.permutation(p) >= unstable * (p // 2))
     drift = scdkit.create("drift", "linear").with_options(matrix=np.diag(rates).tolist())

@@ -1,7 +1,8 @@
 """The scotch baseline: its options and its units."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass
-from typing import Annotated
+from typing import Annotated, Any, ClassVar
 
 import numpy as np
 from annotated_types import Ge, Gt, Lt
@@ -28,6 +29,7 @@ class Scotch(JaxBaseline):
         batch: The paths in each Adam step, each with a graph of its own.
     """
 
+    example_options: ClassVar[Mapping[str, Any]] = {"iterations": 600, "width": 16}
     threshold: Annotated[float, Gt(0), Lt(1)] = 0.5
     sparsity: Annotated[float, Ge(0)] | None = None
     observation_noise: Annotated[float, Gt(0)] = 0.1

@@ -50,7 +50,7 @@ def _options(
 
 def main() -> None:
     usual = warnings.formatwarning
-    warnings.formatwarning = lambda message, category, *place: (  # type: ignore[assignment]
+    warnings.formatwarning = lambda message, category, *place: (
         f"Warning: {message}\n" if issubclass(category, ScdkitWarning) else usual(message, category, *place)
     )
     try:

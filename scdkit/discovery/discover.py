@@ -115,7 +115,9 @@ def discover(
         warnings=cautions,
         version=_version(),
         _noise=estimate.noise,
-        _diagnose=partial(diagnose, estimator, study, estimate.noise) if estimate.noise else tuple,
+        _diagnose=partial(diagnose, estimator, study, estimate.noise)
+        if isinstance(estimator, Solver) and estimate.noise
+        else tuple,
     )
 
 
@@ -149,8 +151,8 @@ def _check_size(series: TimeSeries, steps: Steps) -> None:
 
 def _cautions(study: Study) -> Iterator[str]:
     names, steps, drift = study.series.names, len(study.steps), study.drift
-    for column in np.flatnonzero(study.constant):
-        yield f"Column {names[column]!r} is constant, so it has no edges."
+    for index in np.flatnonzero(study.constant):
+        yield f"Column {names[index]!r} is constant, so it has no edges."
     if steps < max(50, _FEW_STEPS_A_VARIABLE * len(names)):
         yield f"Only {steps} steps for {len(names)} variables: a missing edge says little."
     folded = [name.casefold() for name in names]

@@ -49,8 +49,10 @@ def _remove_terms(residual: Floats, design: Floats, squares: Floats) -> Floats:
         free = totals - (((basis * root[:, None]).T @ design) ** 2).sum(axis=0)
         gains = ((target * root) @ design) ** 2 / np.where(free > 1e-10 * totals, free, np.inf)
         best = int(gains.argmax())
-        if gains[best] < threshold * (target @ target) / n:
+        significant = gains[best] >= threshold * (target @ target) / n
+        chosen += [best] * bool(significant)
+        if chosen:
+            left = residual - design[:, chosen] @ np.linalg.lstsq(design[:, chosen] * root[:, None], residual * root)[0]
+        if not significant:
             break
-        chosen.append(best)
-        left = residual - design[:, chosen] @ np.linalg.lstsq(design[:, chosen] * root[:, None], residual * root)[0]
     return left

@@ -19,8 +19,8 @@ class Term:
 
 @dataclass(frozen=True, eq=False)
 class NoiseModel:
-    """The terms, each variable's median floor where it is a notable part of the variance (else 0), and for each step and
-    variable the residual and its fitted standard deviation.
+    """The terms, each variable's median floor where it is a notable part of the variance (else 0), and for each step
+    and variable the residual and its fitted standard deviation.
     """
 
     terms: tuple[Term, ...]

@@ -69,10 +69,10 @@ def _changes(drift: PlacedDrift, steps: Steps) -> Iterator[Floats]:
             return
     for substeps in 2 ** np.arange(1, int(np.log2(_MOST_SUBSTEPS)) + 1):
         fine = drift.change(steps.times, steps.start, steps.durations, "rk4", int(substeps))
-        if np.isfinite(fine).all() and np.isfinite(coarse).all():
-            # Noiseless columns never settle relative to their residuals, so the change itself bounds the effort.
-            if _is_negligible(fine - coarse, np.abs(steps.end - steps.start - fine) + 1e-6 * np.abs(fine)):
-                break
+        # Noiseless columns never settle relative to their residuals, so the change itself bounds the effort.
+        finite = np.isfinite(fine).all() and np.isfinite(coarse).all()
+        if finite and _is_negligible(fine - coarse, np.abs(steps.end - steps.start - fine) + 1e-6 * np.abs(fine)):
+            break
         coarse = fine
     if np.isfinite(fine).all():
         yield fine

@@ -41,7 +41,7 @@ def pose(solver: Solver, study: Study, features: FeatureSet) -> Problem:
     }
     for array in arrays.values():
         array.flags.writeable = False
-    return Problem(variables=names, **arrays, seed=study.seed, n_jobs=study.n_jobs)  # type: ignore[arg-type]
+    return Problem(variables=names, **arrays, seed=study.seed, n_jobs=study.n_jobs)
 
 
 def solve_checked(solver: Solver, problem: Problem) -> Solution:

@@ -92,7 +92,8 @@ def spec_of(plugin: Plugin) -> str:
         return "+".join(map(spec_of, plugin.parts))
     if isinstance(plugin, FunctionDrift):
         return f"function {getattr(plugin.function, '__name__', type(plugin.function).__name__)}"
-    defaults = {name: plain(parameter.default) for name, parameter in parameters_of(type(plugin)).items()}
+    cls: type = type(plugin)
+    defaults = {name: plain(parameter.default) for name, parameter in parameters_of(cls).items()}
     options = {
         name: value
         for name, value in plugin.options().items()

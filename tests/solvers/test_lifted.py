@@ -1,4 +1,3 @@
-import os
 import signal
 import subprocess
 import sys
@@ -16,9 +15,13 @@ from scdkit.threads import map_on_threads
 pytestmark = pytest.mark.filterwarnings("ignore::scdkit.ScdkitWarning", "error::RuntimeWarning")
 
 
-def errors(system, rows=slice(None)):
-    data = system if rows == slice(None) else system.series.to_frame().iloc[rows]
+def errors(system, rows=None):
+    data = system if rows is None else system.series.to_frame().iloc[rows]
     return shd(scdkit.discover(data, drift=system.drift).adjacency, system.adjacency)
+
+
+def decaying_dag(seed, **options):
+    return scdkit.simulate("dag", 10, drift=lambda t, x: -np.linspace(0.2, 1.5, 10) * x, seed=seed, **options)
 
 
 def driven_by(amplitude, rng):
@@ -42,7 +45,7 @@ def test_loops_are_recovered_even_with_rows_missing(rng):
 
 
 def test_pooling_trajectories_resolves_a_dense_dag():
-    assert np.mean([errors(scdkit.simulate("dag", 10, trajectories=5, seed=seed)) for seed in range(3)]) < 1.5
+    assert np.mean([errors(decaying_dag(seed, trajectories=5)) for seed in range(3)]) < 1.5
 
 
 def test_wide_rows_with_five_parents_are_found(rng):
@@ -77,7 +80,9 @@ def test_slow_columns_do_not_pass_for_hidden_volatility(rng):
     found = 0
     for _ in range(10):
         hidden = np.exp(lfilter([0.1], [1, -0.98], rng.normal(size=3000)))
-        found += len(scdkit.discover(np.column_stack([driven_by(hidden, rng), rng.normal(size=(3000, 4)).cumsum(0)])).edges)
+        found += len(
+            scdkit.discover(np.column_stack([driven_by(hidden, rng), rng.normal(size=(3000, 4)).cumsum(0)])).edges
+        )
     assert found <= 2
 
 
@@ -101,7 +106,8 @@ def test_random_walks_do_not_pass_for_causes_of_the_market(shared, rng):
 )
 def test_an_edge_survives_awkward_measurement(driver, rng, spoil):
     result = scdkit.discover(np.column_stack(spoil(driver, driven_by(driver, rng))))
-    assert result.adjacency.to_numpy().tolist() == [[False, False], [True, False]]
+    assert result.adjacency.iloc[1, 0]
+    assert not result.adjacency.iloc[0].any()
     assert result.weights.iloc[1, 0] == pytest.approx(1, abs=0.15)
 
 
@@ -114,7 +120,9 @@ def test_copies_of_a_cause_are_named_as_a_group_and_share_its_probability(driver
 
 
 def test_near_copies_and_conserved_sums_are_named_too(driver, rng):
-    near = scdkit.discover(np.column_stack([driven_by(driver, rng), driver, driver + 1e-6 * rng.normal(size=1500).cumsum() * 30]))
+    near = scdkit.discover(
+        np.column_stack([driven_by(driver, rng), driver, driver + 1e-6 * rng.normal(size=1500).cumsum() * 30])
+    )
     assert near.ambiguities[0].causes == ("x1", "x2")
     parts = pd.DataFrame({"S": 0.6 + driver / 30, "I": 0.2 + rng.normal(size=1500).cumsum() / 1000})
     parts["R"] = 1 - parts["S"] - parts["I"]
@@ -132,7 +140,7 @@ def test_standard_errors_match_the_closed_form(rng):
 
 
 def test_probabilities_are_roughly_calibrated_and_the_threshold_trades_recall():
-    systems = [scdkit.simulate("dag", 10, drift=f"linear({(-np.diag(np.linspace(0.2, 1.5, 10))).tolist()})", seed=s) for s in range(12)]
+    systems = [decaying_dag(seed) for seed in range(12)]
     results = [scdkit.discover(system, drift=system.drift, method="lifted(threshold=0.1)") for system in systems]
     scores, truth = np.array([result.scores for result in results]), np.array([system.adjacency for system in systems])
     for low, high in [(0, 0.05), (0.05, 0.5), (0.5, 0.95), (0.95, 1.01)]:
@@ -160,7 +168,7 @@ def test_ctrl_c_stops_the_rows_that_are_running_and_starts_no_more():
 def test_cached_kernels_load_in_silence():
     script = "import scdkit; scdkit.discover(scdkit.simulate())"
     scdkit.discover(scdkit.simulate())
-    done = subprocess.run([sys.executable, "-c", script], capture_output=True, text=True, check=True, env=os.environ)
+    done = subprocess.run([sys.executable, "-c", script], capture_output=True, text=True, check=True)
     assert "Compiling" not in done.stderr
 
 

@@ -61,7 +61,7 @@ def test_fit_finds_the_mode_and_the_curvature_that_scipy_does(row):
     _, covariance = likelihood.fit(row, SUPPORT, parameters, likelihood.workspace_for(2, 3000), -np.inf)
     assert reference(row, parameters) > -best.fun - 0.2
     nudge = np.array([0.01, 0, 0, 0])
-    curvature = (2 * reference(row, parameters) - reference(row, parameters + nudge) - reference(row, parameters - nudge))
+    curvature = 2 * reference(row, parameters) - reference(row, parameters + nudge) - reference(row, parameters - nudge)
     assert np.linalg.inv(covariance)[0, 0] == pytest.approx(curvature / 1e-4, rel=0.1)
 
 

@@ -6,13 +6,13 @@ import scdkit
 from scdkit.metrics import shd
 from scdkit_solvers.proximal import Objective
 
-PENALTY, START = 0.02, np.array([0.5, 0.4, -0.3, 0.2, 0.1])
+PENALTY, START = 0.1, np.array([0.5, 0.4, -0.3, 0.2, 0.1])
 
 
 @pytest.fixture
 def objective():
     rng = np.random.default_rng(0)
-    features = rng.normal(1, 1, (400, 5))
+    features = rng.normal([3, 2, 0, 0, 0], 0.5, (400, 5))
     return Objective(features, (features @ [1, 0.7, 0, 0, 0] * rng.normal(size=400)) ** 2, 0.1, np.full(5, PENALTY))
 
 

@@ -36,7 +36,7 @@ class RowPosterior:
         self.weights: Floats = np.zeros(len(self.evidence))
 
     def update(self, row: int, log_odds: Floats, density: float, intercept_rate: float) -> Floats:
-        """The edge probabilities. `log_odds` are relative to the density, but for the self-loop's, which stand alone."""
+        """The edge probabilities. `log_odds` are relative to the density, except for the self-loop's."""
         others = self.edges[:, self.causes != row].sum(axis=1)
         choices = np.count_nonzero(self.possible) - self.possible[row]
         present, absent = others + _ROW_STRENGTH * density, choices - others + _ROW_STRENGTH * (1 - density)

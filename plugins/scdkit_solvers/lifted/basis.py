@@ -17,7 +17,7 @@ class Basis:
     """Column c is `(feature[c] - centre[c]) / scale[c]`, of unit mean square. The last is the intercept.
 
     A feature that stays far from zero, such as a temperature in kelvin, is offered centred as well: to matter through
-    its small changes it would otherwise need huge coefficients that cancel. Constant features are left to the intercept.
+    its small changes it would otherwise need huge coefficients that cancel. Constant features are left out.
     """
 
     def __init__(self, problem: Problem) -> None:

@@ -28,7 +28,7 @@ class _Announcer(event.Listener):
     def on_start(self, _: event.Event) -> None:
         if not self.announced:
             self.announced = True
-            print("Compiling the solver for this machine. This takes about 20 s, once.", file=sys.stderr, flush=True)
+            print("Compiling the solver for this machine. This takes about 15 s, once.", file=sys.stderr, flush=True)
 
     def on_end(self, _: event.Event) -> None:
         pass
@@ -37,5 +37,5 @@ class _Announcer(event.Listener):
 @contextmanager
 def announcing_compilation() -> Iterator[None]:
     """Tells the user if a kernel has to be compiled, rather than loaded from the cache."""
-    with event.install_listener("numba:compile", _Announcer()):  # type: ignore[no-untyped-call]
+    with event.install_listener("numba:compile", _Announcer()):
         yield

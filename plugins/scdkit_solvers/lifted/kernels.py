@@ -49,14 +49,17 @@ def log_sum(values: Floats) -> float:
         block, exponent, product = bits[start : start + _BLOCK], 0, 1.0
         for k in range(len(block)):
             exponent += (block[k] >> 52) - 1023
-            product *= np.int64((block[k] & 0xFFFFFFFFFFFFF) | 0x3FF0000000000000).view(np.float64)  # type: ignore[assignment]
+            product *= np.int64((block[k] & 0xFFFFFFFFFFFFF) | 0x3FF0000000000000).view(np.float64)
         total += exponent * np.log(2.0) + np.log(product)
     return total
 
 
 @kernel
-def cross_products(a: Floats, b: Floats, out: Floats, lower_only: bool) -> None:
-    """`a @ b.T` into the top left of `out`, in tiles of 2 × 4 so that each loaded number is used several times."""
+def cross_products(a: Floats, b: Floats, out: Floats, lower_only: np.bool_) -> None:
+    """`a @ b.T` into the top left of `out`, in tiles of 2 × 4 so that each loaded number is used several times.
+
+    Callers pass a numpy boolean, since numba would compile a copy for each plain constant.
+    """
     for i in range(len(a)):
         out[i].fill(0.0)
     for start in range(0, a.shape[1], _BLOCK):

@@ -154,7 +154,7 @@ def slab_correction(coefficient: float, variance: float) -> float:
 
 @kernel
 def floor_correction(work: Workspace) -> float:
-    """After `fit`: where the floors hold nearly all the variance, the posterior is far narrower than its curvature says."""
+    """After `fit`: where the floors hold nearly all the variance, the curvature overstates the evidence."""
     share = 0.0
     for k in range(len(work.variance)):
         share += work.amplitude[k] ** 2 / work.variance[k] / len(work.variance)

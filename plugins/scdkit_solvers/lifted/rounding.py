@@ -24,7 +24,7 @@ def shaken(parameters: Floats) -> list[Floats]:
 
 
 def rounded_starts(features: Floats, squares: Floats, rng: np.random.Generator, count: int) -> list[Floats]:
-    """The leading direction of each fit on `count` lifted paths, sparsest first, and then constant noise (the last feature)."""
+    """The leading direction of each fit on `count` lifted paths, sparsest first, and then constant noise."""
     path = [point for _ in range(count) for point in lifted_path(features, squares, rng)][::-1]
     directions = np.linalg.eigh([amplitudes @ amplitudes.T for _, amplitudes in path])[1][:, :, -1]
     rounded = [direction @ loadings for direction, (loadings, _) in zip(directions, path, strict=True)]

@@ -115,7 +115,7 @@ class RowSolver:
             gains = np.where(self.allowed & (best[:-2] == 0), self._predicted_gains(row, leaders[0])[1], -np.inf)
             newcomers = np.argsort(-gains)[: min(_NEWCOMERS, np.isfinite(gains).sum())]
             wanted = [needed, np.flatnonzero(best[:-2]), newcomers, pool[leaders[:, :-2].any(axis=0)], screened]
-            size = max(NARROW - 8, len(needed) + np.count_nonzero(best) + _NEWCOMERS)
+            size = max(NARROW - 8, len(needed) + int(np.count_nonzero(best)) + _NEWCOMERS)
             pool = np.sort(list(dict.fromkeys(np.concatenate(wanted)))[: min(size, MOST_FEATURES)])
             if np.array_equal(best != 0, previous):
                 break

@@ -6,6 +6,7 @@ scored by its squared correlation with the residuals' size, summed over blocks, 
 """
 
 import numpy as np
+from numpy.typing import NDArray
 
 from scdkit_solvers.lifted.kernels import Bools, Floats, Ints
 
@@ -57,7 +58,7 @@ class Screen:
         return np.union1d(np.flatnonzero(direction), [np.argsort(-ranking)[:_RUNNERS_UP] for ranking in rankings])
 
 
-def _relative(sizes: Floats, length: int) -> Floats:
+def _relative(sizes: NDArray[np.float32], length: int) -> NDArray[np.float32]:
     blocks = sizes.reshape(-1, length, 1)
-    relative: Floats = blocks / (blocks.mean(axis=1, keepdims=True) + _TINY) - 1
+    relative: NDArray[np.float32] = blocks / (blocks.mean(axis=1, keepdims=True) + _TINY) - 1
     return relative

@@ -1,0 +1,52 @@
+import numpy as np
+import pytest
+
+import scdkit
+from scdkit.metrics import shd
+
+pytest.importorskip("tigramite")
+
+
+@pytest.mark.parametrize(
+    "spec", ["pcmci(alpha=0.001)", "pcmci(test='robust_parcorr', lags=2, alpha=0.001)", "pcmci_plus(alpha=0.001)"]
+)
+def test_the_one_edge_of_a_var_is_found_the_right_way_round(var_runs, crossing, spec):
+    result = scdkit.discover(var_runs, method=spec)
+    assert crossing(result) == {("x0", "x2")}
+    assert result.scores.loc["x2", "x0"] > 3 * result.scores.loc["x0", "x2"]
+
+
+def test_several_trajectories_give_tigramites_own_statistics(var_runs):
+    from tigramite.data_processing import DataFrame
+    from tigramite.independence_tests.parcorr import ParCorr
+    from tigramite.pcmci import PCMCI
+
+    data = DataFrame({index: run.copy() for index, run in enumerate(var_runs)}, analysis_mode="multiple")
+    theirs = PCMCI(data, ParCorr()).run_pcmci(tau_min=1, tau_max=1)
+    ours = scdkit.discover(var_runs, method="pcmci(contemporaneous=False)")
+    np.testing.assert_allclose(ours.scores, np.abs(theirs["val_matrix"][:, :, 1]).T)
+    np.testing.assert_array_equal(ours.adjacency, theirs["graph"][:, :, 1].T == "-->")
+
+
+def test_lag_zero_marks(crossing):
+    """In the collider x0 → x2 ← x1, PCMCI+ orients both links and PCMCI neither."""
+    values = np.random.default_rng(0).normal(size=(600, 3))
+    values[:, 2] += values[:, 0] + values[:, 1]
+    forwards = {("x0", "x2"), ("x1", "x2")}
+    assert crossing(scdkit.discover(values, method="pcmci_plus(alpha=0.001)")) == forwards
+    assert crossing(scdkit.discover(values, method="pcmci(alpha=0.001)")) == forwards | {("x2", "x0"), ("x2", "x1")}
+    assert not crossing(scdkit.discover(values, method="pcmci(alpha=0.001, unoriented='drop')"))
+
+
+def test_pcmci_variance_finds_noise_edges_that_pcmci_does_not():
+    systems = [scdkit.simulate("loop", 5, trajectories=2, seed=seed) for seed in range(3)]
+
+    def errors(method):
+        return np.mean([shd(scdkit.discover(system, method=method).adjacency, system.adjacency) for system in systems])
+
+    assert errors("pcmci_variance") < errors("empty") / 2 < errors("pcmci")
+
+
+def test_too_many_lags_are_refused(var_runs):
+    with pytest.raises(scdkit.DataError, match="lags=200"):
+        scdkit.discover(var_runs, method="pcmci(lags=200)")
