@@ -1,0 +1,47 @@
+site_name: scdkit
+theme: readthedocs
+hooks: [docs/cli_reference.py]
+exclude_docs: "*.py"
+validation:
+  anchors: warn
+  omitted_files: warn
+markdown_extensions: [tables]
+plugins:
+  - search
+  - mkdocstrings:
+      handlers:
+        python:
+          paths: [., plugins]
+          options:
+            show_root_heading: true
+            show_source: false
+            heading_level: 3
+            members_order: source
+            filters: ["!^_"]
+nav:
+  - Tutorial: index.md
+  - What an edge means: meaning.md
+  - Using it:
+      - Data: data.md
+      - Physics: physics.md
+      - Results: results.md
+      - Diagnostics: diagnostics.md
+      - Pictures and reports: pictures.md
+      - Simulation: simulation.md
+      - Comparisons and clusters: comparisons.md
+      - Baselines: baselines.md
+  - Extending it:
+      - Plugins: extending/index.md
+      - A drift: extending/drift.md
+      - A dictionary: extending/dictionary.md
+      - A solver: extending/solver.md
+      - A baseline: extending/baseline.md
+  - Method and evidence:
+      - The method: method.md
+      - Measured figures: measurements.md
+      - The paper's tables: paper-tables.md
+      - COVID-19: covid.md
+  - Reference:
+      - Command line: cli.md
+      - Python API: api.md
+      - Architecture: architecture.md
