@@ -70,7 +70,7 @@ def _equations(result: Result) -> list[Markup]:
     if not (equations := result.equations()):
         return []
     key = "g is the drift. " * (result.drift != "zero")
-    key += "Each amplitude is known only up to its sign, so its largest term is written as positive."
+    key += "Each amplitude is known only up to its sign, so its largest varying term is written as positive."
     return [render("equations", equations.splitlines()), render("aside", key)]
 
 
