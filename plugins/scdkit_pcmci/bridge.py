@@ -22,9 +22,12 @@ class TigramiteBaseline(Baseline, ABC):
     install = 'pip install "scdkit[pcmci]"'
 
 
-def independence_test(name: TestName, context: Context) -> Any:
+def independence_test(name: TestName, context: Context, samples: int) -> Any:
     test = pkgutil.resolve_name(f"tigramite.independence_tests.{name}:{_TESTS[name]}")
-    return test(seed=context.seed, **({"workers": context.n_jobs} if name == "cmiknn" else {}))
+    if name != "cmiknn":
+        return test(seed=context.seed)
+    # Tigramite's own estimate of the shuffled blocks' length fails on numpy 2.4, so it gets the cube-root rule.
+    return test(seed=context.seed, workers=context.n_jobs, sig_blocklength=round(samples ** (1 / 3)))
 
 
 def analysis(runs: Sequence[Floats], history: int, test: Any) -> Any:

@@ -32,7 +32,7 @@ class _OnLevels(TigramiteBaseline):
                 f"Too few steps for lags={self.lags}: PCMCI needs {_FEWEST_SAMPLES} rows that each follow {history} "
                 f"complete rows, and the data has {samples}. Lower lags, or give longer unbroken runs."
             )
-        pcmci = analysis(runs, history, independence_test(self.test, context))
+        pcmci = analysis(runs, history, independence_test(self.test, context, samples))
         results = self._run(pcmci, tau_min=0 if self.contemporaneous else 1, tau_max=self.lags)
         return self._union_over_lags(results)
 

@@ -50,7 +50,7 @@ class PCMCIVariance(TigramiteBaseline):
         # Each test reads just one such pair of rows, so steps of different runs can follow each other.
         rows = np.zeros((len(columns) + _HISTORY, columns.shape[1]))
         rows[_HISTORY - 1 : -1, :-1], rows[_HISTORY:, -1] = columns[:, :-1], columns[:, -1]
-        return analysis([rows], _HISTORY, independence_test("parcorr", context))
+        return analysis([rows], _HISTORY, independence_test("parcorr", context, len(sizes)))
 
     def _parents(self, pcmci: Any, count: int) -> tuple[Floats, list[int]]:
         """Each candidate's partial correlation with the size, and those that are its parents.
