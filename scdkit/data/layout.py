@@ -34,9 +34,9 @@ def columns_of(rows: Iterable[Row], label: str) -> tuple[list[Cells], Ints, Ints
         counts += [len(cells) for _, cells in batch]
         check_size(label, len(numbers), max(counts[-len(batch) :]))
     widths = np.array(counts, dtype=np.intp)
-    check_size(label, len(widths), widths.max(initial=0))
+    check_size(label, len(widths), int(widths.max(initial=0)))
     cells, starts = pa.concat_arrays([*pieces, pa.array([""], pa.large_string())]), np.cumsum(widths) - widths
-    taken = (cells.take(np.where(j < widths, starts + j, len(cells) - 1)) for j in range(widths.max(initial=0)))
+    taken = (cells.take(np.where(j < widths, starts + j, len(cells) - 1)) for j in range(int(widths.max(initial=0))))
     return [pd.Series(pd.arrays.ArrowStringArray(column)) for column in taken], np.array(numbers, np.intp), widths
 
 

@@ -1,5 +1,6 @@
 """Result: a graph, the evidence for it, and how it was made."""
 
+import re
 from collections.abc import Callable, Sequence
 from dataclasses import asdict, dataclass, field, fields
 from functools import cached_property
@@ -17,6 +18,8 @@ from scdkit.discovery.noise import NoiseModel, Term
 
 if TYPE_CHECKING:
     import networkx as nx
+
+_NOT_XML = re.compile(r"[\x00-\x08\x0b\x0c\x0e-\x1f]")  # XML has no way to write these characters
 
 
 def edge_frame(values: NDArray[Any], names: Sequence[str]) -> pd.DataFrame:
@@ -145,7 +148,8 @@ class Result:
         """The graph as GraphML text."""
         import networkx as nx
 
-        return "\n".join(nx.generate_graphml(self.to_networkx())) + "\n"
+        text = "\n".join(nx.generate_graphml(self.to_networkx())) + "\n"
+        return _NOT_XML.sub(lambda found: f"\\x{ord(found[0]):02x}", text)
 
     def to_dot(self) -> str:
         """The graph as Graphviz DOT text; edges that the physics states are dashed."""

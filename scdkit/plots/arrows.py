@@ -25,8 +25,7 @@ def curve(cause: complex, effect: complex, radius: float, spacing: float) -> Poi
         if abs(span) > 1.1 * spacing and (excess := abs(middle) + bend / 2 - (1 - 2.5 * radius)) > 0:
             control -= 2 * excess * middle / abs(middle)  # toward the centre, clear of the nodes that it passes
         points = (1 - _ALONG) ** 2 * cause + 2 * _ALONG * (1 - _ALONG) * control + _ALONG**2 * effect
-    outside: Points = points[(abs(points - cause) > radius) & (abs(points - effect) > 1.08 * radius)]
-    return outside
+    return np.asarray(points[(abs(points - cause) > radius) & (abs(points - effect) > 1.08 * radius)])
 
 
 def draw_arrows(ax: Axes, curves: list[Points], widths: Floats, heads: Floats, colour: str, dashed: bool) -> None:

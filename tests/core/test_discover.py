@@ -33,6 +33,11 @@ def test_every_view_of_a_result_points_from_cause_to_effect(frame):
     assert result.transitions == 799
 
 
+def test_graphml_stays_valid_with_a_control_character_in_a_name(frame):
+    result = scdkit.discover(frame.rename(columns={"idle": "a\x01<b>"}), method="empty")
+    assert "a\\x01<b>" in nx.parse_graphml(result.to_graphml())
+
+
 def test_the_largest_term_of_each_amplitude_is_positive(frame):
     assert scdkit.discover(-frame).weights.loc["follower", "driver"] > 0
 

@@ -3,6 +3,7 @@
 from collections.abc import Mapping
 
 import numpy as np
+from numpy.typing import ArrayLike
 from scipy.special import betaln, expit, logit
 
 from scdkit_solvers.lifted.basis import Basis
@@ -55,8 +56,8 @@ class RowPosterior:
         return probabilities
 
 
-def _rate(hits: float | Floats, trials: float | Floats, prior: tuple[float, float]) -> Floats:
-    return np.asarray((hits + prior[0] * prior[1]) / (trials + prior[1]))
+def _rate(hits: ArrayLike, trials: ArrayLike, prior: tuple[float, float]) -> Floats:
+    return np.asarray(np.add(hits, prior[0] * prior[1]) / np.add(trials, prior[1]))
 
 
 def edge_probabilities(rows: Mapping[int, RowPosterior], required: Bools) -> Floats:
