@@ -105,7 +105,7 @@ def _spelled_times(table: Table, column: int, texts: Cells, order: str | None) -
     seconds = [_seconds(clock.removesuffix(zone)) for clock in clocks]
     durations = pd.to_timedelta(seconds, unit="s").round("us").to_numpy()[clock_codes]
     if not any(days):
-        return np.where(flags(texts.isna()), np.timedelta64("NaT"), durations)
+        return np.where(flags(texts.isna()), np.timedelta64("NaT", "us"), durations)
     spaced = pd.Index([_spaced(day) for day in days])
     patterns = [*_UNMISTAKABLE, *(pattern for key in _ORDERS if order in (None, key) for pattern in _ORDERS[key])]
     readings = {pattern: _instants(spaced, pattern) for pattern in patterns}

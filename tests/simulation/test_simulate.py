@@ -5,7 +5,7 @@ import numpy as np
 import pandas as pd
 import pytest
 from scipy.integrate import solve_ivp
-from scipy.stats import kstest
+from scipy.stats import kstest, norm
 
 import scdkit
 
@@ -13,7 +13,7 @@ import scdkit
 def test_geometric_brownian_motion_has_its_closed_form_law():
     paths = scdkit.simulate([[0.4]], drift="linear([[0.3]])", x0=[2], n=200, dt=0.005, trajectories=3000).series
     ends = paths.values.reshape(3000, 201)[:, -1]
-    assert kstest(np.log(ends / 2), "norm", args=(0.3 - 0.4**2 / 2, 0.4)).pvalue > 1e-3
+    assert kstest(np.log(ends / 2), norm(0.3 - 0.4**2 / 2, 0.4).cdf).pvalue > 1e-3
     assert len(paths.steps()) == 3000 * 200
 
 
