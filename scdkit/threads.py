@@ -47,6 +47,7 @@ def map_on_threads(work: Callable[[int, threading.Event], T], count: int, thread
                 future.result()
                 advance()
         finally:
+            pool.shutdown(wait=False, cancel_futures=True)  # first, so that a stopped thread finds no more work
             stop.set()
-            pool.shutdown(cancel_futures=True)
+            pool.shutdown()
     return [future.result() for future in futures]

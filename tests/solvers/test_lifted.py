@@ -156,13 +156,13 @@ def test_ctrl_c_stops_the_rows_that_are_running_and_starts_no_more():
         started.append(index)
         if index == 1:
             signal.pthread_kill(threading.main_thread().ident, signal.SIGINT)
-        stopped.append(stop.wait(30))
+        stopped.append(stop.wait(5))
 
     stopped = []
     with pytest.raises(KeyboardInterrupt):
-        map_on_threads(row, 1000, 2, "rows")
+        map_on_threads(row, 20, 2, "rows")
     assert all(stopped)
-    assert len(started) < 1000
+    assert len(started) < 20
 
 
 def test_cached_kernels_load_in_silence():
