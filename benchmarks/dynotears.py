@@ -58,7 +58,7 @@ if __name__ == "__main__":
     if not causalnex_python():
         sys.exit("causalnex is not built. Run: make causalnex")
     print("| p | n | ours, s | causalnex, s | ratio |\n|---|---|---|---|---|")
-    for p, n in [(5, 500), (10, 500), (20, 500), (20, 5000)]:
+    for p, n in [(5, 500), (10, 500), (20, 500)]:
         datasets = [structural_var(p, n, seed) for seed in range(3)]
         ours, theirs = (np.mean([measure(x) for x in datasets]) for measure in (our_seconds, causalnex_seconds))
         print(f"| {p} | {n} | {ours:.3f} | {theirs:.3f} | {ours / theirs:.2f} |", flush=True)
