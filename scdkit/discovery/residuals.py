@@ -26,11 +26,11 @@ def drift_residuals(drift: PlacedDrift, steps: Steps) -> Floats:
     pass for noise that depends on the state.
     """
     candidates = [_unexplained(steps, change) for change in _changes(drift, steps)]
-    best = (
-        min(candidates, key=lambda candidate: _misfit(candidate, steps, drift.columns))
-        if candidates[1:]
-        else candidates[0]
-    )
+    best = candidates[0]
+    if len(candidates) > 1:
+        resolution = _resolution(steps)[drift.columns]
+        units = np.where(resolution > 0, resolution, 1.0)
+        best = min(candidates, key=lambda candidate: _misfit(candidate[:, drift.columns], units))
     return best / np.sqrt(steps.durations)[:, None]
 
 
@@ -82,8 +82,7 @@ def _is_negligible(error: Floats, unexplained: Floats) -> bool:
     return bool((np.abs(error).mean(axis=0) <= _INTEGRATION_ERROR * np.abs(unexplained).mean(axis=0)).all())
 
 
-def _misfit(unexplained: Floats, steps: Steps, columns: list[int]) -> float:
+def _misfit(unexplained: Floats, units: Floats) -> float:
     """The mean log local variance: a Gaussian log-likelihood, but for sign and a constant that holds the units."""
     with np.errstate(over="ignore", invalid="ignore"):
-        scaled = unexplained[:, columns] / np.where(_resolution(steps) > 0, _resolution(steps), 1.0)[columns]
-        return float(np.nan_to_num(np.log(local_variance(scaled) + 1).mean(), nan=np.inf))
+        return float(np.nan_to_num(np.log(local_variance(unexplained / units) + 1).mean(), nan=np.inf))
