@@ -14,7 +14,8 @@ from scdkit.cli.compare import split_specs
 from scdkit.comparison.experiment import prepare
 from scdkit.comparison.plan import SUITES
 from scdkit.comparison.store import load_runs
-from scdkit.comparison.tables import plus_minus, to_markdown
+from scdkit.comparison.summary_table import plus_minus
+from scdkit.report.tables import to_markdown
 
 PAPER = pd.read_csv(Path(__file__).with_name("paper_shd.csv"), comment="#").set_index(["scenario", "method"])
 

@@ -18,7 +18,7 @@ import typer
 from scdkit.errors import OptionError
 
 if TYPE_CHECKING:
-    from scdkit.data.series import TimeSeries
+    from scdkit.series.time_series import TimeSeries
 
 
 def _flag(name: str, metavar: str | None, text: str) -> Any:
@@ -52,7 +52,7 @@ class DataFiles:
     transpose: Annotated[bool, _flag("--transpose", None, "Rows are variables and columns are times.")] = False
 
     def read(self) -> "TimeSeries":
-        from scdkit.data.read import read
+        from scdkit.reading.read import read
 
         options = vars(self) | {"columns": self._names(), "where": self._filters(), "missing": self.missing or ()}
         return read(options.pop("files"), **options)

@@ -48,9 +48,9 @@ def discover(
 ) -> None:
     """Find which columns of your data drive which others' noise."""
     import scdkit
-    from scdkit.discovery.storage import summarise
     from scdkit.report.folder import prepare_folder, write_result
     from scdkit.report.result_text import result_text
+    from scdkit.results.storage import summarise
 
     if not fit_drift and (fit_method or fix or bound):
         raise OptionError("--fit-method, --fix and --bound say how to fit the drift: add --fit-drift.")

@@ -29,8 +29,8 @@ def simulate(
     import pandas as pd
 
     import scdkit
-    from scdkit.comparison.tables import to_csv
     from scdkit.files import write_atomically
+    from scdkit.report.tables import to_csv
 
     lists: dict[str, Any] = {
         option: [item.strip() for item in text.split(",")]

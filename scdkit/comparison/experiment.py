@@ -11,12 +11,12 @@ from scdkit.comparison.choices import Chosen, expand, pick_methods
 from scdkit.comparison.fingerprint import Fingerprinter
 from scdkit.comparison.plan import Choice, MethodChoice, Plan, at, read_plan, require_distinct, validated
 from scdkit.comparison.scenarios import Scenario, expand_scenarios
-from scdkit.discovery.features import FeatureSet
-from scdkit.discovery.placement import PlacedDrift
 from scdkit.errors import OptionError
 from scdkit.interfaces.dictionary import Dictionary
 from scdkit.interfaces.drift import Drift
 from scdkit.interfaces.solver import Solver
+from scdkit.model.features import FeatureSet
+from scdkit.model.placement import PlacedDrift
 from scdkit.simulation.integrate import DivergenceError
 
 

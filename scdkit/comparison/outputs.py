@@ -10,10 +10,11 @@ import pandas as pd
 from scdkit.comparison.experiment import Experiment
 from scdkit.comparison.packing import version_of
 from scdkit.comparison.summary import paired_differences, summarize, variant_names
-from scdkit.comparison.tables import summary_table, to_csv, to_latex, to_markdown
+from scdkit.comparison.summary_table import summary_table
 from scdkit.files import write_atomically
 from scdkit.registry.catalog import name_of
 from scdkit.registry.spec import format_call
+from scdkit.report.tables import to_csv, to_latex, to_markdown
 
 _CORE_PACKAGES = ("scdkit", "numpy", "scipy", "numba", "pandas")
 

@@ -14,11 +14,11 @@ import pandas as pd
 
 from scdkit.arrays import Bools
 from scdkit.comparison.plan import SUITES, Plan, ScenarioChoice, at, points, read_plan, validated
-from scdkit.data.convert import as_series
-from scdkit.data.read import read
-from scdkit.discovery.placement import column_index
 from scdkit.errors import DataError, OptionError, unknown
+from scdkit.reading.convert import as_series
+from scdkit.reading.read import read
 from scdkit.registry.resolve import create
+from scdkit.series.names import column_index
 from scdkit.simulation.graphs import is_networkx, square_table
 from scdkit.simulation.protocol import Dataset, Recipe
 from scdkit.simulation.simulate import Simulation, simulate

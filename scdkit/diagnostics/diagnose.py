@@ -3,14 +3,14 @@
 import numpy as np
 
 from scdkit.diagnostics.drift_check import check_drift
-from scdkit.diagnostics.finding import Finding
 from scdkit.diagnostics.held_out import check_held_out
 from scdkit.diagnostics.residual_checks import check_autocorrelation, check_scale, check_tails, check_volatility
 from scdkit.diagnostics.sampling import check_observation_noise, check_sampling
 from scdkit.diagnostics.shocks import Shocks
-from scdkit.discovery.noise import NoiseModel
-from scdkit.discovery.study import Study
 from scdkit.interfaces.solver import Solver
+from scdkit.model.noise import NoiseModel
+from scdkit.results.finding import Finding
+from scdkit.solving.study import Study
 from scdkit.threads import single_threaded_blas
 
 _SHOCK_CHECKS = (check_scale, check_tails, check_autocorrelation, check_volatility, check_observation_noise)

@@ -3,12 +3,12 @@
 import numpy as np
 
 from scdkit.arrays import Floats
-from scdkit.diagnostics.finding import Finding
 from scdkit.diagnostics.shocks import positive_amplitudes, ratio, typical_changes
 from scdkit.diagnostics.verdict import LEVEL, verdict
-from scdkit.discovery.noise import NoiseModel
-from scdkit.discovery.residuals import drift_residuals
-from scdkit.discovery.study import Study
+from scdkit.model.noise import NoiseModel
+from scdkit.model.residuals import drift_residuals
+from scdkit.results.finding import Finding
+from scdkit.solving.study import Study
 
 _NEGLIGIBLE = 1e-2  # of a variable's change; the error of integration can be this large
 _MOST_TERMS, _STEPS_A_TERM = 60, 10

@@ -6,15 +6,15 @@ from dataclasses import replace
 import numpy as np
 
 from scdkit.arrays import Bools, Floats
-from scdkit.diagnostics.finding import Finding
 from scdkit.diagnostics.shocks import Shocks, critical_value, positive_amplitudes
 from scdkit.diagnostics.verdict import LEVEL, verdict
-from scdkit.discovery.features import FeatureSet
-from scdkit.discovery.noise import NoiseModel
-from scdkit.discovery.run_solver import amplitudes_of, pose, solve_checked
-from scdkit.discovery.study import Study
-from scdkit.fitting.subset import some_steps
 from scdkit.interfaces.solver import Solver
+from scdkit.model.features import FeatureSet
+from scdkit.model.noise import NoiseModel
+from scdkit.results.finding import Finding
+from scdkit.series.steps import some_steps
+from scdkit.solving.run_solver import amplitudes_of, pose, solve_checked
+from scdkit.solving.study import Study
 from scdkit.threads import single_threaded_blas
 
 _CHECK = "held_out"

@@ -7,9 +7,9 @@ import math
 
 import numpy as np
 
-from scdkit.diagnostics.finding import Finding
 from scdkit.diagnostics.shocks import Shocks, critical_value, ratio
 from scdkit.diagnostics.verdict import LEVEL, verdict
+from scdkit.results.finding import Finding
 
 _NORMAL_GEARY, _GEARY_DEVIATION = math.sqrt(2 / math.pi), math.sqrt(1 - 3 / math.pi)
 _LAGS, _VOLATILITY_LAGS = 3, 10

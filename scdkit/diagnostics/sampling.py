@@ -5,11 +5,11 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from scdkit.diagnostics.finding import Finding
 from scdkit.diagnostics.shocks import Shocks, critical_value, ratio
 from scdkit.diagnostics.verdict import LEVEL, verdict
-from scdkit.discovery.noise import NoiseModel
-from scdkit.discovery.study import Study
+from scdkit.model.noise import NoiseModel
+from scdkit.results.finding import Finding
+from scdkit.solving.study import Study
 
 _COARSE = 0.75  # a Gaussian variable whose successive values have correlation 0.72
 _SHORT_WALK = 40  # a random walk of n steps seldom moves by more than √(40 / n) of its own spread

@@ -5,8 +5,8 @@ from statistics import NormalDist
 import numpy as np
 
 from scdkit.arrays import Floats
-from scdkit.discovery.noise import NoiseModel
-from scdkit.discovery.study import Study
+from scdkit.model.noise import NoiseModel
+from scdkit.solving.study import Study
 
 _CLIPPED_AT = 5.0
 _NORMAL_90 = 1.645

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from scdkit.arrays import Bools, Floats
-from scdkit.diagnostics.finding import Finding
+from scdkit.results.finding import Finding
 
 LEVEL = 0.005  # the chance that a check objects to a true model, shared among the variables
 _MOST_NAMES_SHOWN = 5

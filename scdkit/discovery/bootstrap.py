@@ -6,9 +6,9 @@ from dataclasses import replace
 import numpy as np
 
 from scdkit.arrays import Bools, Floats
-from scdkit.data.series import TimeSeries
-from scdkit.discovery.study import Study
 from scdkit.progress import progress
+from scdkit.series.time_series import TimeSeries
+from scdkit.solving.study import Study
 
 
 def resample_blocks(series: TimeSeries, rng: np.random.Generator) -> TimeSeries:

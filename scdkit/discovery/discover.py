@@ -9,24 +9,25 @@ from typing import Any
 
 import numpy as np
 
-from scdkit.data.convert import as_series
-from scdkit.data.series import Steps, TimeSeries
 from scdkit.diagnostics.diagnose import diagnose
 from scdkit.diagnostics.sampling import sampling_cautions
 from scdkit.discovery.bootstrap import edge_frequencies
-from scdkit.discovery.estimate import Estimate
-from scdkit.discovery.knowledge import EdgeList, Knowledge
-from scdkit.discovery.placement import PlacedDrift
-from scdkit.discovery.result import Ambiguity, Result, edge_frame
-from scdkit.discovery.run_baseline import run_baseline
-from scdkit.discovery.run_solver import run_solver
-from scdkit.discovery.study import Study
 from scdkit.errors import DataError, OptionError, ScdkitWarning
 from scdkit.fitting.fit import DriftFit
 from scdkit.fitting.fit import fit_drift as estimate_drift
 from scdkit.interfaces.baseline import Baseline
 from scdkit.interfaces.solver import Solver
+from scdkit.model.placement import PlacedDrift
+from scdkit.reading.convert import as_series
 from scdkit.registry.resolve import DictionaryLike, DriftLike, MethodLike, create, spec_of
+from scdkit.results.result import Ambiguity, Result, edge_frame
+from scdkit.series.steps import Steps
+from scdkit.series.time_series import TimeSeries
+from scdkit.solving.estimate import Estimate
+from scdkit.solving.knowledge import EdgeList, Knowledge
+from scdkit.solving.run_baseline import run_baseline
+from scdkit.solving.run_solver import run_solver
+from scdkit.solving.study import Study
 from scdkit.threads import worker_count
 
 MIN_STEPS = 10

@@ -6,8 +6,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from scdkit.arrays import Floats
-from scdkit.discovery.placement import PlacedDrift
 from scdkit.fitting.parameters import Parameters
+from scdkit.model.placement import PlacedDrift
 
 Misfit = Callable[[PlacedDrift], Floats]
 _HOPELESS = 1e30  # stands for NaN and infinity, so that the search backs away from them

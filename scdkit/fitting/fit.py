@@ -7,14 +7,14 @@ from typing import Any, Literal
 import numpy as np
 
 from scdkit.arrays import Bools, Floats
-from scdkit.data.convert import as_series
-from scdkit.discovery.placement import PlacedDrift
 from scdkit.errors import DataError, OptionError, unknown
 from scdkit.fitting.descent import Descent
 from scdkit.fitting.one_step import fit_one_step
 from scdkit.fitting.parameters import Bounds, Fixed, Parameters
 from scdkit.fitting.trajectory import fit_trajectories
 from scdkit.interfaces.drift import Drift
+from scdkit.model.placement import PlacedDrift
+from scdkit.reading.convert import as_series
 from scdkit.registry.resolve import DriftLike, create
 from scdkit.threads import single_threaded_blas
 

@@ -6,12 +6,11 @@ from functools import partial
 import numpy as np
 
 from scdkit.arrays import Floats
-from scdkit.data.series import Steps
-from scdkit.discovery.placement import PlacedDrift, Scheme
 from scdkit.fitting.descent import Descent, descend, natural_units
 from scdkit.fitting.parameters import Parameters
-from scdkit.fitting.subset import some_steps
+from scdkit.model.placement import PlacedDrift, Scheme
 from scdkit.progress import progress
+from scdkit.series.steps import Steps, some_steps
 
 _ROUNDS = 10
 _SETTLED = 0.01  # gain in log-likelihood for each parameter

@@ -11,8 +11,8 @@ import annotated_types
 import numpy as np
 
 from scdkit.arrays import Floats
-from scdkit.discovery.placement import PlacedDrift
 from scdkit.errors import OptionError, unknown
+from scdkit.model.placement import PlacedDrift
 from scdkit.registry.options import parameters_of
 
 Bounds = Mapping[str, tuple[float | None, float | None]]

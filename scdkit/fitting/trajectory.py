@@ -7,12 +7,12 @@ from itertools import count
 import numpy as np
 
 from scdkit.arrays import Floats
-from scdkit.data.series import TimeSeries
-from scdkit.discovery.placement import PlacedDrift
 from scdkit.errors import DataError
 from scdkit.fitting.descent import Descent, descend
 from scdkit.fitting.parameters import Parameters
+from scdkit.model.placement import PlacedDrift
 from scdkit.progress import progress
+from scdkit.series.time_series import TimeSeries
 
 _SHARES = (1 / 8, 1 / 4, 1 / 2, 1)
 _CALLS_AT_LEAST, _CALLS_A_ROW = 10_000, 100

@@ -5,8 +5,8 @@ from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
 
 from scdkit.arrays import Bools, Floats
-from scdkit.data.series import TimeSeries
 from scdkit.interfaces.plugin import Plugin
+from scdkit.series.time_series import TimeSeries
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)

@@ -5,9 +5,9 @@ from typing import Any
 import numpy as np
 from matplotlib.axes import Axes
 
-from scdkit.discovery.result import Result
 from scdkit.plots.canvas import ORANGE, axes_or_new, size_in_points
 from scdkit.plots.labels import labels_of, lettering, thinning, width_of
+from scdkit.results.result import Result
 
 _MOST_WITH_NUMBERS = 8
 _MOST_WITH_DOTS = 60

@@ -3,11 +3,11 @@
 import numpy as np
 from matplotlib.axes import Axes
 
-from scdkit.discovery.placement import column_index
-from scdkit.discovery.result import Result
 from scdkit.errors import OptionError
 from scdkit.plots.canvas import BLUE, GREY, RED, axes_or_new, open_frame
 from scdkit.plots.labels import lettering, shortened
+from scdkit.results.result import Result
+from scdkit.series.names import column_index
 
 _MOST_DOTS = 3_000
 _MOST_POOLED = 500_000

@@ -12,11 +12,11 @@ from matplotlib.patches import Circle
 from numpy.typing import ArrayLike
 
 from scdkit.arrays import Bools, Floats
-from scdkit.discovery.result import Result
 from scdkit.errors import DataError
 from scdkit.plots.arrows import LOOP_REACH, Points, curve, draw_arrows
 from scdkit.plots.canvas import BLUE, GREY, ORANGE, axes_or_new, size_in_points
 from scdkit.plots.labels import labels_of, lettering, thinning, width_of
+from scdkit.results.result import Result
 
 _MOST_ARROWS = 1_500
 _MOST_LEVEL_LABELS = 10

@@ -8,13 +8,13 @@ from matplotlib.axes import Axes
 from matplotlib.collections import LineCollection
 
 from scdkit.arrays import Floats, Ints
-from scdkit.data.convert import as_series
-from scdkit.data.series import TimeSeries
-from scdkit.discovery.placement import column_index
-from scdkit.discovery.result import Result
 from scdkit.errors import OptionError
 from scdkit.plots.canvas import COLOURS, axes_or_new, legend_beside, open_frame
 from scdkit.plots.labels import labels_of, lettering
+from scdkit.reading.convert import as_series
+from scdkit.results.result import Result
+from scdkit.series.names import column_index
+from scdkit.series.time_series import TimeSeries
 
 _BUCKETS = 600
 _MOST_TRAJECTORIES = 50

@@ -1,6 +1,6 @@
 """A result's graph in Graphviz's language."""
 
-from scdkit.discovery.result import Result
+from scdkit.results.result import Result
 
 
 def to_dot(result: Result) -> str:

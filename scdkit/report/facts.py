@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from scdkit.discovery.result import Result
+from scdkit.results.result import Result
 
 EDGE_MEANING = "An edge from a cause to an effect means that the size of the effect's noise depends on the cause."
 _MAPPED_BY = {"on": "as given by on=[...]", "name": "by name", "position": "by position"}

@@ -4,10 +4,10 @@ import tempfile
 from collections.abc import Callable, Sequence
 from pathlib import Path
 
-from scdkit.comparison.tables import to_csv
-from scdkit.discovery.result import Result
 from scdkit.errors import OptionError
 from scdkit.files import write_atomically
+from scdkit.report.tables import to_csv
+from scdkit.results.result import Result
 
 _SAVED = "result.json"
 _TEXTS: dict[str, Callable[[Result], str]] = {

@@ -6,10 +6,10 @@ import pandas as pd
 from markupsafe import Markup
 from matplotlib.figure import Figure
 
-from scdkit.discovery.result import Result
 from scdkit.errors import OptionError
 from scdkit.report.blocks import figure_html, render, table_html
 from scdkit.report.result_page import result_sections
+from scdkit.results.result import Result
 
 
 def html_report(title: str, sections: Mapping[str, Sequence[str | pd.DataFrame | Figure | Result]]) -> str:

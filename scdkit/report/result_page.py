@@ -7,10 +7,10 @@ from markupsafe import Markup
 from matplotlib.figure import Figure
 
 from scdkit import plots
-from scdkit.discovery.result import Result
 from scdkit.plots.labels import lettering, shortened
 from scdkit.report.blocks import figure_html, render, table_html
 from scdkit.report.facts import EDGE_MEANING, edge_table, facts_of, headline
+from scdkit.results.result import Result
 
 Sections = dict[str, list[Markup]]
 _MOST_PANELS = 6

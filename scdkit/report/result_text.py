@@ -3,9 +3,9 @@
 import re
 from collections.abc import Sequence
 
-from scdkit.discovery.result import Result
 from scdkit.report.columns import aligned
 from scdkit.report.facts import cell_text, edge_table, facts_of, headline
+from scdkit.results.result import Result
 
 _MOST_LINES = 200
 _CONTROL_CHARACTERS = re.compile(r"[\x00-\x1f\x7f-\x9f]")

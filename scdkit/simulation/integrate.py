@@ -5,8 +5,8 @@ from collections.abc import Callable, Sequence
 import numpy as np
 
 from scdkit.arrays import Floats
-from scdkit.data.series import TimeSeries
 from scdkit.errors import ScdkitError
+from scdkit.series.time_series import TimeSeries
 
 _STEPS_BETWEEN_CHECKS = 50
 

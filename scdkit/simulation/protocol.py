@@ -9,10 +9,10 @@ import numpy as np
 from pydantic import BaseModel, ConfigDict, Field, model_validator
 
 from scdkit.arrays import Bools, Floats
-from scdkit.data.series import TimeSeries
-from scdkit.discovery.placement import PlacedDrift
 from scdkit.interfaces.drift import Drift
+from scdkit.model.placement import PlacedDrift
 from scdkit.registry.resolve import create
+from scdkit.series.time_series import TimeSeries
 from scdkit.simulation.graphs import draw
 from scdkit.simulation.integrate import DivergenceError, integrate
 from scdkit.simulation.simulate import default_names

@@ -11,13 +11,14 @@ import pandas as pd
 from numpy.typing import ArrayLike
 
 from scdkit.arrays import Floats
-from scdkit.data.series import TimeSeries
-from scdkit.discovery.features import MAX_CELLS, FeatureSet
-from scdkit.discovery.placement import PlacedDrift, column_index
-from scdkit.discovery.result import edge_frame
 from scdkit.errors import OptionError, unknown
 from scdkit.interfaces.drift import Drift
+from scdkit.model.features import MAX_CELLS, FeatureSet
+from scdkit.model.placement import PlacedDrift
 from scdkit.registry.resolve import DictionaryLike, DriftLike, create
+from scdkit.results.result import edge_frame
+from scdkit.series.names import column_index
+from scdkit.series.time_series import TimeSeries
 from scdkit.simulation.graphs import draw, given_weights
 from scdkit.simulation.integrate import DivergenceError, integrate
 

@@ -7,8 +7,8 @@ from itertools import islice
 import numpy as np
 
 from scdkit.arrays import Floats
-from scdkit.discovery.features import MAX_FEATURES, FeatureSet
 from scdkit.interfaces.dictionary import Dictionary, Feature
+from scdkit.model.features import MAX_FEATURES, FeatureSet
 from scdkit.testing.trial import (
     Answer,
     Check,

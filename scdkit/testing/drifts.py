@@ -7,9 +7,9 @@ from contextlib import suppress
 import numpy as np
 
 from scdkit.arrays import Bools, Floats
-from scdkit.discovery.placement import PlacedDrift
 from scdkit.errors import ScdkitError
 from scdkit.interfaces.drift import Drift
+from scdkit.model.placement import PlacedDrift
 from scdkit.testing.trial import (
     Answer,
     Check,

@@ -7,13 +7,13 @@ from collections.abc import Iterator, Mapping, Sequence
 import numpy as np
 
 from scdkit.arrays import Floats
-from scdkit.data.series import TimeSeries
 from scdkit.discovery.discover import discover
 from scdkit.errors import ScdkitWarning
 from scdkit.interfaces.baseline import Baseline
 from scdkit.interfaces.dictionary import Dictionary, Feature
 from scdkit.interfaces.drift import Drift
 from scdkit.interfaces.solver import Solver
+from scdkit.series.time_series import TimeSeries
 from scdkit.testing.trial import Answer, Check, InputWrittenError, NonconformingError, Trial, UndecidedError
 
 _NAMES = ("a", "b", "c", "d")

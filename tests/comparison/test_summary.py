@@ -6,7 +6,7 @@ import pytest
 from scipy.stats import ttest_rel
 
 import scdkit
-from scdkit.comparison.tables import to_csv, to_latex, to_markdown
+from scdkit.report.tables import to_csv, to_latex, to_markdown
 
 
 @pytest.fixture

@@ -1,0 +1,31 @@
+"""A comparison's summary as cells to read."""
+
+import math
+
+import pandas as pd
+
+from scdkit.comparison.record import METRICS, STATUSES
+from scdkit.comparison.summary import summarize, variant_names
+
+
+def plus_minus(mean: float, std: float, digits: int) -> str:
+    if math.isnan(mean):
+        return ""
+    return f"{mean:.{digits}f}" + ("" if math.isnan(std) else f" ± {std:.{digits}f}")
+
+
+def summary_table(runs: pd.DataFrame) -> pd.DataFrame:
+    """The summary as cells to read, without the columns that nothing fills."""
+    summary = summarize(runs)
+    counts = [
+        ", ".join(f"{count} {status}" for status, count in row.items() if count)
+        for row in summary[list(STATUSES)].to_dict("records")
+    ]
+    table = pd.DataFrame({"scenario": summary["scenario"], "method": variant_names(summary), "runs": counts})
+    unscored = (summary["shd_mean"].isna() & (summary["ok"] > 0)).any()
+    for name in (*METRICS, *["edges"] * bool(unscored), "seconds"):
+        moments = zip(summary[f"{name}_mean"], summary[f"{name}_std"], strict=True)
+        cells = [plus_minus(mean, std, 1 if name in ("shd", "edges") else 2) for mean, std in moments]
+        if any(cells):
+            table[name.upper() if name in METRICS else name] = cells
+    return table

@@ -1,0 +1,70 @@
+"""Rows in any order as trajectories in which time rises."""
+
+from collections.abc import Callable
+from itertools import pairwise
+from typing import Any
+
+import numpy as np
+
+from scdkit.arrays import Ints
+from scdkit.errors import DataError
+from scdkit.reading.options import ReadOptions, mend
+
+_SHORTEST_RUN = 3
+
+
+def shown(stamp: Any) -> str:
+    """A time for a message."""
+    if isinstance(stamp, np.datetime64):
+        whole_day = stamp == stamp.astype("M8[D]")
+        return str(stamp.astype("M8[D]")) if whole_day else str(stamp.astype("M8[us]").item().isoformat())
+    return f"{stamp:.15g}"
+
+
+def split_runs(
+    stamps: Any, rows: Ints, options: ReadOptions, place: Callable[[int], str], regroup: Callable[[], str | None]
+) -> tuple[list[Ints], list[str]]:
+    """The given rows as trajectories, and notes on what that took.
+
+    `regroup` names a column that would tell apart the rows that share a time, if there is one.
+    """
+    times = stamps[rows]
+    notes: list[str] = []
+    if (times[1:] > times[:-1]).all():
+        return [rows], notes
+    if options.sort:
+        rows = rows[np.argsort(times, kind="stable")]
+        notes.append("Sorted the rows by time.")
+    elif (times[1:] < times[:-1]).sum() > (times[1:] > times[:-1]).sum():
+        rows = rows[::-1]
+        notes.append("The newest row came first, so the order was reversed.")
+    times = stamps[rows]
+
+    repeats = np.flatnonzero(times[1:] == times[:-1]) + 1
+    if len(repeats):
+        column = regroup()
+        if column or options.dt is None:
+            cure = f"Remove one, or take the rows as equal steps with {mend('dt', 'STEP')}."
+            if column:
+                cure = (
+                    f"Column {column!r} tells such rows apart: make each of its values a trajectory with "
+                    f"{mend('group', repr(column))}, or keep one with {mend('where', 'COLUMN=VALUE')}."
+                )
+            raise DataError(f"The time {shown(times[repeats[0]])} is repeated at {place(rows[repeats[0]])}. {cure}")
+        notes.append("Rows that share a time were taken as steps in their order.")
+
+    falls = np.flatnonzero(times[1:] < times[:-1]) + 1
+    bounds = [0, *falls, len(rows)]
+    for (start, fall), end in zip(pairwise(bounds), bounds[2:], strict=False):
+        long_enough = min(fall - start, end - fall) >= _SHORTEST_RUN
+        # Starting over means going back to about the start, and then covering the same times again.
+        if not (long_enough and times[fall] < times[start + max(1, (fall - start) // 10)] <= times[end - 1]):
+            column = regroup()
+            raise DataError(
+                f"The time falls from {shown(times[fall - 1])} to {shown(times[fall])} at {place(rows[fall])}. "
+                f"Sort the rows with {mend('sort')}, or name a column of trajectories with "
+                f"{mend('group', repr(column) if column else 'COLUMN')}."
+            )
+    if len(falls):
+        notes.append(f"The time starts over, which makes {len(falls) + 1} trajectories.")
+    return np.split(rows, falls), notes
