@@ -20,6 +20,9 @@ from .interfaces.baseline import EdgeScores as EdgeScores
 from .interfaces.dictionary import Dictionary as Dictionary
 from .interfaces.dictionary import Feature as Feature
 from .interfaces.drift import Drift as Drift
+from .interfaces.drift_problem import DriftProblem as DriftProblem
+from .interfaces.drift_problem import DriftSolution as DriftSolution
+from .interfaces.drift_problem import DriftTerm as DriftTerm
 from .interfaces.plugin import PLUGIN_API_VERSION as PLUGIN_API_VERSION
 from .interfaces.solver import Problem as Problem
 from .interfaces.solver import Solution as Solution

@@ -6,7 +6,7 @@ from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 from functools import partial
 from itertools import combinations_with_replacement
-from typing import Annotated
+from typing import Annotated, Literal
 
 import numpy as np
 from annotated_types import Ge, Gt, Le, MinLen
@@ -44,6 +44,14 @@ class Polynomial(Dictionary):
                 powers = Counter(factors)
                 name = "*".join(variable if power == 1 else f"{variable}^{power}" for variable, power in powers.items())
                 yield Feature(name, tuple(powers), partial(_monomial, tuple(powers.values())))
+
+
+@dataclass(frozen=True)
+class Auto(Linear):
+    """Each variable itself, and richer families only where the data asks for them."""
+
+    def wider(self, channel: Literal["noise", "drift"]) -> Sequence[Dictionary]:
+        return [Polynomial(degree=2, interactions=True)]
 
 
 def _monomial(powers: Sequence[int], *columns: Floats) -> ArrayLike:

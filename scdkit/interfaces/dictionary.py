@@ -3,6 +3,7 @@
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass
+from typing import Literal
 
 from numpy.typing import ArrayLike
 
@@ -33,6 +34,14 @@ class Dictionary(Plugin, ABC):
     def features(self, variables: Sequence[str]) -> Iterable[Feature]:
         """The features for data with these column names. Yield them, so that an oversized family is refused early."""
 
+    def wider(self, channel: Literal["noise", "drift"]) -> Sequence["Dictionary"]:
+        """Richer families to try where the data asks for more than `features`; none by default."""
+        return ()
+
+    def offers_reactions(self) -> bool:
+        """Whether the variance that the drift's reactions imply is a candidate too."""
+        return False
+
     def __add__(self, other: "Dictionary") -> "Dictionary":
         if not isinstance(other, Dictionary):
             return NotImplemented
@@ -48,6 +57,12 @@ class DictionarySum(Dictionary):
     def features(self, variables: Sequence[str]) -> Iterator[Feature]:
         for part in self.parts:
             yield from part.features(variables)
+
+    def wider(self, channel: Literal["noise", "drift"]) -> Sequence[Dictionary]:
+        return [self + family for part in self.parts for family in part.wider(channel)]
+
+    def offers_reactions(self) -> bool:
+        return any(part.offers_reactions() for part in self.parts)
 
 
 def parts_of(dictionary: Dictionary) -> tuple[Dictionary, ...]:

@@ -7,6 +7,7 @@ from dataclasses import dataclass, field
 from typing import ClassVar, Literal, TypeVar
 
 from scdkit.arrays import Bools, Floats
+from scdkit.interfaces.drift_problem import DriftProblem, DriftSolution
 from scdkit.interfaces.plugin import Plugin
 from scdkit.threads import map_on_threads
 
@@ -28,6 +29,13 @@ class Problem:
         depends: (m, p), whether feature f depends on variable j.
         allowed: (p, m), whether row i may use feature f. The core zeroes all other coefficients.
         required: (p, p), whether row i must use some feature that depends on variable j.
+        step_weights: (n, p), how much of one independent step each residual is worth. 0 marks one that does not exist,
+            because its variable was not observed. None means 1 throughout; only a solver that `weighs_steps` gets any.
+        known_variances: (n, p), variance that each residual has beside the noise, from errors of measurement. None
+            means 0; only a solver that `weighs_steps` gets any.
+        reaction_variances: (n, p), the variance that the drift's reactions would give each residual in a system of
+            size 1, if the dictionary offers it. A solver may add any multiple of it: see `Solution.reaction_scales`.
+        reaction_depends: (p, p), whether that variance of i (row) depends on j (column).
         seed: The only source of randomness that a solver may use.
         n_jobs: How many threads it may use; at least 1.
     """
@@ -40,6 +48,10 @@ class Problem:
     depends: Bools
     allowed: Bools
     required: Bools
+    step_weights: Floats | None = None
+    known_variances: Floats | None = None
+    reaction_variances: Floats | None = None
+    reaction_depends: Bools | None = None
     seed: int = 0
     n_jobs: int = 1
 
@@ -53,7 +65,7 @@ class Problem:
 
 @dataclass(frozen=True, eq=False)
 class Solution:
-    """Row i's noise variance is `(intercepts[i] + coefficients[i] @ features)² + floors[i]`.
+    """Row i's noise variance is `(intercepts[i] + coefficients[i] @ features)² + floors[i]`, plus its reactions' share.
 
     Attributes:
         coefficients: (p, m). A feature is selected where its coefficient is not zero.
@@ -62,6 +74,8 @@ class Solution:
         intercepts: (p,), the constant in each amplitude, which is never an edge.
         intercept_errors: (p,), their standard errors.
         floors: (p,) or (n, p), the variance that remains where the amplitude is zero.
+        reaction_scales: (p,), the multiple of `Problem.reaction_variances` in each variance: one over the system size,
+            or 0 where the data does not show that noise.
         edge_probabilities: (p, p), the probability that j (column) drives i (row). Replaces `evidence` as edge score.
         ambiguities: Pairs of a row and a group of variables that the data cannot tell apart as its causes. The core
             adds those whose features are exactly collinear.
@@ -74,6 +88,7 @@ class Solution:
     intercepts: Floats | None = field(default=None, kw_only=True)
     intercept_errors: Floats | None = field(default=None, kw_only=True)
     floors: Floats | None = field(default=None, kw_only=True)
+    reaction_scales: Floats | None = field(default=None, kw_only=True)
     edge_probabilities: Floats | None = field(default=None, kw_only=True)
     ambiguities: Sequence[tuple[int, Sequence[int]]] = field(default=(), kw_only=True)
     notes: Sequence[str] = field(default=(), kw_only=True)
@@ -83,13 +98,20 @@ class Solver(Plugin, ABC):
     """An estimator of the noise amplitudes. Write `solve`.
 
     Attributes:
-        residuals: `"refined"` integrates the drift across each step and removes leftover mean; `"euler"` takes one
-            plain Euler step, as the paper does.
+        residuals: `"refined"` integrates the drift across each step and removes the missing physics; `"euler"`
+            takes one plain Euler step of the told drift, as the paper does.
+        weighs_steps: Whether `solve` heeds `step_weights` and `known_variances`. If not, it gets only the steps in
+            which every variable was observed.
     """
 
     kind = "solver"
     residuals: ClassVar[Literal["refined", "euler"]] = "refined"
+    weighs_steps: ClassVar[bool] = False
 
     @abstractmethod
     def solve(self, problem: Problem) -> Solution:
         """Estimate every row's coefficients."""
+
+    def solve_drift(self, problem: DriftProblem) -> DriftSolution | None:
+        """Find the physics that the told drift lacks. None, the default, leaves that to the default solver."""
+        return None
