@@ -14,8 +14,9 @@ from scdkit.errors import DataError, OptionError, ScdkitWarning, unknown
 from scdkit.reading.options import ReadOptions, mend
 from scdkit.reading.order import shown
 from scdkit.reading.record import Record
-from scdkit.reading.table import listed, loosely, matching
+from scdkit.reading.table import quoted
 from scdkit.reading.units import SECONDS_IN, unit_named
+from scdkit.series.names import loosely, matching
 from scdkit.series.time_series import TimeSeries
 
 
@@ -84,8 +85,8 @@ def _stacked(records: list[Record]) -> Record:
         ours, theirs = ([name if exact else loosely(name) for name in each.names] for each in (first, record))
         if sorted(ours) != sorted(theirs) or len(set(ours)) < len(ours):
             raise DataError(
-                f"Trajectories need the same columns, but {first.label} has {listed(first.names)} and {record.label} "
-                f"has {listed(record.names)}. Choose the shared ones with {mend('columns', 'A,B')}, or put the tables "
+                f"Trajectories need the same columns, but {first.label} has {quoted(first.names)} and {record.label} "
+                f"has {quoted(record.names)}. Choose the shared ones with {mend('columns', 'A,B')}, or put the tables "
                 f"side by side with {mend('join')}."
             )
         blocks.append(record.values[:, [theirs.index(name) for name in ours]])

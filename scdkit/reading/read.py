@@ -15,7 +15,8 @@ from scdkit.reading.options import ReadOptions, as_texts
 from scdkit.reading.record import Record, record_of
 from scdkit.reading.reshape import reshaped
 from scdkit.reading.sources import table_of_file
-from scdkit.reading.table import Table, matching
+from scdkit.reading.table import Table
+from scdkit.series.names import matching
 from scdkit.series.time_series import TimeSeries
 
 

@@ -9,8 +9,9 @@ from scdkit.arrays import Floats
 from scdkit.errors import DataError
 from scdkit.reading.numerals import Numbers
 from scdkit.reading.options import ReadOptions, mend
-from scdkit.reading.table import Table, is_text, loosely, split_unit
+from scdkit.reading.table import Table, is_text
 from scdkit.reading.units import unit_named
+from scdkit.series.names import loosely, split_unit
 
 CALENDAR = ("year", "month", "day", "hour", "minute", "second")
 DAY_OF_YEAR = ("doy", "dayofyear", "yday")

@@ -19,7 +19,7 @@ import pandas as pd
 from scdkit.errors import DataError, ScdkitError
 from scdkit.reading.frames import table_of_array, table_of_frame
 from scdkit.reading.options import MAX_BYTES, ReadOptions, check_size, mend
-from scdkit.reading.table import Table, find_name, listed
+from scdkit.reading.table import Table, find_name, quoted
 from scdkit.reading.text import table_of_text
 from scdkit.reading.workbooks import check_extent, table_of_workbook
 
@@ -115,7 +115,7 @@ def _table_of_zip(data: bytes, label: str, options: ReadOptions, depth: int) -> 
         if not tables:
             raise DataError(f"{label} holds no table.")
         if len(tables) > 1 and options.sheet is None:
-            raise DataError(f"{label} holds several files: {listed(tables)}. Choose with {mend('sheet', 'NAME')}.")
+            raise DataError(f"{label} holds several files: {quoted(tables)}. Choose with {mend('sheet', 'NAME')}.")
         chosen = tables[0]
         if len(tables) > 1 and options.sheet is not None:
             chosen, options = names[find_name(options.sheet, names, label, "file")], _without_sheet(options)
@@ -156,7 +156,7 @@ def _table_of_arrays(arrays: dict[str, Any], label: str, sheet: str | None) -> T
     if sheet is not None:
         matrices = [list(arrays)[find_name(sheet, list(arrays), label, "array")]]
     if len(matrices) > 1:
-        raise DataError(f"{label} holds several matrices: {listed(matrices)}. Choose with {mend('sheet', 'NAME')}.")
+        raise DataError(f"{label} holds several matrices: {quoted(matrices)}. Choose with {mend('sheet', 'NAME')}.")
     vectors = {name: array for name, array in arrays.items() if array.ndim == 1 and name not in matrices}
     headings, columns, rows = [], [], max(map(len, vectors.values()), default=0)
     if matrices:
@@ -170,5 +170,5 @@ def _table_of_arrays(arrays: dict[str, Any], label: str, sheet: str | None) -> T
     beside = {name: array for name, array in vectors.items() if len(array) == rows and name not in matrices}
     extra = table_of_frame(pd.DataFrame(beside), label)
     unused = [name for name in arrays if name not in beside and name not in matrices]
-    notes = [f"Left out, since their shapes do not fit: the arrays {listed(unused)}."] * bool(unused)
+    notes = [f"Left out, since their shapes do not fit: the arrays {quoted(unused)}."] * bool(unused)
     return Table(label, headings + extra.headings, columns + extra.columns, np.arange(rows), notes=notes)

@@ -12,8 +12,9 @@ from scdkit.reading.dates import parse_times
 from scdkit.reading.numerals import Numbers
 from scdkit.reading.options import ReadOptions, mend
 from scdkit.reading.roles import CALENDAR, DAY_OF_YEAR, are_packed_dates, calendar_part, is_clock, words_of
-from scdkit.reading.table import Table, as_text, is_text, loosely, match, split_unit
+from scdkit.reading.table import Table, as_text, is_text, match
 from scdkit.reading.units import SECONDS_IN, unit_named
+from scdkit.series.names import loosely, split_unit
 
 _UNIX_WORDS = {"date", "datetime", "timestamp", "unix", "epoch"}
 # The words in the heading, the origin, the unit, and the range that the numbers must lie in.

@@ -1,7 +1,6 @@
 """Table: named columns from any source, before their cells are given a meaning."""
 
 import datetime
-import re
 from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 from typing import Any, Self, TypeAlias
@@ -12,13 +11,12 @@ import pyarrow as pa
 from pyarrow import compute
 
 from scdkit.arrays import Bools, Ints
-from scdkit.errors import DataError, unknown
+from scdkit.errors import DataError, OptionError
+from scdkit.phrases import listed
+from scdkit.series.names import column_index
 
 Cells: TypeAlias = "pd.Series[Any]"  # floats, dates, durations, or TEXT with "" for nothing
 TEXT = pd.StringDtype("pyarrow")
-
-_BRACKETED_END = re.compile(r"\s*[(\[]([^()\[\]]*)[)\]]$")
-_MOST_NAMES_LISTED = 8
 
 
 @dataclass(frozen=True, eq=False)
@@ -59,48 +57,22 @@ class Table:
         return replace(self, columns=[cells[rows] for cells in self.columns], rows=self.rows[rows])
 
     def listed(self, columns: Sequence[int]) -> str:
-        return listed([self.name(j) for j in columns])
+        return quoted([self.name(j) for j in columns])
 
 
-def listed(names: Sequence[str]) -> str:
-    more = len(names) - _MOST_NAMES_LISTED
-    return ", ".join(map(repr, names[:_MOST_NAMES_LISTED])) + f" and {more} more" * (more > 0)
+def quoted(names: Sequence[str]) -> str:
+    return listed([repr(name) for name in names])
 
 
 def tidy(name: str) -> str:
     return " ".join(name.replace("\ufeff", "").replace("\u200b", "").split())
 
 
-def split_unit(name: str) -> tuple[str, str | None]:
-    """`time (days)` as `time` and `days`."""
-    found = _BRACKETED_END.search(name) if name.endswith((")", "]")) else None
-    return (name[: found.start()], found[1].strip()) if found else (name, None)
-
-
-def loosely(name: str) -> str:
-    """What is left of a name without letter case and spacing."""
-    return re.sub(r"[\s_-]+", "", name.casefold())
-
-
-def matching(wanted: str, names: Sequence[str]) -> list[int]:
-    """The closest matches: exact, else in any case and spacing, else without the bracketed unit."""
-    return (
-        [j for j, name in enumerate(names) if name == wanted]
-        or [j for j, name in enumerate(names) if loosely(name) == loosely(wanted)]
-        or [j for j, name in enumerate(names) if loosely(split_unit(name)[0]) == loosely(wanted)]
-    )
-
-
 def find_name(wanted: str, names: Sequence[str], label: str, what: str = "column") -> int:
-    found = matching(wanted, names)
-    if not found:
-        raise DataError(f"In {label}: {unknown(what, wanted, names)}")
-    if len(found) > 1:
-        raise DataError(
-            f"In {label}, {wanted!r} fits {len(found)} {what}s: {listed([names[j] for j in found])}. "
-            "Give the full name, or rename one."
-        )
-    return found[0]
+    try:
+        return column_index(wanted, names, what)
+    except OptionError as error:
+        raise DataError(f"In {label}: {error}") from None
 
 
 def is_text(cells: Cells) -> bool:

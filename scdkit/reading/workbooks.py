@@ -10,7 +10,7 @@ from scdkit.errors import DataError
 from scdkit.reading.heading import SAMPLE_ROWS, find_heading
 from scdkit.reading.layout import columns_of, lay_out
 from scdkit.reading.options import ReadOptions, check_size, mend
-from scdkit.reading.table import Table, cell_text, find_name, listed
+from scdkit.reading.table import Table, cell_text, find_name, quoted
 
 _DATA_ROWS = 3
 
@@ -37,7 +37,7 @@ def table_of_workbook(data: bytes, label: str, options: ReadOptions) -> Table:
     if not filled:
         raise DataError(f"{label} is empty.")
     if len(filled) > 1:
-        raise DataError(f"{label} has several sheets: {listed(filled)}. Choose with {mend('sheet', 'NAME')}.")
+        raise DataError(f"{label} has several sheets: {quoted(filled)}. Choose with {mend('sheet', 'NAME')}.")
     rows = [
         (number, [cell_text(cell, options.decimal) for cell in row]) for number, row in enumerate(sheets[filled[0]], 1)
     ]
