@@ -18,7 +18,7 @@ _FEWEST_ROWS_TO_JUDGE = 10
 def as_series(data: Any, t: Any = None, dt: float | None = None) -> TimeSeries:
     """The `data`, `t` and `dt` of `discover` as a TimeSeries."""
     dt = checked_step(dt, t)
-    parts = [unwrapped(part) for part in parts_of(data)]
+    parts = parts_of(data)
     if len(parts) == 1 and isinstance(parts[0], TimeSeries) and t is None and dt is None:
         return parts[0]
     named = isinstance(t, str)
@@ -26,7 +26,7 @@ def as_series(data: Any, t: Any = None, dt: float | None = None) -> TimeSeries:
     if not named and all(map(_is_plain, parts)):
         return _series_of_arrays(parts, times, dt)
 
-    from scdkit.reading.read import read_parts
+    from scdkit.reading.assembly.pipeline import read_parts
 
     return read_parts(parts, times, ReadOptions(time=[t] if named else [], dt=dt))
 
@@ -43,7 +43,8 @@ def parts_of(data: Any) -> list[Any]:
         data = list(data)
     if data is None or (isinstance(data, list | tuple) and not data):
         raise DataError("There is no data: give an array, a DataFrame, a TimeSeries or a path.")
-    return list(data) if isinstance(data, list | tuple) and _is_table(data[0]) else [data]
+    several = isinstance(data, list | tuple) and _is_table(data[0])
+    return [unwrapped(part) for part in (data if several else [data])]
 
 
 def _is_table(part: Any) -> bool:
@@ -83,12 +84,12 @@ def _series_of_arrays(parts: list[Any], times: list[Any], dt: float | None) -> T
     arrays = [as_floats(part, what) for part, what in zip(parts, where, strict=True)]
     for array, what, given in zip(arrays, where, times, strict=True):
         if array.ndim not in (1, 2) or not array.size:
-            several = " For several trajectories, pass a list of such arrays." * (array.ndim == 3)
+            several = " For several trajectories, pass a list of such arrays." if array.ndim == 3 else ""
             raise DataError(f"{what} must have the shape (times, variables); got {array.shape}.{several}")
         if array.shape[1:] != arrays[0].shape[1:]:
             raise DataError(f"{what} has the shape {array.shape} and the first {arrays[0].shape}: the columns differ.")
         if given is not None and np.shape(given) != array.shape[:1]:
-            turned = " Is the array transposed?" * (np.shape(given) == array.shape[1:])
+            turned = " Is the array transposed?" if np.shape(given) == array.shape[1:] else ""
             raise DataError(f"{what} has {len(array)} rows, but t has the shape {np.shape(given)}.{turned}")
     values, lengths = np.concatenate(arrays), [len(array) for array in arrays]
     if times[0] is None:
@@ -96,7 +97,7 @@ def _series_of_arrays(parts: list[Any], times: list[Any], dt: float | None) -> T
     elif all(map(_are_rising_numbers, times)):
         series = TimeSeries(values, np.concatenate(times), lengths=lengths)
     else:
-        from scdkit.reading.read import read_parts
+        from scdkit.reading.assembly.pipeline import read_parts
 
         names = list(TimeSeries(values).names)
         series = read_parts(arrays, times, ReadOptions(columns=names))

@@ -1,22 +1,11 @@
 """read(): from files and DataFrames to a TimeSeries."""
 
-import os
 from collections.abc import Mapping, Sequence
-from dataclasses import replace
 from typing import Any
 
-import pandas as pd
-
-from scdkit.errors import OptionError
-from scdkit.reading.combine import series_of, stems
-from scdkit.reading.convert import parts_of, unwrapped
-from scdkit.reading.frames import table_of_array, table_of_frame
+from scdkit.reading.assembly.pipeline import read_parts
+from scdkit.reading.convert import parts_of
 from scdkit.reading.options import ReadOptions, as_texts
-from scdkit.reading.record import Record, record_of
-from scdkit.reading.reshape import reshaped
-from scdkit.reading.sources import table_of_file
-from scdkit.reading.table import Table
-from scdkit.series.names import matching
 from scdkit.series.time_series import TimeSeries
 
 
@@ -90,53 +79,3 @@ def read(
     )
     parts = parts_of(source)
     return read_parts(parts, [None] * len(parts), options)
-
-
-def read_parts(parts: list[Any], times: list[Any], options: ReadOptions) -> TimeSeries:
-    """`times` holds each part's own times, or None."""
-    records, joining = [], options.join and len(parts) > 1
-    for k, (part, given) in enumerate(zip(map(unwrapped, parts), times, strict=True)):
-        label = f"table {k + 1}" if len(parts) > 1 else "the data"
-        if isinstance(part, TimeSeries):
-            records.append(_record_of_series(part, label, given, options))
-        else:
-            table = reshaped(_table_of(part, label, options), options)
-            records.append(record_of(table, _fitted_to(table, options, joining), given))
-    return series_of(records, options)
-
-
-def _table_of(part: Any, label: str, options: ReadOptions) -> Table:
-    if isinstance(part, str | os.PathLike):
-        return table_of_file(part, options)
-    if isinstance(part, pd.Series):
-        part = part.to_frame("x0" if part.name is None else part.name)
-    elif isinstance(part, Mapping):
-        try:
-            part = pd.DataFrame(dict(part))
-        except ValueError as error:
-            raise OptionError(f"A mapping must give columns of one length: {error}.") from None
-    elif hasattr(part, "to_pandas"):  # polars, Arrow and xarray, whose names an array would lose
-        return _table_of(part.to_pandas(), label, options)
-    return table_of_frame(part, label) if isinstance(part, pd.DataFrame) else table_of_array(part, label)
-
-
-def _fitted_to(table: Table, options: ReadOptions, joining: bool) -> ReadOptions:
-    """The options with names as this table has them: `a,b` is two columns, and a join shares its names out."""
-    names = [table.name(j) for j in range(len(table.columns))]
-
-    def parted(wanted: list[str]) -> list[str]:
-        return wanted[0].split(",") if len(wanted) == 1 and not matching(wanted[0], names) else wanted
-
-    time, columns = parted(options.time), options.columns and parted(options.columns)
-    if joining:
-        time = [name for name in time if matching(name, names)] or time
-        prefix = f"{stems([table.label])[0]}."
-        columns = [name for name in (each.removeprefix(prefix) for each in columns or ()) if matching(name, names)]
-    return replace(options, time=time, columns=columns or None, group=parted(options.group))
-
-
-def _record_of_series(series: TimeSeries, label: str, times: Any, options: ReadOptions) -> Record:
-    if times is not None or options != ReadOptions():
-        raise OptionError("A TimeSeries has its times already: give it no t, dt or reading option.")
-    names, lengths, notes = list(series.names), list(series.lengths), list(series.notes)
-    return Record(label, names, series.values, series.times, lengths, series.time_unit, notes, [], series.origin)

@@ -1,16 +1,13 @@
-"""Which column is the time, which names the trajectories, and which are variables."""
+"""Which columns tell the time, judged by their names and their values."""
 
 import re
-from dataclasses import dataclass
 
 import numpy as np
 
 from scdkit.arrays import Floats
-from scdkit.errors import DataError
-from scdkit.reading.numerals import Numbers
-from scdkit.reading.options import ReadOptions, mend
-from scdkit.reading.table import Table, is_text
-from scdkit.reading.units import unit_named
+from scdkit.reading.cells.numerals import Numbers
+from scdkit.reading.cells.table import Table, is_text
+from scdkit.reading.times.units import unit_named
 from scdkit.series.names import loosely, split_unit
 
 CALENDAR = ("year", "month", "day", "hour", "minute", "second")
@@ -20,40 +17,7 @@ _TIME_ABROAD = {"zeit", "datum", "temps", "tiempo", "fecha", "время", "да
 _TIME_WORDS = {"t", "time", "times", "date", "dates", "datetime", "timestamp"} | _TIME_ABROAD
 _LESSER_WORDS = {"ts", "epoch", "elapsed", "period", "quarter", "timepoint", "timestep", "doy", "mjd", "jahr", "tag"}
 _COUNTERS = {"index", "idx", "id", "no", "nr", "row", "obs", "sample", "step", "frame", "iteration", "unnamed:0"}
-_GROUPS = {"trajectory", "traj", "run", "trial", "replicate", "rep", "episode", "subject", "group", "experiment"}
 _FEWEST_ROWS_TO_JUDGE = 5
-
-
-@dataclass(frozen=True)
-class Roles:
-    time: list[int]  # several, where a date is spread over columns
-    group: list[int]
-    variables: list[int]
-
-
-def assign_roles(table: Table, numbers: Numbers, dated: list[int], options: ReadOptions) -> Roles:
-    """`dated` lists the columns of dates or durations."""
-    chosen = None if options.columns is None else [table.find(name) for name in options.columns]
-    group = [table.find(name) for name in options.group]
-    time = [table.find(name) for name in options.time]
-    free = [j for j in range(len(table.columns)) if j not in group]
-    ranks = {j: rank for j in free if (rank := _time_rank(table, numbers, j, j in dated, j in (chosen or ()))) >= 0}
-    if not time:
-        time = _find_time(table, ranks, dated, chosen or [])
-    if not group:
-        unused = [j for j in free if j not in time + (chosen or [])]
-        levels = [j for j in unused if j < table.levels > 1 and table.columns[j].nunique() <= len(table.rows) / 2]
-        group = levels or [j for j in unused if _names_trajectories(table, numbers, j)]
-    if chosen is not None:
-        variables = [j for j in dict.fromkeys(chosen) if j not in time + group]
-    else:
-        variables = _other_variables(table, numbers, [j for j in free if j not in time + group], ranks, bool(time))
-    if not variables:
-        raise DataError(
-            f"{table.label} has no column of numbers to take as a variable; its columns are {table.listed(free)}. "
-            f"Name them with {mend('columns', 'A,B')}, or check {mend('separator', 'CHAR')}."
-        )
-    return Roles(time, group, variables)
 
 
 def words_of(name: str) -> list[str]:
@@ -108,7 +72,7 @@ def _is_ordered(values: Floats) -> bool:
     return bool(rises + falls > 0 and min(rises, falls) <= 0.1 * (rises + falls))
 
 
-def _time_rank(table: Table, numbers: Numbers, column: int, dated: bool, chosen: bool) -> int:
+def time_rank(table: Table, numbers: Numbers, column: int, dated: bool, chosen: bool) -> int:
     """How surely a column tells the time: from 0 for a row counter to 4 for dates, or -1 if it does not."""
     heading = table.headings[column]
     name, words = loosely(split_unit(heading)[0]), words_of(heading)
@@ -140,7 +104,7 @@ def _is_warmth(heading: str) -> bool:
     return unit is not None and not unit_named(unit)
 
 
-def _find_time(table: Table, ranks: dict[int, int], dated: list[int], chosen: list[int]) -> list[int]:
+def find_time(table: Table, ranks: dict[int, int], dated: list[int], chosen: list[int]) -> list[int]:
     parts = {calendar_part(table.name(j)): j for j in range(len(table.columns)) if j not in chosen + dated}
     if not dated and 3 not in ranks.values() and {"year", "month"} <= set(parts):
         return [parts[part] for k, part in enumerate(CALENDAR) if set(CALENDAR[: k + 1]) <= set(parts)]
@@ -165,24 +129,3 @@ def _find_time(table: Table, ranks: dict[int, int], dated: list[int], chosen: li
 def is_clock(table: Table, column: int) -> bool:
     cells = table.columns[column]
     return bool(re.match(r"\s*\d+:\d", cells.iloc[0])) if is_text(cells) else cells.dtype.kind == "m"
-
-
-def _names_trajectories(table: Table, numbers: Numbers, column: int) -> bool:
-    if loosely(table.headings[column]).removesuffix("id") not in _GROUPS and loosely(table.headings[column]) != "id":
-        return False
-    if column in numbers and (np.nan_to_num(numbers.rough(column)) % 1).any():
-        return False
-    return 0 < table.columns[column].nunique() <= len(table.rows) / 3 and not numbers.is_empty(column)
-
-
-def _other_variables(table: Table, numbers: Numbers, free: list[int], ranks: dict[int, int], timed: bool) -> list[int]:
-    reasons: dict[str, list[int]] = {}
-    for j in free:
-        if j in ranks or j < table.levels or (timed and calendar_part(table.name(j)) in CALENDAR[:4]):
-            reasons.setdefault(f"as times or counters, unless named in {mend('columns', 'A,B')}", []).append(j)
-        elif j not in numbers:
-            reasons.setdefault("as empty" if numbers.is_empty(j) else "as text", []).append(j)
-    for reason, columns in reasons.items():
-        table.notes.append(f"Left out {reason}: {table.listed(columns)}.")
-    left_out = {j for columns in reasons.values() for j in columns}
-    return [j for j in free if j not in left_out]

@@ -7,10 +7,10 @@ from functools import reduce
 from typing import Any
 
 from scdkit.errors import DataError
-from scdkit.reading.heading import SAMPLE_ROWS, find_heading
-from scdkit.reading.layout import columns_of, lay_out
+from scdkit.reading.cells.table import Table, cell_text, find_name, quoted
+from scdkit.reading.headers.data_rows import columns_of, lay_out
+from scdkit.reading.headers.header_row import SAMPLE_ROWS, find_heading
 from scdkit.reading.options import ReadOptions, check_size, mend
-from scdkit.reading.table import Table, cell_text, find_name, quoted
 
 _DATA_ROWS = 3
 

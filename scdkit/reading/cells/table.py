@@ -108,8 +108,9 @@ def cell_text(cell: Any, decimal: str | None = None) -> str:
         return ""
     if isinstance(cell, float | np.floating):
         text = repr(float(cell)).removesuffix(".0")
-        # A fourth decimal keeps 1.234 from looking like a thousands separator.
-        return (text + "0" * (text[-4:-3] == "." and "e" not in text)).replace(".", decimal or ".")
+        if text[-4:-3] == "." and "e" not in text:
+            text += "0"  # a fourth decimal keeps 1.234 from looking like a thousands separator
+        return text.replace(".", decimal or ".")
     if isinstance(cell, datetime.timedelta):
         minutes, seconds = divmod(cell.total_seconds(), 60)
         return f"{minutes // 60:.0f}:{minutes % 60:02.0f}:{seconds:09.6f}"

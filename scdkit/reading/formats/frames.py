@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 from scdkit.errors import DataError
-from scdkit.reading.table import TEXT, Cells, Table, cell_text
+from scdkit.reading.cells.table import TEXT, Cells, Table, cell_text
 from scdkit.series.checks import as_floats
 
 

@@ -8,12 +8,12 @@ import pandas as pd
 
 from scdkit.arrays import Floats
 from scdkit.errors import DataError
-from scdkit.reading.dates import parse_times
-from scdkit.reading.numerals import Numbers
+from scdkit.reading.cells.numerals import Numbers
+from scdkit.reading.cells.table import Table, as_text, is_text, match
 from scdkit.reading.options import ReadOptions, mend
-from scdkit.reading.roles import CALENDAR, DAY_OF_YEAR, are_packed_dates, calendar_part, is_clock, words_of
-from scdkit.reading.table import Table, as_text, is_text, match
-from scdkit.reading.units import SECONDS_IN, unit_named
+from scdkit.reading.times.date_spellings import parse_times
+from scdkit.reading.times.time_column import CALENDAR, DAY_OF_YEAR, are_packed_dates, calendar_part, is_clock, words_of
+from scdkit.reading.times.units import SECONDS_IN, unit_named
 from scdkit.series.names import loosely, split_unit
 
 _UNIX_WORDS = {"date", "datetime", "timestamp", "unix", "epoch"}

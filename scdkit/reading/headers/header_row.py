@@ -6,11 +6,11 @@ from dataclasses import dataclass
 from enum import Enum, auto
 
 from scdkit.errors import DataError
-from scdkit.reading.dates import looks_like_time
-from scdkit.reading.numerals import MISSING, looks_like_number
+from scdkit.reading.cells.numerals import MISSING, looks_like_number
+from scdkit.reading.cells.table import tidy
 from scdkit.reading.options import mend
-from scdkit.reading.table import tidy
-from scdkit.reading.units import unit_named
+from scdkit.reading.times.date_spellings import looks_like_time
+from scdkit.reading.times.units import unit_named
 
 Row = tuple[int, list[str]]  # the line number and the cells
 

@@ -11,9 +11,9 @@ import pyarrow as pa
 
 from scdkit.arrays import Bools, Ints
 from scdkit.errors import DataError
-from scdkit.reading.heading import COMMENT, SHEET_ERROR, Kind, Row, kind_of
+from scdkit.reading.cells.table import Cells, Table, as_text, cell_text, flags, is_text, match, tidy
+from scdkit.reading.headers.header_row import COMMENT, SHEET_ERROR, Kind, Row, kind_of
 from scdkit.reading.options import check_size, mend
-from scdkit.reading.table import Cells, Table, as_text, cell_text, flags, is_text, match, tidy
 
 _BATCH_ROWS = 20_000
 _MOST_FOOTER_ROWS = 100

@@ -4,24 +4,21 @@ import bz2
 import gzip
 import io
 import lzma
-import math
 import os
 import re
 import zipfile
-from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
-import numpy as np
-import pandas as pd
-
 from scdkit.errors import DataError, ScdkitError
-from scdkit.reading.frames import table_of_array, table_of_frame
-from scdkit.reading.options import MAX_BYTES, ReadOptions, check_size, mend
-from scdkit.reading.table import Table, find_name, quoted
-from scdkit.reading.text import table_of_text
-from scdkit.reading.workbooks import check_extent, table_of_workbook
+from scdkit.reading.cells.table import Table, find_name, quoted
+from scdkit.reading.formats.delimited import table_of_text
+from scdkit.reading.formats.frames import table_of_array, table_of_frame
+from scdkit.reading.formats.guards import check_bytes, damage_reported
+from scdkit.reading.formats.numpy_files import load_array, table_of_arrays
+from scdkit.reading.formats.workbooks import check_extent, table_of_workbook
+from scdkit.reading.options import ReadOptions, check_size, mend
 
 MAX_NESTING = 2
 
@@ -44,7 +41,7 @@ def table_of_file(path: str | os.PathLike[str], options: ReadOptions) -> Table:
         raise DataError(f"{label} is an address, and only files are read. Download it first.")
     try:
         file = Path(path).expanduser()
-        _check_bytes(file.stat().st_size, label)
+        check_bytes(file.stat().st_size, label)
         with file.open("rb") as stream:
             data = stream.read() if file.is_file() else _drain(stream, label)
     except ScdkitError:
@@ -59,58 +56,43 @@ def _table_of_bytes(data: bytes, label: str, options: ReadOptions, depth: int) -
         raise DataError(f"{label} is packed more than {MAX_NESTING} layers deep. Unpack it first.")
     for magic, unpack in _COMPRESSIONS.items():
         if data.startswith(magic):
-            with _damage_reported(label, "compressed file"), unpack(io.BytesIO(data)) as stream:
+            with damage_reported(label, "compressed file"), unpack(io.BytesIO(data)) as stream:
                 data = _drain(stream, label)
             return _table_of_bytes(data, label, options, depth + 1)
     if data.startswith((b"PK\x03\x04", b"PK\x05\x06")):
         return _table_of_zip(data, label, options, depth)
     if data.startswith(b"\xd0\xcf\x11\xe0"):
-        with _damage_reported(label, "workbook"):
+        with damage_reported(label, "workbook"):
             return table_of_workbook(data, label, options)
     if data.startswith(b"PAR1"):
-        with _damage_reported(label, "parquet file"):
+        with damage_reported(label, "parquet file"):
             return _table_of_parquet(data, label)
     if data.startswith(_NPY):
-        return table_of_array(_load_array(data, label), label)
+        return table_of_array(load_array(data, label), label)
     for start, kind in _OTHER_FORMATS.items():
         if re.match(start, data[:100]):
             raise DataError(f"{label} is {kind}. Save the table as CSV, a workbook, parquet, npy or npz.")
     return table_of_text(data, label, options)
 
 
-@contextmanager
-def _damage_reported(label: str, kind: str) -> Iterator[None]:
-    try:
-        yield
-    except (ScdkitError, KeyboardInterrupt, SystemExit):
-        raise
-    except BaseException as error:  # each library has errors of its own, and a Rust panic is no Exception
-        raise DataError(f"Cannot read {label} as a {kind}; is it damaged or locked? ({error})") from error
-
-
-def _check_bytes(size: int, label: str) -> None:
-    if size > MAX_BYTES:
-        raise DataError(f"{label} holds more than the limit of {MAX_BYTES:,} bytes. Split it, or pass an array.")
-
-
 def _drain(stream: Any, label: str) -> bytes:
     gathered = io.BytesIO()
     while piece := stream.read(_PIECE):
         gathered.write(piece)
-        _check_bytes(gathered.tell(), label)
+        check_bytes(gathered.tell(), label)
     return gathered.getvalue()
 
 
 def _table_of_zip(data: bytes, label: str, options: ReadOptions, depth: int) -> Table:
-    with _damage_reported(label, "zip archive or workbook"), zipfile.ZipFile(io.BytesIO(data)) as archive:
-        _check_bytes(sum(member.file_size for member in archive.infolist()), label)
+    with damage_reported(label, "zip archive or workbook"), zipfile.ZipFile(io.BytesIO(data)) as archive:
+        check_bytes(sum(member.file_size for member in archive.infolist()), label)
         names = [name for name in archive.namelist() if not re.search(r"/$|(^|/)(\.[^./]|__MACOSX)", name)]
         if "[Content_Types].xml" in names or "content.xml" in names:
             check_extent(archive, label)
             return table_of_workbook(data, label, options)
         if names and all(name.endswith(".npy") for name in names):
-            arrays = {name.removesuffix(".npy"): _load_array(archive.read(name), label) for name in names}
-            return _table_of_arrays(arrays, label, options.sheet)
+            arrays = {name.removesuffix(".npy"): load_array(archive.read(name), label) for name in names}
+            return table_of_arrays(arrays, label, options.sheet)
         tables = [name for name in names if not re.search(r"(?i)(^|/)(readme|licen[cs]e)|\.(md|pdf|json|xml)$", name)]
         if not tables:
             raise DataError(f"{label} holds no table.")
@@ -133,42 +115,5 @@ def _table_of_parquet(data: bytes, label: str) -> Table:
     file = parquet.ParquetFile(io.BytesIO(data))
     about = file.metadata
     check_size(label, about.num_rows, about.num_columns)
-    _check_bytes(sum(about.row_group(k).total_byte_size for k in range(about.num_row_groups)), label)
+    check_bytes(sum(about.row_group(k).total_byte_size for k in range(about.num_row_groups)), label)
     return table_of_frame(file.read().to_pandas(date_as_object=False), label)
-
-
-def _load_array(data: bytes, label: str) -> Any:
-    with _damage_reported(label, "NumPy array"):
-        stream = io.BytesIO(data)
-        old = np.lib.format.read_magic(stream) == (1, 0)
-        shape, _, dtype = (np.lib.format.read_array_header_1_0 if old else np.lib.format.read_array_header_2_0)(stream)
-        if dtype.hasobject:
-            raise DataError(f"{label} holds pickled objects, which are never opened. Save plain numbers or strings.")
-        _check_bytes(math.prod(shape) * dtype.itemsize, label)
-        if len(shape) == 2:
-            check_size(label, max(shape), min(shape))
-        return np.load(io.BytesIO(data), allow_pickle=False)
-
-
-def _table_of_arrays(arrays: dict[str, Any], label: str, sheet: str | None) -> Table:
-    """One matrix, named by an array of strings if there is one, and each vector of its length as a column."""
-    matrices = [name for name, array in arrays.items() if array.ndim > 1 or array.dtype.names]
-    if sheet is not None:
-        matrices = [list(arrays)[find_name(sheet, list(arrays), label, "array")]]
-    if len(matrices) > 1:
-        raise DataError(f"{label} holds several matrices: {quoted(matrices)}. Choose with {mend('sheet', 'NAME')}.")
-    vectors = {name: array for name, array in arrays.items() if array.ndim == 1 and name not in matrices}
-    headings, columns, rows = [], [], max(map(len, vectors.values()), default=0)
-    if matrices:
-        matrix = table_of_array(arrays[matrices[0]], label)
-        headings, columns, rows = matrix.headings, matrix.columns, len(matrix.rows)
-        for name, array in vectors.items():
-            if array.dtype.kind in "US" and len(array) == len(columns):
-                headings = array.astype(str).tolist()
-                matrices.append(name)
-                break
-    beside = {name: array for name, array in vectors.items() if len(array) == rows and name not in matrices}
-    extra = table_of_frame(pd.DataFrame(beside), label)
-    unused = [name for name in arrays if name not in beside and name not in matrices]
-    notes = [f"Left out, since their shapes do not fit: the arrays {quoted(unused)}."] * bool(unused)
-    return Table(label, headings + extra.headings, columns + extra.columns, np.arange(rows), notes=notes)

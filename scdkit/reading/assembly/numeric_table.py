@@ -1,4 +1,4 @@
-"""Record: one table as numbers, in trajectories."""
+"""One table as numbers, in trajectories."""
 
 import re
 from dataclasses import dataclass, replace
@@ -9,14 +9,14 @@ import pandas as pd
 
 from scdkit.arrays import Floats, Ints
 from scdkit.errors import DataError
-from scdkit.reading.dates import holds_times
-from scdkit.reading.frames import plain_cells
-from scdkit.reading.numerals import Numbers, sentinels
+from scdkit.reading.assembly.column_roles import Roles, assign_roles
+from scdkit.reading.cells.numerals import Numbers, sentinels
+from scdkit.reading.cells.table import Table, is_text
+from scdkit.reading.formats.frames import plain_cells
 from scdkit.reading.options import ReadOptions, mend
-from scdkit.reading.order import split_runs
-from scdkit.reading.roles import Roles, assign_roles
-from scdkit.reading.stamps import stamps_of
-from scdkit.reading.table import Table, is_text
+from scdkit.reading.times.date_spellings import holds_times
+from scdkit.reading.times.row_order import split_runs
+from scdkit.reading.times.time_values import stamps_of
 from scdkit.series.checks import check_finite
 
 _USUAL_SENTINELS = re.compile(r"-9{2,}(\.9+)?|9{3,}\.9+|9{4,}|-32768")
@@ -26,7 +26,7 @@ _MOST_TIMES_MISSING = 0.2
 
 
 @dataclass(frozen=True, eq=False)
-class Record:
+class NumericTable:
     """Rows in order, trajectory after trajectory.
 
     Attributes:
@@ -47,7 +47,7 @@ class Record:
     origin: str | None = None
 
 
-def record_of(table: Table, options: ReadOptions, times: Any = None) -> Record:
+def numeric_table_of(table: Table, options: ReadOptions, times: Any = None) -> NumericTable:
     """`times`, if given, are the caller's own, one for each row."""
     if not len(table.rows) or not table.columns:
         raise DataError(f"There is no data in {table.label}.")
@@ -78,7 +78,7 @@ def record_of(table: Table, options: ReadOptions, times: Any = None) -> Record:
     if len(rows) < len(values) or (rows[1:] < rows[:-1]).any():
         values, stamps = values[rows], None if stamps is None else stamps[rows]
     cautions = _suspect_sentinels(columns, names) + _suspect_time(table, roles, values, options)
-    return Record(table.label, names, values, stamps, [len(run) for run in runs], unit, table.notes, cautions)
+    return NumericTable(table.label, names, values, stamps, [len(run) for run in runs], unit, table.notes, cautions)
 
 
 def _side_by_side(columns: list[Floats]) -> Floats:

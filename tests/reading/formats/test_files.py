@@ -115,7 +115,7 @@ def test_nothing_is_unpickled(read_text, tmp_path):
 
 @pytest.mark.parametrize("pack", [bytes, gzip.compress, lambda content: saved(zipped, {"t.csv": content})])
 def test_size_is_limited_after_unpacking(read_text, monkeypatch, pack):
-    monkeypatch.setattr("scdkit.reading.sources.MAX_BYTES", 10_000)
+    monkeypatch.setattr("scdkit.reading.formats.guards.MAX_BYTES", 10_000)
     with pytest.raises(DataError, match="limit of 10,000 bytes"):
         read_text(pack(b"1,2\n" * 5_000))
 

@@ -9,8 +9,8 @@ import pandas as pd
 import pyarrow as pa
 
 from scdkit.errors import DataError
+from scdkit.reading.cells.table import Cells, Table, arrow_of, as_text, flags, is_text, match
 from scdkit.reading.options import mend
-from scdkit.reading.table import Cells, Table, arrow_of, as_text, flags, is_text, match
 
 _MONTHS = (
     "jan january januar janvier ene enero jän jänner",

@@ -7,9 +7,9 @@ import pandas as pd
 import pyarrow as pa
 from pyarrow import csv
 
-from scdkit.reading.numerals import MISSING
+from scdkit.reading.cells.numerals import MISSING
+from scdkit.reading.cells.table import Cells
 from scdkit.reading.options import ReadOptions, check_size
-from scdkit.reading.table import Cells
 
 _BLOCK_BYTES = 2**20
 _WHOLE = re.compile(r"[+-]?(0|[1-9][0-9]*)")

@@ -8,11 +8,11 @@ import numpy as np
 import pandas as pd
 
 from scdkit.errors import DataError, unknown
-from scdkit.reading.dates import holds_times, looks_like_time
-from scdkit.reading.heading import Kind, kind_of
-from scdkit.reading.numerals import looks_like_number
+from scdkit.reading.cells.numerals import looks_like_number
+from scdkit.reading.cells.table import TEXT, Table, as_text, flags, is_text, tidy
+from scdkit.reading.headers.header_row import Kind, kind_of
 from scdkit.reading.options import ReadOptions, as_texts, check_size, mend
-from scdkit.reading.table import TEXT, Table, as_text, flags, is_text, tidy
+from scdkit.reading.times.date_spellings import holds_times, looks_like_time
 
 
 def reshaped(table: Table, options: ReadOptions) -> Table:

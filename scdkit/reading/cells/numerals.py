@@ -9,21 +9,22 @@ import pyarrow as pa
 
 from scdkit.arrays import Bools, Floats
 from scdkit.errors import DataError
+from scdkit.reading.cells.table import Cells, Table, arrow_of, flags, is_text, match
 from scdkit.reading.options import ReadOptions, mend
-from scdkit.reading.table import Cells, Table, arrow_of, flags, is_text, match
 
 _BLANKS = {"", ".", "..", "-", "--", "–", "—", "?", "\\n"}  # the last is how databases export NULL
 MISSING = _BLANKS | {"nan", "-nan", "na", "n/a", "n.a.", "#n/a", "#na", "<na>", "nat", "nd", "n.d.", "null", "none"}
 
 _GAPS = " '’\u00a0\u202f\u2009"
+_OTHER_MARK = {".": ",", ",": "."}
 _SYMBOLS = "%$€£¥"
 _LOOKALIKES = {ord("−"): "-", ord("–"): "-"} | {0xFEE0 + code: chr(code) for code in range(0x21, 0x7F)}  # full width
 _HEAD = 64
 
 
 def _pattern(decimal: str) -> str:
-    thousands = "[" + ",."[decimal == ","] + _GAPS + "]"
-    lakhs = r"|[1-9]\d?(?:,\d\d)+,\d{3}" * (decimal == ".")
+    thousands = f"[{_OTHER_MARK[decimal]}{_GAPS}]"
+    lakhs = r"|[1-9]\d?(?:,\d\d)+,\d{3}" if decimal == "." else ""
     whole = rf"(?:\d+|[1-9]\d{{0,2}}(?:{thousands}\d{{3}})+{lakhs})"
     return rf"[+-]?(?:(?:{whole}(?:[{decimal}]\d*)?|[{decimal}]\d+)(?:[ed][+-]?\d+)?|inf|infinity)"
 
@@ -191,6 +192,6 @@ def _fits_comma(cells: Cells) -> bool:
 
 def _parse(cells: Cells, decimal: str) -> _Reading:
     numbers = match(cells, _PATTERNS[decimal] + "$")
-    bare = cells.where(numbers).str.replace(f"[{',.'[decimal == ',']}{_GAPS}]", "", regex=True)
+    bare = cells.where(numbers).str.replace(f"[{_OTHER_MARK[decimal]}{_GAPS}]", "", regex=True)
     texts = pa.array(bare.str.replace(",", ".", regex=False).str.replace("d", "e", regex=False))
     return _Reading(texts.cast(pa.float64()).to_numpy(zero_copy_only=False), ~numbers & flags(pd.notna(cells)))

@@ -10,12 +10,12 @@ from statistics import mode
 import numpy as np
 
 from scdkit.errors import DataError
-from scdkit.reading.decoding import as_utf8
-from scdkit.reading.heading import COMMENT, SAMPLE_ROWS, Kind, Row, find_heading, is_comment, kind_of
-from scdkit.reading.layout import columns_of, lay_out
+from scdkit.reading.cells.table import Table
+from scdkit.reading.formats.arrow_parser import regular_columns
+from scdkit.reading.formats.decoding import as_utf8
+from scdkit.reading.headers.data_rows import columns_of, lay_out
+from scdkit.reading.headers.header_row import COMMENT, SAMPLE_ROWS, Kind, Row, find_heading, is_comment, kind_of
 from scdkit.reading.options import ReadOptions, mend
-from scdkit.reading.regular import regular_columns
-from scdkit.reading.table import Table
 
 MAX_LINE = 1_000_000
 
