@@ -15,6 +15,14 @@ _MARKS = {
 _SAMPLE = 4096
 
 
+def decoded_text(data: bytes, label: str) -> str:
+    """The text of a file that has no option for its encoding, such as a plan: UTF-8, UTF-16, UTF-32 or cp1252."""
+    try:
+        return as_utf8(data, label, None)[0].decode()
+    except DataError:
+        raise DataError(f"{label} is not text in UTF-8, UTF-16 or a Western code page. Save it as UTF-8.") from None
+
+
 def as_utf8(data: bytes, label: str, encoding: str | None) -> tuple[bytes, list[str]]:
     """The text without its byte-order mark, and a note if its encoding was assumed."""
     notes = []
