@@ -1,4 +1,4 @@
-"""Linear, polynomial and sinusoidal features."""
+"""The built-in families of features."""
 
 import math
 from collections import Counter
@@ -12,7 +12,7 @@ import numpy as np
 from annotated_types import Ge, Gt, Le, MinLen
 from numpy.typing import ArrayLike, NDArray
 
-from scdkit import Dictionary, Feature
+from scdkit import Dictionary, Feature, OptionError
 
 Floats = NDArray[np.float64]
 
@@ -46,16 +46,37 @@ class Polynomial(Dictionary):
                 yield Feature(name, tuple(powers), partial(_monomial, tuple(powers.values())))
 
 
-@dataclass(frozen=True)
-class Auto(Linear):
-    """Each variable itself, and richer families only where the data asks for them."""
-
-    def wider(self, channel: Literal["noise", "drift"]) -> Sequence[Dictionary]:
-        return [Polynomial(degree=2, interactions=True)]
-
-
-def _monomial(powers: Sequence[int], *columns: Floats) -> ArrayLike:
+def _monomial(powers: Sequence[float], *columns: Floats) -> ArrayLike:
     return math.prod(column**power for column, power in zip(columns, powers, strict=True))
+
+
+@dataclass(frozen=True)
+class Power(Dictionary):
+    """Any powers of each variable; by default the square root, as in demographic and interest-rate noise.
+
+    Args:
+        exponents: A fractional one acts on the variable's size, as `|x|^0.5`, so values below zero do no harm. A
+            negative one needs columns that are never zero.
+    """
+
+    exponents: Annotated[tuple[float, ...], MinLen(1)] | float = (0.5,)
+
+    def __post_init__(self) -> None:
+        if 0 in np.atleast_1d(self.exponents):
+            raise OptionError("The exponent 0 of power gives a constant, which every model has already. Leave it out.")
+
+    def features(self, variables: Sequence[str]) -> Iterator[Feature]:
+        for exponent in np.atleast_1d(self.exponents).astype(float).tolist():
+            for variable in variables:
+                if exponent.is_integer():  # named as a polynomial names it, so that joining the two repeats nothing
+                    name = variable if exponent == 1 else f"{variable}^{exponent:.12g}"
+                    yield Feature(name, (variable,), partial(_monomial, (exponent,)))
+                else:
+                    yield Feature(f"|{variable}|^{exponent:.12g}", (variable,), partial(_power_of_size, exponent))
+
+
+def _power_of_size(exponent: float, column: Floats) -> Floats:
+    return np.power(np.abs(column), exponent)
 
 
 @dataclass(frozen=True)
@@ -80,3 +101,25 @@ class Sine(Dictionary):
 
 def _wave(wave: Callable[[Floats], Floats], frequency: float, column: Floats) -> Floats:
     return wave(frequency * column)
+
+
+@dataclass(frozen=True)
+class Reactions(Dictionary):
+    """The variance that the drift's reactions imply, at a fitted system size. Join it, as in `reactions+linear`."""
+
+    def features(self, variables: Sequence[str]) -> Sequence[Feature]:
+        return ()
+
+    def offers_reactions(self) -> bool:
+        return True
+
+
+@dataclass(frozen=True)
+class Auto(Linear):
+    """Each variable itself, and richer families only where the data asks for them."""
+
+    def wider(self, channel: Literal["noise", "drift"]) -> Sequence[Dictionary]:
+        quadratic = Polynomial(degree=2, interactions=True)
+        if channel == "drift":
+            return [quadratic]
+        return [quadratic, Linear() + Power(), Reactions() + Linear()]

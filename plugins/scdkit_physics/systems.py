@@ -27,6 +27,13 @@ class LotkaVolterra(Drift):
         prey, predator = x.T
         return np.column_stack([prey * (self.a - self.b * predator), predator * (self.c * prey - self.d)])
 
+    def reactions(self, t: Floats, x: Floats) -> tuple[Floats, Floats]:
+        """A birth of prey, a kill, which adds `c / b` predators, and a predator's death."""
+        prey, predator = x.T
+        kill, meetings = ([-1.0, self.c / self.b], self.b) if self.b else ([0.0, 1.0], self.c)
+        rates = np.column_stack([self.a * prey, meetings * prey * predator, self.d * predator])
+        return np.column_stack([[1.0, 0.0], kill, [0.0, -1.0]]), rates
+
 
 @dataclass(frozen=True)
 class Lorenz(Drift):
@@ -51,5 +58,10 @@ class SIR(Drift):
     gamma: Rate = 0.1
 
     def field(self, t: Floats, x: Floats) -> Floats:
-        infections, removals = self.beta * x[:, 0] * x[:, 1], self.gamma * x[:, 1]
+        infections, removals = self.reactions(t, x)[1].T
         return np.column_stack([-infections, infections - removals, removals])
+
+    def reactions(self, t: Floats, x: Floats) -> tuple[Floats, Floats]:
+        """An infection and a removal."""
+        rates = np.column_stack([self.beta * x[:, 0] * x[:, 1], self.gamma * x[:, 1]])
+        return np.array([[-1.0, 0.0], [1.0, -1.0], [0.0, 1.0]]), rates

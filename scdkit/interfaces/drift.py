@@ -2,7 +2,7 @@
 
 import copy
 from abc import ABC, abstractmethod
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from typing import Any, Self
 
 from scdkit.arrays import Floats
@@ -16,11 +16,18 @@ class Drift(Plugin, ABC):
         variables: The names of the variables that it covers, in the order that `field` uses. Empty means all columns.
         inputs: Those of them that it only reads. A drift that has some takes columns by name or by `on`, never by
             position.
+        aliases: Another name that a variable's column may bear, such as a species' name beside its id.
+        needs_names: Whether the order of the variables means nothing to a user, so that named columns are never taken
+            by position.
+        initial_state: Where the model itself starts, if it says: a value for each variable, NaN where it has none.
     """
 
     kind = "drift"
     variables: Sequence[str] = ()
     inputs: Sequence[str] = ()
+    aliases: Mapping[str, str] = {}
+    needs_names: bool = False
+    initial_state: Sequence[float] | None = None
     _columns: tuple[str | int, ...] | None = None
 
     @abstractmethod
@@ -29,6 +36,14 @@ class Drift(Plugin, ABC):
 
     def edges(self) -> Iterable[tuple[str, str]] | None:
         """The (cause, effect) pairs of variables that the physics states; None has them found numerically."""
+        return None
+
+    def reactions(self, t: Floats, x: Floats) -> tuple[Floats, Floats] | None:
+        """The stoichiometry (variables, reactions) and the rates (n, reactions); None if it has no reactions.
+
+        The stoichiometry is the change that one event makes in each variable's own quantity. A negative rate is a
+        reaction that runs backwards, so a system of size 1 has the variances `abs(rates) @ stoichiometry.T**2`.
+        """
         return None
 
     def on(self, *columns: str | int) -> Self:

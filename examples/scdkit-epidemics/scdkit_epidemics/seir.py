@@ -26,10 +26,15 @@ class SEIR(scdkit.Drift):
     gamma: Rate = 0.1
 
     def field(self, t, x):
+        stoichiometry, rates = self.reactions(t, x)
+        return rates @ stoichiometry.T
+
+    def reactions(self, t, x):
+        """An infection, an onset and a recovery each move one person to the next compartment."""
         susceptible, exposed, infectious, _ = x.T
-        infections = self.beta * susceptible * infectious
-        onsets, recoveries = self.sigma * exposed, self.gamma * infectious
-        return np.column_stack([-infections, infections - onsets, onsets - recoveries, recoveries])
+        stoichiometry = np.array([[-1.0, 0, 0], [1, -1, 0], [0, 1, -1], [0, 0, 1]])
+        rates = [self.beta * susceptible * infectious, self.sigma * exposed, self.gamma * infectious]
+        return stoichiometry, np.column_stack(rates)
 
     def edges(self):
         causes = {"S": "SI", "E": "SEI", "I": "EI", "R": "I"}

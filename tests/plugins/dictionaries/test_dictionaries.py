@@ -53,3 +53,26 @@ def test_a_product_gives_an_edge_from_each_factor():
     amplitudes = {"x0": {"x0": 0.3}, "x1": {"x1": 0.3}, "x2": {"x0*x1": 1.0}}
     result = scdkit.discover(scdkit.simulate(p=3, n=2000, dictionary=spec, coefficients=amplitudes), dictionary=spec)
     assert result.adjacency.loc["x2"].tolist() == [True, True, False]
+
+
+def test_powers_of_negative_and_zero_values():
+    found = features("power([0.5, 3, -1])", ["a"])
+    assert found.names == ["|a|^0.5", "a^3", "a^-1"]
+    assert found.evaluate(np.array([[-4.0], [0.0]])).tolist() == [[2, -64, -0.25], [0, 0, np.inf]]
+
+
+def test_whole_powers_repeat_no_term_of_a_polynomial():
+    assert features("polynomial+power([1, 2])+power(1.5)", ["a"]).names == ["a", "a^2", "|a|^1.5"]
+
+
+@pytest.mark.parametrize("spec", ["power([0.5, 0])", "power([])", "power('half')"])
+def test_wrong_exponents(spec):
+    with pytest.raises(scdkit.OptionError, match="exponent"):
+        scdkit.create("dictionary", spec)
+
+
+def test_each_wider_family_of_auto_holds_the_linear_terms():
+    families = scdkit.create("dictionary", "auto").wider("noise")
+    names = [FeatureSet(family, ["a"]).names for family in families]
+    assert names == [["a", "a^2"], ["a", "|a|^0.5"], ["a"]]
+    assert [family.offers_reactions() for family in families] == [False, False, True]

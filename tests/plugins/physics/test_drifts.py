@@ -51,3 +51,17 @@ def test_linear_declares_edges_from_column_to_row():
 def test_wrong_options(spec):
     with pytest.raises(OptionError, match="Option"):
         create("drift", spec)
+
+
+@pytest.mark.parametrize(
+    ("spec", "state", "variances"),
+    [
+        ("sir(2, 3)", (0.5, 0.25, 0.25), (0.25, 1, 0.75)),
+        ("lotka_volterra(2, 3, 6, 7)", (1, 2), (2 + 6, 4 * 6 + 14)),
+        ("lotka_volterra(2, 0, 6, 7)", (1, 2), (2, 12 + 14)),
+    ],
+)
+def test_reactions_make_up_the_field_and_imply_these_variances(spec, state, variances):
+    stoichiometry, (speeds,) = create("drift", spec).reactions(np.zeros(1), np.array([state], dtype=float))
+    assert stoichiometry @ speeds == pytest.approx(rates(spec, *state))
+    assert stoichiometry**2 @ speeds == pytest.approx(variances)
