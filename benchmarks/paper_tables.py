@@ -11,10 +11,10 @@ import pandas as pd
 
 import scdkit
 from scdkit.cli.compare import split_specs
-from scdkit.comparison.experiment import prepare
-from scdkit.comparison.plan import SUITES
-from scdkit.comparison.store import load_runs
-from scdkit.comparison.summary_table import plus_minus
+from scdkit.comparison.planning.experiment import prepare
+from scdkit.comparison.planning.plan import SUITES
+from scdkit.comparison.storing.store import load_runs
+from scdkit.comparison.summarising.summary_table import plus_minus
 from scdkit.report.tables import to_markdown
 
 PAPER = pd.read_csv(Path(__file__).with_name("paper_shd.csv"), comment="#").set_index(["scenario", "method"])

@@ -3,9 +3,9 @@ from . import plots as plots
 from . import testing as testing
 from . import theory as theory
 from .comparison.compare import compare as compare
-from .comparison.store import load_runs as load_runs
-from .comparison.summary import paired_differences as paired_differences
-from .comparison.summary import summarize as summarize
+from .comparison.storing.store import load_runs as load_runs
+from .comparison.summarising.summary import paired_differences as paired_differences
+from .comparison.summarising.summary import summarize as summarize
 from .discovery.discover import discover as discover
 from .errors import DataError as DataError
 from .errors import OptionError as OptionError

@@ -43,7 +43,7 @@ def compare(
 ) -> None:
     """Run methods on the same data and score them. The same command resumes where it stopped."""
     import scdkit
-    from scdkit.comparison.summary_table import summary_table
+    from scdkit.comparison.summarising.summary_table import summary_table
     from scdkit.report.tables import print_table
 
     try:

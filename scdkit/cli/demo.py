@@ -12,7 +12,7 @@ def demo(
 ) -> None:
     """Compare the solvers with PCMCI and DYNOTEARS on small simulated systems."""
     import scdkit
-    from scdkit.comparison.summary_table import summary_table
+    from scdkit.comparison.summarising.summary_table import summary_table
     from scdkit.report.tables import print_table
 
     print("Simulating two systems whose noise graphs are known, three times each...", file=sys.stderr)

@@ -7,13 +7,13 @@ from typing import Any
 
 import pandas as pd
 
-from scdkit.comparison.cluster import Cluster
-from scdkit.comparison.crew import Crew
-from scdkit.comparison.experiment import prepare
-from scdkit.comparison.outputs import problems, write_outputs
-from scdkit.comparison.record import runs_table
-from scdkit.comparison.runner import run_all
-from scdkit.comparison.store import RunStore
+from scdkit.comparison.planning.experiment import prepare
+from scdkit.comparison.running.cluster import Cluster
+from scdkit.comparison.running.crew import Crew
+from scdkit.comparison.running.runner import run_all
+from scdkit.comparison.storing.record import runs_table
+from scdkit.comparison.storing.store import RunStore
+from scdkit.comparison.summarising.outputs import problems, write_outputs
 from scdkit.errors import ScdkitWarning
 from scdkit.threads import worker_count
 

@@ -118,4 +118,4 @@ def counting(tmp_path):
 @pytest.fixture
 def without_report(monkeypatch):
     """Drawing is most of the time that a tiny comparison takes."""
-    monkeypatch.setattr("scdkit.comparison.outputs._report", lambda *_: "")
+    monkeypatch.setattr("scdkit.comparison.summarising.outputs._report", lambda *_: "")

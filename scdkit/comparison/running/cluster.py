@@ -5,7 +5,7 @@ import warnings
 from contextlib import suppress
 from typing import Any
 
-from scdkit.comparison.crew import Crew
+from scdkit.comparison.running.crew import Crew
 from scdkit.errors import OptionError, ScdkitError, ScdkitWarning
 
 _CONNECT_SECONDS = 10

@@ -7,10 +7,10 @@ from pathlib import Path
 
 import pandas as pd
 
-from scdkit.comparison.experiment import Experiment
-from scdkit.comparison.packing import version_of
-from scdkit.comparison.summary import paired_differences, summarize, variant_names
-from scdkit.comparison.summary_table import summary_table
+from scdkit.comparison.packing.pack import version_of
+from scdkit.comparison.planning.experiment import Experiment
+from scdkit.comparison.summarising.summary import paired_differences, summarize, variant_names
+from scdkit.comparison.summarising.summary_table import summary_table
 from scdkit.files import write_atomically
 from scdkit.registry.catalog import name_of
 from scdkit.registry.spec import format_call

@@ -4,8 +4,8 @@ import math
 
 import pandas as pd
 
-from scdkit.comparison.record import METRICS, STATUSES
-from scdkit.comparison.summary import summarize, variant_names
+from scdkit.comparison.storing.record import METRICS, STATUSES
+from scdkit.comparison.summarising.summary import summarize, variant_names
 
 
 def plus_minus(mean: float, std: float, digits: int) -> str:

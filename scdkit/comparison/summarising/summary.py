@@ -4,7 +4,7 @@ import math
 
 import pandas as pd
 
-from scdkit.comparison.record import LABELS, METRICS, STATUSES
+from scdkit.comparison.storing.record import LABELS, METRICS, STATUSES
 from scdkit.errors import OptionError, unknown
 
 

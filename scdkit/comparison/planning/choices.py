@@ -5,9 +5,9 @@ from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from typing import Any, Generic, TypeVar
 
-from scdkit.comparison.fingerprint import Fingerprinter
-from scdkit.comparison.packing import Packed, pack
-from scdkit.comparison.plan import KNOWN, Choice, MethodChoice, at, points, require_distinct
+from scdkit.comparison.packing.fingerprint import Fingerprinter
+from scdkit.comparison.packing.pack import Packed, pack
+from scdkit.comparison.planning.plan import KNOWN, Choice, MethodChoice, at, points, require_distinct
 from scdkit.errors import OptionError
 from scdkit.interfaces.plugin import Plugin
 from scdkit.registry.catalog import name_of

@@ -7,10 +7,10 @@ from os import PathLike
 from pathlib import Path
 from typing import Any
 
-from scdkit.comparison.choices import Chosen, expand, pick_methods
-from scdkit.comparison.fingerprint import Fingerprinter
-from scdkit.comparison.plan import Choice, MethodChoice, Plan, at, read_plan, require_distinct, validated
-from scdkit.comparison.scenarios import Scenario, expand_scenarios
+from scdkit.comparison.packing.fingerprint import Fingerprinter
+from scdkit.comparison.planning.choices import Chosen, expand, pick_methods
+from scdkit.comparison.planning.plan import Choice, MethodChoice, Plan, at, read_plan, require_distinct, validated
+from scdkit.comparison.planning.scenarios import Scenario, expand_scenarios
 from scdkit.errors import OptionError
 from scdkit.interfaces.dictionary import Dictionary
 from scdkit.interfaces.drift import Drift

@@ -7,13 +7,13 @@ from dataclasses import dataclass
 from datetime import UTC, datetime
 from typing import Any
 
-from scdkit.comparison.cluster import Cluster
-from scdkit.comparison.crew import Crew
-from scdkit.comparison.experiment import Experiment, Setting
-from scdkit.comparison.fingerprint import digest
-from scdkit.comparison.packing import Packed, pack, version_of
-from scdkit.comparison.record import Record, edge_list
-from scdkit.comparison.store import RunStore
+from scdkit.comparison.packing.fingerprint import digest
+from scdkit.comparison.packing.pack import Packed, pack, version_of
+from scdkit.comparison.planning.experiment import Experiment, Setting
+from scdkit.comparison.running.cluster import Cluster
+from scdkit.comparison.running.crew import Crew
+from scdkit.comparison.storing.record import Record, edge_list
+from scdkit.comparison.storing.store import RunStore
 from scdkit.errors import ScdkitError
 from scdkit.progress import progress
 from scdkit.simulation.protocol import Dataset

@@ -4,8 +4,8 @@ import pytest
 
 import scdkit
 from scdkit.cli.compare import split_specs
-from scdkit.comparison.experiment import prepare
-from scdkit.comparison.plan import SUITES
+from scdkit.comparison.planning.experiment import prepare
+from scdkit.comparison.planning.plan import SUITES
 
 SCENARIO = "[[scenarios]]\nsimulate = { n = 20 }\n"
 

@@ -7,7 +7,7 @@ from pathlib import Path
 
 import pandas as pd
 
-from scdkit.comparison.record import LABELS, Record, runs_table
+from scdkit.comparison.storing.record import LABELS, Record, runs_table
 from scdkit.errors import DataError, ScdkitError, ScdkitWarning
 from scdkit.files import write_atomically
 

@@ -12,10 +12,10 @@ import pandas as pd
 import pytest
 
 import scdkit
-from scdkit.comparison.store import load_runs
+from scdkit.comparison.storing.store import load_runs
 
 pytestmark = pytest.mark.usefixtures("without_report")
-VERSION_1 = Path(__file__).parent / "version_1"
+VERSION_1 = Path(__file__).parents[1] / "version_1"
 
 
 def test_only_what_is_new_runs(tmp_path, small, counting):

@@ -13,7 +13,7 @@ import numpy as np
 import pandas as pd
 
 from scdkit.arrays import Bools
-from scdkit.comparison.plan import SUITES, Plan, ScenarioChoice, at, points, read_plan, validated
+from scdkit.comparison.planning.plan import SUITES, Plan, ScenarioChoice, at, points, read_plan, validated
 from scdkit.errors import DataError, OptionError, unknown
 from scdkit.reading.convert import as_series
 from scdkit.reading.read import read

@@ -12,7 +12,7 @@ from typing import Any
 
 import cloudpickle
 
-from scdkit.comparison.fingerprint import Fingerprinter
+from scdkit.comparison.packing.fingerprint import Fingerprinter
 from scdkit.errors import PluginError
 from scdkit.interfaces.dictionary import Dictionary, parts_of
 from scdkit.interfaces.plugin import Plugin

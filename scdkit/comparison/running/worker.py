@@ -74,7 +74,7 @@ def _listen(requests: BinaryIO, jobs: queue.Queue[bytes]) -> None:
 
 def _unpack(job: bytes) -> dict[str, Any]:
     import scdkit
-    from scdkit.comparison.packing import version_of
+    from scdkit.comparison.packing.pack import version_of
 
     scdkit.discover  # noqa: B018  # imported before the clock starts
     arguments, plugins, versions = pickle.loads(job)
@@ -90,7 +90,7 @@ def _unpack(job: bytes) -> dict[str, Any]:
 
 def _run(arguments: dict[str, Any]) -> dict[str, Any]:
     import scdkit
-    from scdkit.comparison.record import edge_list
+    from scdkit.comparison.storing.record import edge_list
 
     with warnings.catch_warnings(record=True) as caught:
         warnings.simplefilter("always", scdkit.ScdkitWarning)
