@@ -8,7 +8,7 @@ import numpy as np
 from scdkit import Problem, Solution
 from scdkit_solvers.lifted.averaging import RowPosterior, edge_probabilities
 from scdkit_solvers.lifted.basis import Basis
-from scdkit_solvers.lifted.compiler import announcing_compilation
+from scdkit_solvers.compiler import announcing_compilation
 from scdkit_solvers.lifted.decision import chosen_parameters, final_model, rival_groups
 from scdkit_solvers.lifted.row import NARROW, RowSolver
 from scdkit_solvers.lifted.screening import Screen

@@ -6,7 +6,7 @@ At these sizes a call into BLAS costs as much as the work. Array expressions are
 import numpy as np
 from numpy.typing import NDArray
 
-from scdkit_solvers.lifted.compiler import kernel
+from scdkit_solvers.compiler import kernel
 
 Floats = NDArray[np.float64]
 Ints = NDArray[np.int64]

@@ -8,7 +8,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from scdkit_solvers.lifted.compiler import kernel
+from scdkit_solvers.compiler import kernel
 from scdkit_solvers.lifted.kernels import Floats, add_scaled, cholesky, cholesky_solve, cross_products, multiply
 
 _RANK = 3

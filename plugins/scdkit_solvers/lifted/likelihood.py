@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from scdkit_solvers.lifted.compiler import kernel
+from scdkit_solvers.compiler import kernel
 from scdkit_solvers.lifted.kernels import (
     Floats,
     Ints,

@@ -10,7 +10,7 @@ from scipy.special import betaln
 
 from scdkit import OptionError
 from scdkit_solvers.lifted.basis import Basis
-from scdkit_solvers.lifted.compiler import kernel
+from scdkit_solvers.compiler import kernel
 from scdkit_solvers.lifted.kernels import Bools, Floats, Ints
 from scdkit_solvers.lifted.likelihood import Row, additions, fit, slab_correction, workspace_for
 from scdkit_solvers.lifted.robustness import degrees_of_freedom, persistence

@@ -10,7 +10,7 @@ from typing import NamedTuple, Self
 
 import numpy as np
 
-from scdkit_solvers.lifted.compiler import kernel
+from scdkit_solvers.compiler import kernel
 from scdkit_solvers.lifted.kernels import Floats, Ints, cholesky, copy
 from scdkit_solvers.lifted.likelihood import (
     Row,

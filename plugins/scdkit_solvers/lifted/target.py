@@ -3,7 +3,7 @@
 import numpy as np
 
 from scdkit import Problem
-from scdkit_solvers.lifted.compiler import kernel
+from scdkit_solvers.compiler import kernel
 from scdkit_solvers.lifted.kernels import Floats
 from scdkit_solvers.lifted.likelihood import Row
 from scdkit_solvers.lifted.robustness import GAUSSIAN, OUTLYING

@@ -1,8 +1,11 @@
 """How the hot loops are compiled."""
 
+import hashlib
 import sys
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
+from functools import cache
+from pathlib import Path
 from typing import Any, TypeVar, cast
 
 import numba
@@ -16,10 +19,30 @@ _OPTIONS: dict[str, Any] = {"nogil": True, "error_model": "numpy", "fastmath": {
 
 def kernel(function: F) -> F:
     """Compile on first use, and keep the machine code beside the package or else in the user's cache folder."""
+    # A kernel's machine code holds that of its callees and the constants that it imports, yet numba watches only its
+    # own file. The cache's files are named after the function, so the name carries a digest of the whole package.
+    function.__qualname__ += f"_{_source_digest()}"
     try:
-        return cast(F, numba.njit(cache=True, **_OPTIONS)(function))
+        compiled = numba.njit(cache=True, **_OPTIONS)(function)
     except RuntimeError:  # neither place can be written to
         return cast(F, numba.njit(**_OPTIONS)(function))
+    _remove_stale_code(Path(compiled.stats.cache_path))
+    return cast(F, compiled)
+
+
+@cache
+def _source_digest() -> str:
+    sources = sorted(Path(__file__).parent.rglob("*.py"))
+    return hashlib.sha256(b"\0".join(source.read_bytes() for source in sources)).hexdigest()[:12]
+
+
+@cache
+def _remove_stale_code(folder: Path) -> None:
+    """pip leaves the cache of the version that it replaces."""
+    for file in folder.glob("*.nb[ic]"):
+        if _source_digest() not in file.name:
+            with suppress(OSError):
+                file.unlink()
 
 
 class _Announcer(event.Listener):
