@@ -7,9 +7,9 @@ from systems import decaying, fit, seeds, table
 
 from scdkit.metrics import shd
 from scdkit_solvers.lifted import estimator
+from scdkit_solvers.lifted.candidates import CandidateFinder
 from scdkit_solvers.lifted.likelihood import FLOOR_CENTRES
-from scdkit_solvers.lifted.row import RowSolver
-from scdkit_solvers.lifted.target import Target
+from scdkit_solvers.lifted.scaling import ScaledResiduals
 
 
 def fit_from_truth(system):
@@ -17,20 +17,20 @@ def fit_from_truth(system):
     amplitudes = system.series.steps().start @ system.coefficients.to_numpy().T
     constant = system.series.steps().constant_columns()
 
-    class TrueTarget(Target):
+    class WithTruth(ScaledResiduals):
         def __init__(self, problem, row):
             super().__init__(problem, row)
             self.amplitude, self.parents = amplitudes[:, row] / self.scale, system.adjacency.to_numpy()[row]
 
-    class Informed(RowSolver):
-        def _climb(self, pool, row, starts):
-            used = self.target.parents[self.basis.features[pool]] & (self.basis.centres[pool] == 0)
-            used[-1] = (self.target.parents & constant).any()
+    class Informed(CandidateFinder):
+        def _climb(self, pool, sample, starts):
+            used = self.residuals.parents[self.basis.features[pool]] & (self.basis.centres[pool] == 0)
+            used[-1] = (self.residuals.parents & constant).any()
             start = np.zeros(len(pool))
-            start[used] = np.linalg.lstsq(row.features[used].T, self.target.amplitude)[0]
-            return super()._climb(pool, row, [np.append(start, FLOOR_CENTRES), *starts])
+            start[used] = np.linalg.lstsq(sample.features[used].T, self.residuals.amplitude)[0]
+            return super()._climb(pool, sample, [np.append(start, FLOOR_CENTRES), *starts])
 
-    with mock.patch.multiple(estimator, Target=TrueTarget, RowSolver=Informed):
+    with mock.patch.multiple(estimator, ScaledResiduals=WithTruth, CandidateFinder=Informed):
         return fit(system)
 
 

@@ -7,10 +7,14 @@ from numpy.typing import ArrayLike
 from scipy.special import betaln, expit, logit
 
 from scdkit_solvers.lifted.basis import Basis
+from scdkit_solvers.lifted.candidates import Candidates
 from scdkit_solvers.lifted.kernels import Bools, Floats
-from scdkit_solvers.lifted.row import Candidates
+from scdkit_solvers.lifted.packing import coefficients_of
 
+_NEAR_CERTAIN = 1e-9  # keeps log odds finite
+# The rest were chosen on simulations.
 _ROUNDS = 5
+_MOST_UNEXPLORED = 0.01  # probability of a cause that is in no plausible support
 # What is believed before the rows are seen, as a rate and the number of observations that it is worth.
 _DENSITY, _SELF_LOOPS, _INTERCEPTS = (0.25, 4.0), (0.25, 2.0), (1 / 3, 1.5)
 # How many observations it takes to move one row's, one column's, or the two-way rate from the graph's density.
@@ -18,12 +22,12 @@ _ROW_STRENGTH, _COLUMN_STRENGTH, _RECIPROCITY_STRENGTH = 12.0, 16.0, 2.0
 _FURTHER_TERM_ODDS = 1 / 3  # for each term past the first that rests on the same cause
 
 
-class RowPosterior:
-    """One row's supports as sets of causes, with their current probabilities."""
+class SupportPosterior:
+    """One variable's supports as sets of causes, with their current probabilities."""
 
     def __init__(self, candidates: Candidates, basis: Basis, allowed: Bools) -> None:
         self.candidates = candidates
-        self.terms = candidates.parameters[:, :-2] != 0
+        self.terms = coefficients_of(candidates.parameters) != 0
         self.has_intercept = self.terms[:, -1] | self.terms[:, basis.centres[candidates.pool] != 0].any(axis=1)
         depends, choices = basis.depends[candidates.pool], basis.depends[allowed].sum(axis=0)
         self.causes = np.flatnonzero(depends[self.terms.any(axis=0)].any(axis=0))
@@ -51,7 +55,7 @@ class RowPosterior:
             * np.exp(log_odds)
             * np.where(np.arange(len(log_odds)) == row, 1, present[0] / absent[0])
         )
-        probabilities: Floats = np.minimum(odds, 0.01)
+        probabilities: Floats = np.minimum(odds, _MOST_UNEXPLORED)
         probabilities[self.causes] = np.minimum(self.weights @ self.edges, 1.0)
         return probabilities
 
@@ -60,7 +64,7 @@ def _rate(hits: ArrayLike, trials: ArrayLike, prior: tuple[float, float]) -> Flo
     return np.asarray(np.add(hits, prior[0] * prior[1]) / np.add(trials, prior[1]))
 
 
-def edge_probabilities(rows: Mapping[int, RowPosterior], required: Bools) -> Floats:
+def edge_probabilities(rows: Mapping[int, SupportPosterior], required: Bools) -> Floats:
     """(p, p). The prior learns the graph's density, how often each variable is a cause, and how often edges run both
     ways; each edge's prior comes from the other rows.
     """
@@ -85,7 +89,7 @@ def edge_probabilities(rows: Mapping[int, RowPosterior], required: Bools) -> Flo
         with_reverse = _rate((edges * reverse).sum() / 2, reverse.sum() / 2, belief)
         without_reverse = _rate((edges * (mutual - reverse)).sum(), (mutual - reverse).sum(), belief)
         # The reverse edge's probability, without what it was told by this edge.
-        reverse = expit(logit(np.clip(probabilities, 1e-9, 1 - 1e-9)) - from_reverse).T * mutual
+        reverse = expit(logit(np.clip(probabilities, _NEAR_CERTAIN, 1 - _NEAR_CERTAIN)) - from_reverse).T * mutual
         from_reverse = logit(reverse * with_reverse + (1 - reverse) * without_reverse) - logit(density)
         np.fill_diagonal(from_reverse, 0.0)
         log_odds = logit(as_cause) - logit(density) + from_reverse

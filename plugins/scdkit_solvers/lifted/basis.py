@@ -5,7 +5,8 @@ import numpy as np
 from scdkit import Problem
 from scdkit_solvers.lifted.kernels import Bools, Floats, Ints
 
-_FAR_FROM_ZERO = 4.0  # standard deviations
+_FAR_FROM_ZERO = 4.0  # standard deviations; chosen on simulations
+_CONSTANT = 1e-12  # spread, relative to size, that rounding alone gives
 
 
 def _root_mean_square(values: Floats) -> float:
@@ -26,8 +27,10 @@ class Basis:
             values = problem.features[:, index]
             mean = values.mean()
             size, spread = _root_mean_square(values), _root_mean_square(values - mean)
-            if spread > 1e-12 * size:
-                versions = [(0.0, size)] + [(mean, spread)] * bool(abs(mean) > _FAR_FROM_ZERO * spread)
+            if spread > _CONSTANT * size:
+                versions = [(0.0, size)]
+                if abs(mean) > _FAR_FROM_ZERO * spread:
+                    versions.append((mean, spread))
                 # Sorting by shape gives the random starts the same meaning whatever the order of the columns.
                 described += [(round(np.abs(values - c).mean() / s, 10), index, c, s) for c, s in versions]
         _, features, centres, scales = np.array([*sorted(described), (0, -1, 0, 1)]).T

@@ -6,15 +6,15 @@ from functools import cache
 import numpy as np
 
 from scdkit import Problem, Solution
-from scdkit_solvers.lifted.averaging import RowPosterior, edge_probabilities
-from scdkit_solvers.lifted.basis import Basis
 from scdkit_solvers.compiler import announcing_compilation
+from scdkit_solvers.lifted.averaging import SupportPosterior, edge_probabilities
+from scdkit_solvers.lifted.basis import Basis
+from scdkit_solvers.lifted.candidates import NARROW, CandidateFinder
 from scdkit_solvers.lifted.decision import chosen_parameters, final_model, rival_groups
-from scdkit_solvers.lifted.row import NARROW, RowSolver
+from scdkit_solvers.lifted.scaling import ScaledResiduals
 from scdkit_solvers.lifted.screening import Screen
-from scdkit_solvers.lifted.target import Target
 
-_NOTABLE_DISCOUNT = 1.5
+_NOTABLE_DISCOUNT = 1.5  # a smaller one changes few edges, and gets no note
 
 
 @cache
@@ -34,7 +34,9 @@ def load_kernels() -> None:
     )
     basis = Basis(problem)
     with announcing_compilation():
-        RowSolver(basis, Target(problem, 0), basis.allowed[0], problem.required[0], 0, threading.Event()).solve(None)
+        CandidateFinder(
+            basis, ScaledResiduals(problem, 0), basis.allowed[0], problem.required[0], 0, threading.Event()
+        ).find(None)
 
 
 def estimate(problem: Problem, threshold: float) -> Solution:
@@ -42,11 +44,13 @@ def estimate(problem: Problem, threshold: float) -> Solution:
     wide = basis.allowed.sum(axis=1) > NARROW
     screen = Screen(basis.values) if wide.any() else None
 
-    def solve_row(i: int, stop: threading.Event) -> RowPosterior | None:
+    def solve_row(i: int, stop: threading.Event) -> SupportPosterior | None:
         if not problem.residuals[:, i].any():
             return None
-        solver = RowSolver(basis, Target(problem, i), basis.allowed[i], problem.required[i], problem.seed, stop)
-        return RowPosterior(solver.solve(screen if wide[i] else None), basis, basis.allowed[i])
+        finder = CandidateFinder(
+            basis, ScaledResiduals(problem, i), basis.allowed[i], problem.required[i], problem.seed, stop
+        )
+        return SupportPosterior(finder.find(screen if wide[i] else None), basis, basis.allowed[i])
 
     rows = {i: row for i, row in enumerate(problem.map_rows(solve_row)) if row is not None}
     probabilities = edge_probabilities(rows, problem.required)
@@ -56,7 +60,7 @@ def estimate(problem: Problem, threshold: float) -> Solution:
         groups = list(rival_groups(posterior))
         ambiguities += [(i, posterior.causes[group].tolist()) for group in groups]
         start = chosen_parameters(posterior, groups, threshold, basis)
-        model = final_model(posterior.candidates, start, basis, Target(problem, i))
+        model = final_model(posterior.candidates, start, basis, ScaledResiduals(problem, i))
         coefficients[i], errors[i], floors[:, i] = model.coefficients, model.standard_errors, model.floor
     return Solution(
         coefficients[:, :-1],
@@ -70,7 +74,7 @@ def estimate(problem: Problem, threshold: float) -> Solution:
     )
 
 
-def _notes(problem: Problem, rows: dict[int, RowPosterior]) -> list[str]:
+def _notes(problem: Problem, rows: dict[int, SupportPosterior]) -> list[str]:
     names = problem.variables
     noiseless = [name for i, name in enumerate(names) if i not in rows and problem.allowed[i].any()]
     discounted = [

@@ -11,6 +11,8 @@ import numpy as np
 from scdkit_solvers.compiler import kernel
 from scdkit_solvers.lifted.kernels import Floats, add_scaled, cholesky, cholesky_solve, cross_products, multiply
 
+_TINY = 1e-30  # keeps a variance positive
+# The rest were chosen on simulations.
 _RANK = 3
 _PATH = ((0.0, 15), (0.5, 20), (2.0, 20), (5.0, 20))  # the penalty, and the iterations spent at it
 _SOFTENING = 0.02  # share of each squared residual that is added to its variance
@@ -52,7 +54,7 @@ def lift(features: Floats, squares: Floats, loadings: Floats, penalty: float, it
                 for q in range(rank):
                     loadings[q, j] = 0.0
         for k in range(n):
-            precision_root[k] = _SOFTENING * squares[k] + 1e-30
+            precision_root[k] = _SOFTENING * squares[k] + _TINY
         for q in range(rank):
             amplitude = amplitudes[q]
             amplitude.fill(0.0)

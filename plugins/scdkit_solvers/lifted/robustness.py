@@ -11,6 +11,9 @@ _DEGREES = np.array([2.5, 3, 4, 5, 6, 8, 10, 15, 25, GAUSSIAN])
 # Geary's ratio, E|z| / √E z², of Student's t.
 _GEARY = np.sqrt((_DEGREES - 2) / np.pi) * np.exp(gammaln((_DEGREES - 1) / 2) - gammaln(_DEGREES / 2))
 _GEARY_ERROR = 0.21  # its standard deviation for Gaussian noise, times √n
+_DEGREES_PER_BLOCK = 1.5  # of the chi-squared law that the variance of overlapping blocks follows
+# The rest were chosen on simulations.
+_HEAVY = 1.5  # standard deviations under the Gaussian ratio at which tails count as heavy
 _FEWEST_BLOCKS = 8
 _SHORTEST_BLOCK = 8
 _SIGNIFICANT = (2.0, 4.0)  # standard deviations between which the correction is phased in
@@ -20,7 +23,7 @@ _UNSEEN = 2.0  # the fit has absorbed the slowest swings, and blocks cannot show
 def degrees_of_freedom(standardised_squares: Floats) -> float:
     """Those of the Student's t that matches Geary's ratio, once it is significantly under the Gaussian's."""
     ratio = np.sqrt(standardised_squares).mean() / np.sqrt(standardised_squares.mean())
-    if ratio > _GEARY[-1] - 1.5 * _GEARY_ERROR / np.sqrt(len(standardised_squares)):
+    if ratio > _GEARY[-1] - _HEAVY * _GEARY_ERROR / np.sqrt(len(standardised_squares)):
         return GAUSSIAN
     return float(np.interp(ratio, _GEARY, _DEGREES))
 
@@ -38,7 +41,7 @@ def persistence(standardised_squares: Floats, degrees: float) -> float:
     totals = np.concatenate([[0.0], np.cumsum((scores - scores.mean()) / spread)])
     lengths = n // (_FEWEST_BLOCKS * 2 ** np.arange(int(np.log2(n / _FEWEST_BLOCKS / _SHORTEST_BLOCK)) + 1))
     ratios = np.array([np.mean((totals[size:] - totals[:-size]) ** 2) / (size * (1 - size / n)) for size in lengths])
-    # Overlapping blocks give a chi-squared ratio with 1.5 degrees a block, whose cube root is close to normal.
-    variances = 2 / (9 * 1.5 * (n / lengths - 1))
+    # The cube root of a chi-squared ratio is close to normal (Wilson and Hilferty).
+    variances = 2 / (9 * _DEGREES_PER_BLOCK * (n / lengths - 1))
     significance = ((np.cbrt(ratios) - 1 + variances) / np.sqrt(variances)).max()
     return float(1 + np.interp(significance, _SIGNIFICANT, (0, _UNSEEN)) * max(ratios.max() - 1, 0))

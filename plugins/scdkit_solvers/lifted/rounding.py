@@ -4,29 +4,31 @@ import numpy as np
 
 from scdkit_solvers.lifted.kernels import Floats
 from scdkit_solvers.lifted.lifting import lifted_path
-from scdkit_solvers.lifted.likelihood import FLOOR_CENTRES
+from scdkit_solvers.lifted.likelihood import FLOOR_CENTRES, Sample
+from scdkit_solvers.lifted.packing import coefficients_of, packed, support_of
 
-SEEDLING = 0.01  # the starting coefficient of a term that has to be in a support
-_SHAKES = 2
-_LOOSE_FLOORS = (np.log(0.1), -4.0)  # high enough to hide the barriers; fitting then lowers them
-
-
-def loosely(coefficients: Floats) -> Floats:
-    """Parameters for coefficients that are only roughly right."""
-    return np.append(coefficients, _LOOSE_FLOORS)
+# All chosen on simulations.
+ENTRY_COEFFICIENT = 0.01  # puts a term in a start's support, while hardly changing its amplitude
+_SMALL_TERMS_TRIED = 2
+_HIGH_FLOORS = (np.log(0.1), -4.0)  # high enough to hide the barriers; fitting then lowers them
 
 
-def shaken(parameters: Floats) -> list[Floats]:
-    """Loose starts at a fit, and at it without each of its smallest terms: such terms can hold it in a false basin."""
-    coefficients = parameters[:-2]
-    smallest = sorted(np.flatnonzero(coefficients), key=lambda j: abs(coefficients[j]))[:-1][:_SHAKES]
-    return [loosely(coefficients * (np.arange(len(coefficients)) != j)) for j in (-1, *smallest)]
+def with_high_floors(coefficients: Floats) -> Floats:
+    """A start from coefficients that are only roughly right."""
+    return packed(coefficients, _HIGH_FLOORS)
 
 
-def rounded_starts(features: Floats, squares: Floats, rng: np.random.Generator, count: int) -> list[Floats]:
+def restarts_near(parameters: Floats) -> list[Floats]:
+    """Starts at a fit, and at it without each of its smallest terms: such terms can hold it in a false basin."""
+    coefficients = coefficients_of(parameters)
+    smallest = sorted(support_of(parameters), key=lambda j: abs(coefficients[j]))[:-1][:_SMALL_TERMS_TRIED]
+    return [with_high_floors(coefficients * (np.arange(len(coefficients)) != j)) for j in (-1, *smallest)]
+
+
+def rounded_starts(sample: Sample, rng: np.random.Generator, count: int) -> list[Floats]:
     """The leading direction of each fit on `count` lifted paths, sparsest first, and then constant noise."""
-    path = [point for _ in range(count) for point in lifted_path(features, squares, rng)][::-1]
+    path = [point for _ in range(count) for point in lifted_path(sample.features, sample.squares, rng)][::-1]
     directions = np.linalg.eigh([amplitudes @ amplitudes.T for _, amplitudes in path])[1][:, :, -1]
     rounded = [direction @ loadings for direction, (loadings, _) in zip(directions, path, strict=True)]
-    constant = np.concatenate([np.zeros(len(features) - 1), [1.0], FLOOR_CENTRES])
-    return [*(loosely(coefficients) for coefficients in rounded if coefficients.any()), constant]
+    constant = packed(np.append(np.zeros(len(sample.features) - 1), 1.0), FLOOR_CENTRES)
+    return [*(with_high_floors(coefficients) for coefficients in rounded if coefficients.any()), constant]

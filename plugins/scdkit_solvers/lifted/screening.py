@@ -10,12 +10,15 @@ from numpy.typing import NDArray
 
 from scdkit_solvers.lifted.kernels import Bools, Floats, Ints
 
+_TINY = np.float32(1e-20)  # keeps a divisor positive
+# The rest were chosen on simulations.
 _MOST_STEPS = 6000
 _BLOCK_LENGTHS = (25, 50, 100)
 _MIXTURES = np.array([-1.5, -0.9, -0.55, -0.3, 0.3, 0.55, 0.9, 1.5], np.float32)[:, None, None]
 _GROWTH_STEPS = 6
 _RUNNERS_UP = 5  # from each of three rankings
-_TINY = np.float32(1e-20)
+_BLOCK_DAMPING = 0.5  # added to what features explain of a block on average, before dividing by it
+_MOST_CANCELLED = 1e-4  # share of a direction's square that must survive a new feature, in single precision
 
 
 class Screen:
@@ -40,7 +43,7 @@ class Screen:
         sizes = np.sqrt(squares[self._steps]).astype(np.float32)
         products = np.vstack([(blocks @ _relative(sizes, blocks.shape[2]))[:, :, 0] for blocks in self._blocks])
         explained, barred = products**2 / self._squares, np.where(allowed, 0, -np.inf)
-        alone = (explained / (explained.mean(axis=1, keepdims=True) + 0.5)).sum(axis=0) + barred
+        alone = (explained / (explained.mean(axis=1, keepdims=True) + _BLOCK_DAMPING)).sum(axis=0) + barred
         spreads, direction = np.sqrt(self._squares.mean(axis=0)), np.zeros(len(allowed), np.float32)
         first = np.argsort(-alone)[attempt]
         direction[first] = 1 / spreads[first]
@@ -49,7 +52,9 @@ class Screen:
             overlaps = np.vstack([(b @ (direction[used] @ b[:, used])[:, :, None])[:, :, 0] for b in self._blocks])
             square, product = (overlaps @ direction)[:, None], (products @ direction)[:, None]
             shares = _MIXTURES * np.sqrt(square.mean()) / spreads
-            grown = np.maximum(square + shares * (2 * overlaps + shares * self._squares), 1e-4 * square + _TINY)
+            grown = np.maximum(
+                square + shares * (2 * overlaps + shares * self._squares), _MOST_CANCELLED * square + _TINY
+            )
             scores = ((product + shares * products) ** 2 / grown).sum(axis=1) + barred
             mixture, feature = np.unravel_index(scores.argmax(), scores.shape)
             direction[feature] += shares[mixture, 0, feature]

@@ -1,81 +1,71 @@
 """Selection: a best-first search over supports by adding, dropping and swapping one feature.
 
 A support is a bit mask over at most 62 features. Every neighbour of a fitted support gets a predicted score from the
-quadratic model around it, and only the promising ones are fitted. Parameters are kept at full length, m + 2.
+quadratic model around it, and only the promising ones are fitted. Parameters are packed over all m features.
 """
 
 import threading
 from collections.abc import Iterable
-from typing import NamedTuple, Self
+from typing import Self
 
 import numpy as np
 
 from scdkit_solvers.compiler import kernel
-from scdkit_solvers.lifted.kernels import Floats, Ints, cholesky, copy
-from scdkit_solvers.lifted.likelihood import (
-    Row,
-    Workspace,
-    additions,
-    fit,
+from scdkit_solvers.lifted.kernels import Floats, Ints
+from scdkit_solvers.lifted.laplace import additions, fit
+from scdkit_solvers.lifted.likelihood import Sample, Workspace, workspace_for
+from scdkit_solvers.lifted.objective import (
+    SupportPrior,
     floor_correction,
+    log_prior,
+    masks_of,
+    score_of,
     slab_correction,
-    workspace_for,
 )
+from scdkit_solvers.lifted.packing import FLOORS, coefficients_of
+from scdkit_solvers.lifted.tables import Supports, empty_table, pop, push, slot_of
 
-MOST_FEATURES = 62
-WINDOW = 8.0  # supports this far under the best log posterior are left unexplored
-_BUDGET = 250  # fits, after the climbs
-_PATIENCE = 3  # fits without progress that end a climb
-_QUEUE_SIZE = 600
+MOST_FEATURES = 62  # the bits of a mask
 _STEPS_BETWEEN_CHECKS = 2_000_000  # fitted steps between two looks for Ctrl-C
-_COLLINEAR = 1e-11  # share of a feature's mean square that the rest of a support leaves unexplained
-_REDUNDANT_PENALTY, _UNCOVERED_PENALTY = 15.0, 1e9
 
-
-class Prior(NamedTuple):
-    """The prior on supports."""
-
-    by_size: Floats  # log probability of one support of each size
-    required: Ints  # masks; a support must meet each
-    gram: Floats  # of the features, to tell supports that hold a redundant one
-
-
-class Supports(NamedTuple):
-    """A table that grows: the ledger of fitted supports, or the queue of proposed ones."""
-
-    used: Ints  # one number
-    masks: Ints
-    scores: Floats
-    parameters: Floats
-    visits: Ints
-
-
-def _supports(capacity: int, m: int) -> Supports:
-    used, masks, visits = np.zeros(1, np.int64), np.zeros(capacity, np.int64), np.zeros(capacity, np.int64)
-    return Supports(used, masks, np.full(capacity, -np.inf), np.empty((capacity, m + 2)), visits)
+# The rest trade time against accuracy, and were chosen on simulations. First, differences of score:
+WINDOW = 8.0  # supports predicted this far under the best are not fitted
+_INNER_WINDOW = 6.0  # those fitted this far under the best propose no neighbours
+_CLIMBING_WINDOW = 1.0  # `WINDOW` while climbing
+_SAME_MODE = 0.5  # two fits of a support that are this close found the same mode
+_WORTH_REFITTING = 1.5  # a prediction this far above a support's score suggests another basin
+_CORRECTION_MARGIN = 4.0  # the most that the corrections add to a fit's integral, beyond 1 for each term
+# Counts of fits:
+_BUDGET = 250  # after the climbs
+_MOST_SEEDS = _BUDGET // 4  # of those, spent on fitting the climbs' supports again to learn their neighbours
+_CLIMB_FITS_PER_PARAMETER = 4
+_PATIENCE = 3  # without progress, to end a climb
+_MOST_VISITS = 3  # of one support
+_QUEUE_SIZE = 600
+_LEDGER_SLOTS_PER_FEATURE = 40
 
 
 class Search:
-    """The supports fitted so far for one row."""
+    """The supports fitted so far for one variable."""
 
-    def __init__(self, row: Row, prior: Prior, stop: threading.Event) -> None:
-        self.row, self.prior, self._stop = row, prior, stop
-        m, n = row.features.shape
-        self._work, self._queue = workspace_for(m, n), _supports(_QUEUE_SIZE, m)
-        self._ledger = _supports(_BUDGET + 40 * (m + _PATIENCE), m)
+    def __init__(self, sample: Sample, prior: SupportPrior, stop: threading.Event) -> None:
+        self.sample, self.prior, self._stop = sample, prior, stop
+        m, n = sample.features.shape
+        self._work, self._queue = workspace_for(m, n), empty_table(_QUEUE_SIZE, m)
+        self._ledger = empty_table(_BUDGET + _LEDGER_SLOTS_PER_FEATURE * (m + _PATIENCE), m)
 
     def climb(self, starts: Iterable[Floats]) -> Self:
         """From each start, follow improving moves to a local best."""
         for start in starts:
             self._enqueue(start[None])
-            self._advance(4 * len(start), greedy=True)
+            self._advance(_CLIMB_FITS_PER_PARAMETER * len(start), greedy=True)
         return self
 
     def explore(self) -> None:
         """Fit the supports around the best ones, until those within the window or the budget are used up."""
-        self._enqueue(self.plausible(WINDOW - 2)[1][: _BUDGET // 4])
+        self._enqueue(self.plausible(_INNER_WINDOW)[1][:_MOST_SEEDS])
         self._ledger.visits[:] = 0
-        batch = min(_BUDGET, max(1, _STEPS_BETWEEN_CHECKS // len(self.row.squares)))
+        batch = min(_BUDGET, max(1, _STEPS_BETWEEN_CHECKS // len(self.sample.squares)))
         for _ in range(_BUDGET // batch):
             self._advance(batch, greedy=False)
 
@@ -85,47 +75,48 @@ class Search:
         order = np.argsort(-scores, kind="stable")[: np.count_nonzero(scores >= scores.max() - window)]
         return scores[order], self._ledger.parameters[order]
 
+    def best(self) -> Floats:
+        parameters: Floats = self.plausible(0)[1][0]
+        return parameters
+
     def _enqueue(self, parameters: Floats) -> None:
         queue, count = self._queue, len(parameters)
         queue.used[0], queue.scores[:count], queue.parameters[:count] = count, np.inf, parameters
-        queue.masks[:count] = (parameters[:, :-2] != 0) @ (1 << np.arange(parameters.shape[1] - 2))
+        queue.masks[:count] = masks_of(coefficients_of(parameters) != 0)
 
     def _advance(self, fits: int, greedy: bool) -> None:
         if self._stop.is_set():
             raise KeyboardInterrupt
-        advance(self.row, self.prior, self._work, self._ledger, self._queue, fits, greedy)
+        advance(self.sample, self.prior, self._work, self._ledger, self._queue, fits, greedy)
 
 
 @kernel
 def advance(
-    row: Row, prior: Prior, work: Workspace, ledger: Supports, queue: Supports, fits: int, greedy: bool
+    sample: Sample, prior: SupportPrior, work: Workspace, ledger: Supports, queue: Supports, fits: int, greedy: bool
 ) -> None:
     """Fit queued supports, best first. A greedy run keeps only the neighbours of its own best, and ends at a peak."""
-    m, failures, best = len(row.features), 0, -np.inf
+    m, failures, best = len(sample.features), 0, -np.inf
     for slot in range(0 if greedy else ledger.used[0]):
         best = max(best, ledger.scores[slot])
-    full, window = np.zeros(m + 2), 1.0 if greedy else WINDOW
+    full, window = np.zeros(m + FLOORS), _CLIMBING_WINDOW if greedy else WINDOW
     while fits and queue.used[0] and failures < _PATIENCE and ledger.used[0] < len(ledger.masks):
-        mask, predicted = _pop(queue, full)
+        mask, predicted = pop(queue, full)
         if predicted < best - window:
             return
-        slot = _slot_of(ledger, mask)
+        slot = slot_of(ledger, mask)
         known, visits = ledger.scores[slot], ledger.visits[slot]
-        # A support is fitted again only if it promises much more than it gave: it may have been in another basin.
-        if visits and predicted < np.inf and (known > predicted - 1.5 or visits >= 3):
+        if visits and predicted < np.inf and (known > predicted - _WORTH_REFITTING or visits >= _MOST_VISITS):
             if greedy and known > best:
                 return
             continue
         support = _members(mask, m)
-        parameters = np.zeros(len(support) + 2)
+        parameters = np.zeros(len(support) + FLOORS)
         for x in range(len(parameters)):
             parameters[x] = full[_position(support, x, m)]
-        log_prior = _log_prior(prior, mask, len(support))
-        evidence, covariance = fit(row, support, parameters, work, best - window - log_prior - len(support) - 4)
-        evidence += floor_correction(work) if support[0] < m - 1 else 0.0  # the intercept alone is no claim
-        score = evidence + log_prior - _REDUNDANT_PENALTY * _redundant(prior.gram, support)
-        for x in range(len(support)):
-            score += slab_correction(parameters[x], covariance[x, x])
+        hopeless = best - window - log_prior(prior, mask, len(support)) - len(support) - _CORRECTION_MARGIN
+        integral, covariance = fit(sample, support, parameters, work, hopeless)
+        integral += floor_correction(work) if support[0] < m - 1 else 0.0  # the intercept alone is no claim
+        score = score_of(prior, mask, support, integral, parameters, covariance)
         fits, failures = fits - 1, failures + greedy
         ledger.visits[slot] += 1
         if score > known or slot == ledger.used[0]:
@@ -134,53 +125,56 @@ def advance(
             ledger.parameters[slot].fill(0.0)
             for x in range(len(parameters)):
                 ledger.parameters[slot, _position(support, x, m)] = parameters[x]
-        if greedy and visits and abs(score - known) < 0.5:
+        if greedy and visits and abs(score - known) < _SAME_MODE:
             return  # an earlier climb went on from here
         if greedy and score > best:
             queue.used[0], failures = 0, 0
-        promising = score > best if greedy else score > best - window + 2 and (not visits or score > known + 0.5)
+        promising = (
+            score > best if greedy else score > best - _INNER_WINDOW and (not visits or score > known + _SAME_MODE)
+        )
         best = max(best, score)
         if promising:
-            _propose(row, prior, work, queue, mask, parameters, covariance, evidence, best - window)
+            _propose(sample, prior, work, queue, mask, parameters, covariance, integral, best - window)
 
 
 @kernel
 def _propose(
-    row: Row,
-    prior: Prior,
+    sample: Sample,
+    prior: SupportPrior,
     work: Workspace,
     queue: Supports,
     mask: int,
     parameters: Floats,
     covariance: Floats,
-    evidence: float,
+    integral: float,
     cutoff: float,
 ) -> None:
     """Queue each neighbour that is predicted to score above `cutoff`; -1 stands for adding or dropping nothing."""
-    m = len(row.features)
-    support, full, still = _members(mask, m), np.zeros(m + 2), np.zeros(len(parameters))
+    m = len(sample.features)
+    support, full, still = _members(mask, m), np.zeros(m + FLOORS), np.zeros(len(parameters))
     outside = _members(~mask, m)
-    estimates, precisions, shifts = additions(row.features, outside, work, covariance)
+    estimates, precisions, shifts = additions(sample.features, outside, work, covariance)
     for y in range(-1, len(outside)):
         added, estimate, precision = (outside[y], estimates[y], precisions[y]) if y >= 0 else (-1, 0.0, 1.0)
         shift = shifts[y] if y >= 0 else still
-        grown = evidence + (estimate**2 * precision - np.log(precision)) / 2
+        grown = integral + (estimate**2 * precision - np.log(precision)) / 2
         for dropped in range(-1, len(support)):
             size = len(support) + (added >= 0) - (dropped >= 0)
             moved = mask ^ (1 << added if added >= 0 else 0) ^ (1 << support[dropped] if dropped >= 0 else 0)
             if moved == mask or not size:
                 continue
-            score, pull = grown + _log_prior(prior, moved, size), 0.0
+            score, pull = grown + log_prior(prior, moved, size), 0.0
             if dropped >= 0:  # condition the quadratic model on that coefficient being zero
                 value = parameters[dropped] + shift[dropped] * estimate
                 variance = covariance[dropped, dropped] + shift[dropped] ** 2 / precision
                 pull = value / variance
                 score -= (value * pull + np.log(variance)) / 2
-            if not score + size > cutoff:
+            if not score + size > cutoff:  # the slab adds at most 1 for each term
                 continue
             coefficient = estimate - pull * shift[dropped] / precision
             full.fill(0.0)
-            full[m], full[m + 1] = parameters[-2], parameters[-1]
+            for q in range(FLOORS):
+                full[m + q] = parameters[len(support) + q]
             if added >= 0:
                 full[added] = coefficient
                 score += slab_correction(coefficient, 1 / precision)
@@ -189,29 +183,7 @@ def _propose(
                     full[support[x]] = parameters[x] + shift[x] * coefficient - pull * covariance[x, dropped]
                     score += slab_correction(full[support[x]], covariance[x, x])
             if score > cutoff:
-                _push(queue, moved, score, full)
-
-
-@kernel
-def _log_prior(prior: Prior, mask: int, size: int) -> float:
-    total: float = prior.by_size[size]
-    for group in prior.required:
-        total -= _UNCOVERED_PENALTY * (mask & group == 0)
-    return total
-
-
-@kernel
-def _redundant(gram: Floats, support: Ints) -> int:
-    """How many features of the support the others already span."""
-    size, count = len(support), 0
-    factor = np.zeros((size, size))
-    for x in range(size):
-        for y in range(size):
-            factor[x, y] = gram[support[x], support[y]] + _COLLINEAR / 100 * (x == y)
-    cholesky(factor, size)
-    for x in range(size):
-        count += factor[x, x] ** 2 < _COLLINEAR
-    return count
+                push(queue, moved, score, full)
 
 
 @kernel
@@ -227,39 +199,3 @@ def _members(mask: int, m: int) -> Ints:
 def _position(support: Ints, x: int, m: int) -> int:
     """Where a support's x-th parameter stands in the full-length vector."""
     return int(support[x]) if x < len(support) else m + x - len(support)
-
-
-@kernel
-def _slot_of(ledger: Supports, mask: int) -> int:
-    """The support's slot, or the first free one."""
-    for slot in range(ledger.used[0]):
-        if ledger.masks[slot] == mask:
-            return slot
-    return int(ledger.used[0])
-
-
-@kernel
-def _pop(queue: Supports, parameters: Floats) -> tuple[int, float]:
-    top, last = 0, queue.used[0] - 1
-    for slot in range(last + 1):
-        if queue.scores[slot] > queue.scores[top]:
-            top = slot
-    mask, score = queue.masks[top], queue.scores[top]
-    copy(queue.parameters[top], parameters)
-    queue.used[0], queue.masks[top], queue.scores[top] = last, queue.masks[last], queue.scores[last]
-    copy(queue.parameters[last], queue.parameters[top])
-    return mask, score
-
-
-@kernel
-def _push(queue: Supports, mask: int, score: float, parameters: Floats) -> None:
-    """A support is queued once, with its best prediction; a full queue loses its worst."""
-    slot = _slot_of(queue, mask)
-    if slot == len(queue.masks):
-        slot = 0
-        for other in range(len(queue.masks)):
-            if queue.scores[other] < queue.scores[slot]:
-                slot = other
-    if slot == queue.used[0] or score > queue.scores[slot]:
-        queue.used[0], queue.masks[slot], queue.scores[slot] = max(queue.used[0], slot + 1), mask, score
-        copy(parameters, queue.parameters[slot])

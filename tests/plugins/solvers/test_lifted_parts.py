@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 from scipy import optimize, signal, stats
 
-from scdkit_solvers.lifted import kernels, likelihood, robustness
+from scdkit_solvers.lifted import kernels, laplace, likelihood, robustness
 from scdkit_solvers.lifted.estimator import load_kernels
 
 SUPPORT = np.array([0, 2])
@@ -19,17 +19,17 @@ def rng():
 
 
 @pytest.fixture
-def row(rng):
+def sample(rng):
     features = rng.normal(1, 0.4, (3, 3000))
     squares = ((0.6 * features[0] + 0.4 * features[2]) * rng.standard_t(7, 3000)) ** 2
-    return likelihood.Row(features, squares, rng.uniform(0.5, 2, (2, 3000)), 7.0, 0.5)
+    return likelihood.Sample(features, squares, rng.uniform(0.5, 2, (2, 3000)), 7.0, 0.5)
 
 
-def reference(row, parameters):
+def reference(sample, parameters):
     """The log posterior from scipy's densities."""
-    scale = np.sqrt((parameters[:2] @ row.features[SUPPORT]) ** 2 + np.exp(parameters[2:]) @ row.floor_shapes)
+    scale = np.sqrt((parameters[:2] @ sample.features[SUPPORT]) ** 2 + np.exp(parameters[2:]) @ sample.floor_shapes)
     prior = stats.t.logpdf(parameters[:2], 3, scale=0.5).sum() + stats.norm.logpdf(parameters[2:], -6, [1.5, 2.5]).sum()
-    return prior + row.weight * stats.t.logpdf(np.sqrt(row.squares), row.degrees, scale=scale).sum()
+    return prior + sample.weight * stats.t.logpdf(np.sqrt(sample.squares), sample.degrees, scale=scale).sum()
 
 
 @pytest.mark.parametrize(("rows", "columns", "steps"), [(1, 1, 3), (5, 7, 513), (6, 4, 1500)])
@@ -46,22 +46,28 @@ def test_log_sum_matches_numpy_over_the_whole_range(rng):
         assert kernels.log_sum(values) == pytest.approx(np.log(values).sum())
 
 
-def test_the_posterior_and_its_gradient_match_scipy(row):
+def test_the_posterior_and_its_gradient_match_scipy(sample):
     work, gradient = likelihood.workspace_for(2, 3000), np.zeros(4)
     other, here = np.array([0.1, 0.9, -1, -2]), np.array([0.5, -0.2, -3, -1])
-    change = likelihood.log_posterior(row, SUPPORT, other, work) - likelihood.log_posterior(row, SUPPORT, here, work)
-    assert change == pytest.approx(reference(row, other) - reference(row, here))
-    likelihood.linearise(row, SUPPORT, here, work, gradient)
-    np.testing.assert_allclose(gradient, optimize.approx_fprime(here, lambda x: reference(row, x), 1e-7), rtol=1e-4)
+    change = likelihood.log_posterior(sample, SUPPORT, other, work) - likelihood.log_posterior(
+        sample, SUPPORT, here, work
+    )
+    assert change == pytest.approx(reference(sample, other) - reference(sample, here))
+    likelihood.linearise(sample, SUPPORT, here, work, gradient)
+    np.testing.assert_allclose(gradient, optimize.approx_fprime(here, lambda x: reference(sample, x), 1e-7), rtol=1e-4)
 
 
-def test_fit_finds_the_mode_and_the_curvature_that_scipy_does(row):
+def test_fit_finds_the_mode_and_the_curvature_that_scipy_does(sample):
     parameters = np.array([0.3, 0.3, -3, -3])
-    best = optimize.minimize(lambda x: -reference(row, x), parameters, method="Nelder-Mead")
-    _, covariance = likelihood.fit(row, SUPPORT, parameters, likelihood.workspace_for(2, 3000), -np.inf)
-    assert reference(row, parameters) > -best.fun - 0.2
+    best = optimize.minimize(lambda x: -reference(sample, x), parameters, method="Nelder-Mead")
+    _, covariance = laplace.fit(sample, SUPPORT, parameters, likelihood.workspace_for(2, 3000), -np.inf)
+    assert reference(sample, parameters) > -best.fun - 0.2
     nudge = np.array([0.01, 0, 0, 0])
-    curvature = 2 * reference(row, parameters) - reference(row, parameters + nudge) - reference(row, parameters - nudge)
+    curvature = (
+        2 * reference(sample, parameters)
+        - reference(sample, parameters + nudge)
+        - reference(sample, parameters - nudge)
+    )
     assert np.linalg.inv(covariance)[0, 0] == pytest.approx(curvature / 1e-4, rel=0.1)
 
 

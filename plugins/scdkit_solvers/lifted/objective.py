@@ -1,0 +1,96 @@
+"""What the search maximises: a support's score, which is its log evidence plus its log prior.
+
+The evidence is `laplace.fit`'s integral, plus `floor_correction`, plus `slab_correction` for each term. A support is a
+bit mask over the features.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+from scipy.special import betaln
+
+from scdkit_solvers.compiler import kernel
+from scdkit_solvers.lifted.kernels import Bools, Floats, Ints, cholesky
+from scdkit_solvers.lifted.likelihood import Workspace
+
+_HOLLOW = 0.2  # the slab is multiplied by θ² / (θ² + this²), so that a term must matter; chosen on simulations
+# With the slab's density at zero f = 0.735, the hollow takes about π f times its width from the slab's mass.
+_MASS_PER_WIDTH = 2.3
+_TERM_CONSTANT = 0.62  # about log(√(2π) f): Laplace's factor for one more dimension, and the slab's normaliser
+# The evidence halves where the amplitude holds this share of the variance, down to a least factor.
+# Both were chosen on simulations.
+_SLIGHT_SHARE, _LEAST_FACTOR = 0.05, 0.01
+_TERMS_IN, _TERMS_OUT = 1, 3  # the beta prior on the share of features that are used; chosen on simulations
+_COLLINEAR = 1e-11  # share of a feature's mean square that the rest of a support leaves unexplained
+_REDUNDANT_PENALTY = 15.0  # far outside the search's window
+_UNCOVERED_PENALTY = 1e9  # beyond any evidence, yet finite so that a climb can leave such a support
+
+
+class SupportPrior(NamedTuple):
+    """The prior that guides the search. `averaging` replaces it with one that is learned across variables."""
+
+    by_size: Floats  # log probability of one support of each size
+    required: Ints  # masks; a support must meet each
+    gram: Floats  # of the features, to tell supports that hold a redundant one
+
+
+def support_prior(features: Floats, choices: int, required: Bools) -> SupportPrior:
+    """For a pool of `features` out of `choices`. A support needs a feature from each row of `required`."""
+    m, n = features.shape
+    sizes = np.arange(m + 2)
+    by_size = betaln(sizes + _TERMS_IN, np.maximum(choices - sizes, 0) + _TERMS_OUT)
+    return SupportPrior(by_size, masks_of(required), features @ features.T / n)
+
+
+def masks_of(supports: Bools) -> Ints:
+    masks: Ints = supports @ (1 << np.arange(supports.shape[1]))
+    return masks
+
+
+@kernel
+def log_prior(prior: SupportPrior, mask: int, size: int) -> float:
+    total: float = prior.by_size[size]
+    for group in prior.required:
+        total -= _UNCOVERED_PENALTY * (mask & group == 0)
+    return total
+
+
+@kernel
+def score_of(
+    prior: SupportPrior, mask: int, support: Ints, integral: float, fitted: Floats, covariance: Floats
+) -> float:
+    """The score of a fitted support, whose `integral` already has its floor correction."""
+    score = integral + log_prior(prior, mask, len(support)) - _REDUNDANT_PENALTY * _redundant(prior.gram, support)
+    for x in range(len(support)):
+        score += slab_correction(fitted[x], covariance[x, x])
+    return score
+
+
+@kernel
+def slab_correction(coefficient: float, variance: float) -> float:
+    """What `fit` leaves out of the evidence for each term: the hollow in the slab, and the normalising constants."""
+    square = coefficient**2 + variance
+    return float(np.log(square / (square + _HOLLOW**2)) + np.log(1 + _MASS_PER_WIDTH * _HOLLOW) + _TERM_CONSTANT)
+
+
+@kernel
+def floor_correction(work: Workspace) -> float:
+    """After `fit`: where the floors hold nearly all the variance, the curvature overstates the evidence."""
+    share = 0.0
+    for k in range(len(work.variance)):
+        share += work.amplitude[k] ** 2 / work.variance[k] / len(work.variance)
+    return float(np.log(share / (share + _SLIGHT_SHARE) + _LEAST_FACTOR))
+
+
+@kernel
+def _redundant(gram: Floats, support: Ints) -> int:
+    """How many features of the support the others already span."""
+    size, count = len(support), 0
+    factor = np.zeros((size, size))
+    for x in range(size):
+        for y in range(size):
+            factor[x, y] = gram[support[x], support[y]] + _COLLINEAR / 100 * (x == y)
+    cholesky(factor, size)
+    for x in range(size):
+        count += factor[x, x] ** 2 < _COLLINEAR
+    return count
