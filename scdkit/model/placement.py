@@ -1,17 +1,16 @@
 """A Drift laid over the columns of a data set."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from typing import Literal
 
 import numpy as np
 
 from scdkit.arrays import Bools, Floats
-from scdkit.errors import OptionError, PluginError, ScdkitError
+from scdkit.errors import PluginError, ScdkitError
 from scdkit.interfaces.drift import Drift
+from scdkit.model.assignment import assign_columns, position_cautions
 from scdkit.registry.catalog import name_of
 from scdkit.registry.function_drift import FunctionDrift
-from scdkit.registry.resolve import spec_of
-from scdkit.series.names import column_index
 
 Scheme = Literal["euler", "rk4"]
 _JACOBIAN_STATES = 32
@@ -22,40 +21,31 @@ class PlacedDrift:
 
     Attributes:
         columns: The column of each of the drift's variables.
-        mapped_by: How they were chosen: "on", "name", "position", or "all" for a drift that names no variables.
+        positional: The variables, by their index, that got their columns by position.
     """
 
     def __init__(self, drift: Drift, names: Sequence[str]) -> None:
         self.drift, self.names = drift, tuple(names)
-        self.label = spec_of(drift) if isinstance(drift, FunctionDrift) else name_of(type(drift))
-        self.columns, self.mapped_by = self._map_columns()
+        self.label = drift.name if isinstance(drift, FunctionDrift) else name_of(type(drift))
+        self.columns, self.positional = assign_columns(drift, self.names, self.label)
 
-    def _map_columns(self) -> tuple[list[int], str]:
-        variables, chosen = list(self.drift.variables), self.drift._columns
-        listed = ", ".join(variables)
-        if chosen is not None:
-            columns = [column_index(column, self.names, "column in on=[...]:") for column in chosen]
-            if len(set(columns)) != len(chosen) or len(chosen) != (len(variables) or len(chosen)):
-                raise OptionError(f"on=[...] of {self.label} needs a different column for each of: {listed}.")
-            return columns, "on"
-        if not variables:
-            return list(range(len(self.names))), "all"
-        folded = {name.casefold() for name in self.names}
-        named = {j: column_index(v, self.names) for j, v in enumerate(variables) if v.casefold() in folded}
-        if len(set(named.values())) == len(variables):
-            return list(named.values()), "name"
-        if self.drift.inputs:  # a parameter left without a value must not pass for the next column
-            raise OptionError(
-                f"The drift {self.label} has no value for {', '.join(self.drift.inputs):.200}, and its variables "
-                f"({listed:.200}) are not all among the columns ({', '.join(self.names):.200}). "
-                "Give each parameter a value, or choose the columns with on=[...]."
+    @property
+    def mapped_by(self) -> str:
+        """How the columns were chosen: "on", "name", "position", "name and position", or "all" of them."""
+        if self.drift._columns is not None:
+            return "on"
+        if not self.positional:
+            return "name" if self.drift.variables else "all"
+        return "position" if len(self.positional) == len(self.columns) else "name and position"
+
+    def cautions(self, t: Floats, x: Floats) -> Iterator[str]:
+        """What had to be guessed in laying the drift over these states, as warnings for the user."""
+        yield from position_cautions(self.drift.variables, self.names, self.columns, self.positional)
+        if isinstance(self.drift, FunctionDrift) and self.drift.order(t[0], x[0, self.columns]) == "either":
+            yield (
+                f"The drift {self.label} runs with its two arguments either way round, and was called as f(time, "
+                "state). Name the time argument t to settle it."
             )
-        if len(variables) > len(self.names):
-            raise OptionError(
-                f"The drift {self.label} has {len(variables)} variables ({listed:.200}), "
-                f"but the data has {len(self.names)} columns."
-            )
-        return list(range(len(variables))), "position"
 
     @property
     def mapping(self) -> dict[str, str]:

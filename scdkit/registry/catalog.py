@@ -15,7 +15,7 @@ from scdkit.errors import OptionError, PluginError, unknown
 from scdkit.interfaces.plugin import Plugin
 from scdkit.registry import hooks
 from scdkit.registry.entry import DISABLE_VARIABLE, INTERFACES, Entry, Obstacle, instance_obstacle
-from scdkit.registry.options import describe_options
+from scdkit.registry.options import check_options, describe_options
 
 P = TypeVar("P", bound=type[Plugin])
 IN_PROCESS = "in-process"
@@ -143,7 +143,7 @@ def _describe(entry: Entry) -> dict[str, Any]:
     cls = None if entry.disabled or isinstance(entry.imported, Obstacle) else entry.imported
     if cls and obstacle is None:
         with suppress(Exception):  # a plugin with required options is judged when it is given them
-            obstacle = instance_obstacle(cls(**cls.example_options))
+            obstacle = instance_obstacle(cls(**check_options(cls, entry.name, (), cls.example_options)))
     return {
         "kind": entry.kind,
         "name": entry.name,

@@ -3,22 +3,27 @@
 import inspect
 import re
 import typing
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from functools import cache
 from typing import Any
 
 import pydantic
 
 from scdkit.errors import OptionError, unknown
+from scdkit.registry.array_options import with_arrays
 from scdkit.registry.spec import plain
+
+
+def signature_of(function: Callable[..., Any]) -> Mapping[str, inspect.Parameter]:
+    try:
+        return inspect.signature(function, eval_str=True).parameters
+    except NameError:  # annotations that only a type checker can resolve go unchecked
+        return inspect.signature(function).parameters
 
 
 @cache
 def parameters_of(cls: type) -> Mapping[str, inspect.Parameter]:
-    try:
-        return inspect.signature(cls, eval_str=True).parameters
-    except NameError:  # annotations that only a type checker can resolve go unchecked
-        return inspect.signature(cls).parameters
+    return signature_of(cls)
 
 
 @cache
@@ -33,12 +38,16 @@ def _adapter(cls: type, option: str) -> pydantic.TypeAdapter[Any] | None:
 
 
 def _checked(cls: type, plugin: str, parameter: str, option: str, value: Any) -> Any:
-    adapter = _adapter(cls, parameter)
+    adapter, declared = _adapter(cls, parameter), parameters_of(cls)[parameter]
+    example = getattr(cls, "example_options", {}).get(option, declared.default)
+    annotation = type(example) if declared.annotation is declared.empty else declared.annotation
     try:
-        return adapter.validate_python(plain(value)) if adapter else value
+        return adapter.validate_python(plain(value)) if adapter else with_arrays(annotation, value, example)
     except pydantic.ValidationError as error:
         first = error.errors()[0]
         raise OptionError(f"Option {option!r} of {plugin}: {first['msg']}; got {first['input']!r:.80}.") from None
+    except ValueError as error:
+        raise OptionError(f"Option {option!r} of {plugin}: {error}; got {value!r:.80}.") from None
 
 
 def check_options(cls: type, plugin: str, args: Sequence[Any], options: Mapping[str, Any]) -> dict[str, Any]:

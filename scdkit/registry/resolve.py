@@ -2,7 +2,7 @@
 
 import operator
 from collections.abc import Callable, Sequence
-from functools import reduce
+from functools import partial, reduce
 from typing import Any, Literal, overload
 
 from scdkit.errors import OptionError, ScdkitError, unknown
@@ -15,7 +15,7 @@ from scdkit.registry.catalog import METHOD_KINDS, find, name_of
 from scdkit.registry.entry import INTERFACES, UnavailableError, instance_obstacle, obstacle_of
 from scdkit.registry.function_drift import FunctionDrift
 from scdkit.registry.options import check_options, parameters_of
-from scdkit.registry.spec import Call, format_call, parse_spec, plain
+from scdkit.registry.spec import Call, format_call, parse_spec, plain, rounded
 
 DriftLike = str | Drift | Callable[..., Any]
 DictionaryLike = str | Dictionary
@@ -86,19 +86,27 @@ def _require_available(plugin: Plugin, name: str) -> None:
         raise UnavailableError(f"The {plugin.kind} {name!r} is unavailable: {obstacle}")
 
 
-def spec_of(plugin: Plugin) -> str:
-    """The spec of an instance, leaving out options at their defaults."""
+def spec_of(plugin: Plugin, digits: int | None = None) -> str:
+    """The spec of an instance, leaving out options at their defaults. `digits` rounds its numbers, for display."""
     if isinstance(plugin, DictionarySum):
-        return "+".join(map(spec_of, plugin.parts))
+        return "+".join(spec_of(part, digits) for part in plugin.parts)
+    name = plugin.name if isinstance(plugin, FunctionDrift) else name_of(type(plugin))
+    options = _changed_options(plugin)
+    if digits is not None:
+        options = rounded(plain(options), digits)
+    if isinstance(plugin, Drift) and plugin._columns is not None:
+        options["on"] = plugin._columns
+    return format_call(name, options)
+
+
+def _changed_options(plugin: Plugin) -> dict[str, Any]:
     if isinstance(plugin, FunctionDrift):
-        return f"function {getattr(plugin.function, '__name__', type(plugin.function).__name__)}"
+        given = plugin.function.keywords if isinstance(plugin.function, partial) else {}
+        return {name: value for name, value in plugin.options().items() if name in given}
     cls: type = type(plugin)
     defaults = {name: plain(parameter.default) for name, parameter in parameters_of(cls).items()}
-    options = {
+    return {
         name: value
         for name, value in plugin.options().items()
         if name not in defaults or plain(value) != defaults[name]
     }
-    if isinstance(plugin, Drift) and plugin._columns is not None:
-        options["on"] = plugin._columns
-    return format_call(name_of(type(plugin)), options)

@@ -115,7 +115,7 @@ def _failure(name: str, error: Exception) -> Outcome:
 def _instance(plugin: Plugin | type[Plugin]) -> Plugin:
     if isinstance(plugin, type):
         try:
-            plugin = plugin(**plugin.example_options)
+            plugin = plugin(**check_options(plugin, plugin.__name__, (), plugin.example_options))
         except (TypeError, ValueError) as error:
             raise NonconformingError(
                 f"It cannot be constructed ({error}). Define its interface's method, and give every option a default "

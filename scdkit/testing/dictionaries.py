@@ -24,7 +24,7 @@ from scdkit.testing.trial import (
 class DictionaryTrial(Trial):
     def __init__(self, dictionary: Dictionary, variables: Sequence[str]) -> None:
         offered = _features(dictionary, variables)
-        if not offered:
+        if not (offered or dictionary.offers_reactions() or dictionary.wider("noise") or dictionary.wider("drift")):
             raise NonconformingError(
                 f"features yields nothing for the columns {', '.join(variables)}. If it serves only certain columns, "
                 "name them in the check: assert_conforms(plugin, variables=[...])."

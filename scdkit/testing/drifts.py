@@ -1,7 +1,7 @@
 """The checks of a Drift."""
 
 import copy
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from contextlib import suppress
 
 import numpy as np
@@ -10,6 +10,7 @@ from scdkit.arrays import Bools, Floats
 from scdkit.errors import ScdkitError
 from scdkit.interfaces.drift import Drift
 from scdkit.model.placement import PlacedDrift
+from scdkit.registry.spec import plain
 from scdkit.testing.trial import (
     Answer,
     Check,
@@ -22,10 +23,12 @@ from scdkit.testing.trial import (
     usual_states,
 )
 
+_WIDEST = 2_000
+
 
 class DriftTrial(Trial):
     def __init__(self, drift: Drift, variables: Sequence[str]) -> None:
-        self.drift, self.names = drift, tuple(drift.variables or variables)
+        self.drift, self.names = drift, tuple(drift.variables or _names_that_suit(drift, variables))
         if isinstance(drift.variables, str) or len(set(self.names)) < len(self.names):
             raise NonconformingError(
                 f'variables is {drift.variables!r}. Make it a tuple of different names, such as ("x", "y") or ("x",).'
@@ -73,6 +76,27 @@ class DriftTrial(Trial):
 
     def _pairs(self, edges: Bools) -> str:
         return ", ".join(repr((self.names[cause], self.names[effect])) for effect, cause in np.argwhere(edges)[:10])
+
+
+def _names_that_suit(drift: Drift, variables: Sequence[str]) -> Sequence[str]:
+    """A drift that names no variables may take its width from an option, such as the side of a matrix."""
+    sizes = [size for value in drift.options().values() for size in _sizes(plain(value))]
+    doubled = [2 * size for size in sizes]  # a position and a velocity for each
+    for width in dict.fromkeys([len(drift._columns or variables), *sizes, *doubled]):
+        if 0 < width <= _WIDEST:
+            states = usual_states(width)
+            with suppress(Exception):
+                _rates(drift, np.ones(len(states)), states)
+                return variables if width == len(variables) else [f"x{j}" for j in range(width)]
+    return variables
+
+
+def _sizes(value: object) -> Iterator[int]:
+    if type(value) is int:
+        yield value
+    while isinstance(value, list | dict) and value:
+        yield len(value)
+        value = next(iter(value))
 
 
 def _rates(drift: Drift, times: Floats, states: Floats) -> Floats:

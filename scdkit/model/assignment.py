@@ -1,0 +1,92 @@
+"""Which column stands for each of a drift's variables."""
+
+from collections.abc import Iterator, Sequence
+
+from scdkit.errors import OptionError
+from scdkit.interfaces.drift import Drift
+from scdkit.phrases import listed
+from scdkit.series.names import column_index, find_column, loosely, matching
+
+_SHORTEST_TELLING_NAME = 3  # a shorter one is part of many names by chance
+
+
+def assign_columns(drift: Drift, names: Sequence[str], label: str) -> tuple[list[int], list[int]]:
+    """The column of each variable, and the variables that got theirs by position."""
+    variables = list(drift.variables)
+    if drift._columns is not None:
+        columns = [column_index(column, names, "column in on=[...]:") for column in drift._columns]
+        if len(set(columns)) != len(columns) or len(columns) != (len(variables) or len(columns)):
+            raise OptionError(f"on=[...] of {label} needs a different column for each of: {listed(variables, 30)}.")
+        return columns, []
+    if not variables:
+        return list(range(len(names))), []
+    named = _named_columns(drift, names)
+    unnamed = [index for index in range(len(variables)) if index not in named]
+    if unnamed:
+        _require_positions_allowed(drift, names, label, [variables[index] for index in unnamed])
+    spare = (column for column in range(len(names)) if column not in named.values())
+    return [named[index] if index in named else next(spare) for index in range(len(variables))], unnamed
+
+
+def _named_columns(drift: Drift, names: Sequence[str]) -> dict[int, int]:
+    """Exact names take their columns first, since `x` and `X` may both be variables. No column is taken twice."""
+    wishes = list(enumerate(drift.variables))
+    wishes += [(index, drift.aliases[variable]) for index, variable in wishes if variable in drift.aliases]
+    named: dict[int, int] = {}
+    for index, wish in sorted(wishes, key=lambda pair: pair[1] not in names):
+        if index in named:
+            continue
+        spare = [column for column in range(len(names)) if column not in named.values()]
+        spare_names = [names[column] for column in spare]
+        candidates = [spare[found] for found in matching(wish, spare_names)]
+        if len(candidates) > 1 and index in candidates:
+            continue  # its position may settle it
+        if (found := find_column(wish, spare_names, "column for the drift's variable")) is not None:
+            named[index] = spare[found]
+    return named
+
+
+def _require_positions_allowed(drift: Drift, names: Sequence[str], label: str, unnamed: list[str]) -> None:
+    count, variables = len(drift.variables), listed(drift.variables, 30)
+    nameless = all(name == f"x{column}" for column, name in enumerate(names))
+    if drift.needs_names and not (nameless and len(unnamed) == count <= len(names)):
+        lacking = [f"{each} ({drift.aliases[each]})" if each in drift.aliases else each for each in unnamed]
+        raise OptionError(
+            f"The data has no column for {listed(lacking, 30)}, which the drift {label} needs. Its columns are "
+            f"{listed(names, 30)}. Rename them, or choose one for each of {variables} with on=[...]."
+        )
+    if drift.inputs and not drift.needs_names:  # a parameter left without a value must not pass for the next column
+        raise OptionError(
+            f"The drift {label} has no value for {listed(drift.inputs, 30)}, and its variables ({variables}) are not "
+            f"all among the columns ({listed(names, 30)}). "
+            "Give each parameter a value, or choose the columns with on=[...]."
+        )
+    if count > len(names):
+        raise OptionError(
+            f"The drift {label} has {count} variables ({variables}), but the data has {len(names)} columns."
+        )
+
+
+def position_cautions(
+    variables: Sequence[str], names: Sequence[str], columns: Sequence[int], positional: Sequence[int]
+) -> Iterator[str]:
+    """Doubts about columns that were taken by position although names seem to matter."""
+    if 0 < len(positional) < len(variables):
+        taken = listed([f"{variables[index]} = {names[columns[index]]!r}" for index in positional])
+        yield (
+            f"Only some of the drift's variables name a column. The others took the remaining columns by position: "
+            f"{taken}. Choose the columns with on=[...]."
+        )
+        return
+    for index in positional:
+        variable, own = variables[index], names[columns[index]]
+        if alike := [name for name in names if name != own and _resemble(variable, name)]:
+            yield (
+                f"The drift's variable {variable!r} was given column {own!r}, by position, though {alike[0]!r} "
+                "resembles its name. Choose the columns with on=[...]."
+            )
+
+
+def _resemble(variable: str, name: str) -> bool:
+    shorter, longer = sorted([loosely(variable), loosely(name)], key=len)
+    return bool(matching(variable, [name])) or (len(shorter) >= _SHORTEST_TELLING_NAME and shorter in longer)
