@@ -1,12 +1,15 @@
 """One-step quasi-likelihood: each step is predicted from its own start, and weighted by its noise variance."""
 
+from contextlib import suppress
 from dataclasses import dataclass
 from functools import partial
 
 import numpy as np
 
 from scdkit.arrays import Floats
+from scdkit.errors import PluginError
 from scdkit.fitting.descent import Descent, descend, natural_units
+from scdkit.fitting.innovations import Innovations
 from scdkit.fitting.parameters import Parameters
 from scdkit.model.placement import PlacedDrift, Scheme
 from scdkit.progress import progress
@@ -14,7 +17,7 @@ from scdkit.series.steps import Steps, some_steps
 
 _ROUNDS = 10
 _SETTLED = 0.01  # gain in log-likelihood for each parameter
-_CLEARLY_LIKELIER = 5.0
+CLEARLY_LIKELIER = 5.0
 _MOST_SUBSTEPS = 64
 _NOISELESS = 1e-6  # the least noise assumed, as a share of a step's change
 _RESTARTS, _MOST_RESTARTED_PARAMETERS, _RESTART_STEPS = 8, 12, 1000
@@ -24,9 +27,12 @@ _RESTARTS, _MOST_RESTARTED_PARAMETERS, _RESTART_STEPS = 8, 12, 1000
 class OneStepFit:
     descent: Descent
     scheme: Scheme
-    log_likelihood: float
-    variances: Floats
+    innovations: Innovations
     units: Floats
+
+    @property
+    def log_likelihood(self) -> float:
+        return float(self.innovations.log_likelihoods().sum())
 
 
 def fit_one_step(parameters: Parameters, steps: Steps) -> OneStepFit:
@@ -38,20 +44,37 @@ def fit_one_step(parameters: Parameters, steps: Steps) -> OneStepFit:
         first.require_finite(first.rates(steps.times, steps.start), steps.times, "Give other starting values.")
         euler = _reweighted(parameters, steps, start, "euler", 1)
         advance()
-        substeps = _substeps(parameters.drift_at(euler.descent.values), steps, euler.variances)
+        variances = euler.innovations.variances / steps.durations[:, None]
+        substeps = _substeps(parameters.drift_at(euler.descent.values), steps, variances)
         if substeps is None:
             return euler
         flow = _reweighted(parameters, steps, euler.descent.values, "rk4", substeps)
-    return flow if flow.log_likelihood > euler.log_likelihood - _CLEARLY_LIKELIER else euler
+    return flow if flow.log_likelihood > euler.log_likelihood - CLEARLY_LIKELIER else euler
+
+
+def rough_likelihood(parameters: Parameters, steps: Steps) -> float:
+    """That of one quick unweighted fit of Euler steps: enough to tell which order of the columns deserves a try."""
+    steps, columns = _thinned(steps), parameters.placed.columns
+    misfit = partial(_misfit, steps, "euler", 1, _typical_changes(steps, columns))
+    with np.errstate(all="ignore"), suppress(PluginError):  # a drift may refuse other columns
+        units = natural_units(misfit, parameters, parameters.start)
+        values = descend(misfit, parameters, parameters.start, units, budget=15, tolerance=1e-3).values
+        squares = (misfit(parameters.drift_at(values)) ** 2).mean(axis=0) + _NOISELESS**2
+        return float(np.nan_to_num(-len(steps) / 2 * np.log(squares).sum(), nan=-np.inf))
+    return -np.inf
 
 
 def _thinned(steps: Steps) -> Steps:
     return some_steps(steps, slice(None, None, -(-len(steps) // _RESTART_STEPS)))
 
 
-def _misfit(steps: Steps, scheme: Scheme, substeps: int, deviations: Floats | float, drift: PlacedDrift) -> Floats:
+def _errors(steps: Steps, scheme: Scheme, substeps: int, drift: PlacedDrift) -> Floats:
     missed = steps.end - steps.start - drift.change(steps.times, steps.start, steps.durations, scheme, substeps)
-    scaled: Floats = missed[:, drift.columns] / np.sqrt(steps.durations)[:, None] / deviations
+    return missed[:, drift.columns]
+
+
+def _misfit(steps: Steps, scheme: Scheme, substeps: int, deviations: Floats | float, drift: PlacedDrift) -> Floats:
+    scaled: Floats = _errors(steps, scheme, substeps, drift) / np.sqrt(steps.durations)[:, None] / deviations
     return scaled
 
 
@@ -86,18 +109,29 @@ def _reweighted(parameters: Parameters, steps: Steps, values: Floats, scheme: Sc
     drift = parameters.drift_at(values)
     typical = _typical_changes(steps, drift.columns)
     units = natural_units(partial(_misfit, _thinned(steps), "euler", 1, typical), parameters, values)
-    changes = (steps.end - steps.start)[:, drift.columns] / np.sqrt(steps.durations)[:, None] / typical
-    floors, previous = _NOISELESS**2 * (changes**2 + _NOISELESS**2), -np.inf
+    previous = -np.inf
     for _ in range(_ROUNDS):
-        residuals = _misfit(steps, scheme, substeps, typical, parameters.drift_at(values))
-        variances = _variances(residuals**2 + floors, steps.start) * typical**2
-        misfit = partial(_misfit, steps, scheme, substeps, np.sqrt(variances))
+        errors = _errors(steps, scheme, substeps, parameters.drift_at(values))
+        variances = _weighed(errors, steps, drift.columns).variances
+        misfit = partial(_misfit, steps, scheme, substeps, np.sqrt(variances / steps.durations[:, None]))
         descent = descend(misfit, parameters, values, units, tolerance=1e-8)
         values, likelihood = descent.values, -descent.cost - float(np.log(variances).sum()) / 2
         if not likelihood > previous + _SETTLED * len(values):
             break
         previous = likelihood
-    return OneStepFit(descent, scheme, likelihood, variances, units)
+    errors = _errors(steps, scheme, substeps, parameters.drift_at(values))
+    return OneStepFit(descent, scheme, Innovations(errors, variances, steps.durations), units)
+
+
+def without_drift(steps: Steps, columns: list[int]) -> Innovations:
+    """The innovations of a model that expects no change."""
+    return _weighed((steps.end - steps.start)[:, columns], steps, columns)
+
+
+def _weighed(errors: Floats, steps: Steps, columns: list[int]) -> Innovations:
+    scales = _typical_changes(steps, columns) ** 2 * steps.durations[:, None]
+    floors = _NOISELESS**2 * ((steps.end - steps.start)[:, columns] ** 2 / scales + _NOISELESS**2)
+    return Innovations(errors, _variances(errors**2 / scales + floors, steps.start) * scales, steps.durations)
 
 
 def _variances(squares: Floats, states: Floats) -> Floats:

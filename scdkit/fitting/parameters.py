@@ -1,9 +1,11 @@
 """A drift's real-valued options as one vector, with bounds."""
 
 import copy
+import inspect
 import math
 import typing
 from collections.abc import Iterable, Iterator, Mapping
+from contextlib import suppress
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -12,11 +14,14 @@ import numpy as np
 
 from scdkit.arrays import Floats
 from scdkit.errors import OptionError, unknown
+from scdkit.interfaces.drift import Drift
 from scdkit.model.placement import PlacedDrift
+from scdkit.registry.function_drift import FunctionDrift
 from scdkit.registry.options import parameters_of
 
 Bounds = Mapping[str, tuple[float | None, float | None]]
 Fixed = Iterable[str] | Mapping[str, float]
+_NEARLY_ZERO = 1e-9
 
 
 @dataclass(frozen=True)
@@ -40,27 +45,32 @@ class Parameter:
 class Parameters:
     """The numbers to fit, and the drift that any values of them make."""
 
-    def __init__(self, placed: PlacedDrift, bounds: Bounds, fixed: Fixed) -> None:
-        self._placed, self._arrays = placed, _real_options(placed)
+    def __init__(self, placed: PlacedDrift, bounds: Bounds, fixed: Fixed, free: Iterable[str] | None = None) -> None:
+        self.placed, self._arrays = placed, _real_options(placed.drift, len(placed.columns))
         if not self._arrays:
             raise OptionError(
                 f"The drift {placed.label} has no parameters to fit. Choose one that has, such as linear or "
                 'equations("dx = -a*x", a=1), or do not ask for a fit.'
             )
         every = list(self._entries())
-        values = fixed if isinstance(fixed, Mapping) else dict.fromkeys([fixed] if isinstance(fixed, str) else fixed)
-        for name in (*bounds, *values):
+        values = fixed if isinstance(fixed, Mapping) else dict.fromkeys(_names(fixed))
+        chosen = list(self._arrays) if free is None else _names(free)
+        for name in (*bounds, *values, *chosen):
             if not any(parameter.goes_by(name) for parameter in every):
                 raise OptionError(unknown(f"{placed.label} parameter", name, (each.name for each in every)))
         self.free: list[Parameter] = []
+        changed = set()
         for parameter in every:
             held = [value for name, value in values.items() if parameter.goes_by(name)]
-            if not held:
+            if not held and any(map(parameter.goes_by, chosen)):
                 self.free.append(_narrowed(parameter, bounds))
-            elif held[-1] is not None:
+                changed.add(parameter.option)
+            elif held and held[-1] is not None:
                 self._arrays[parameter.option][parameter.index] = _held_value(parameter, held[-1])
+                changed.add(parameter.option)
         if not self.free:
             raise OptionError(f"Every parameter of {placed.label} is fixed, so there is nothing to fit. Free one.")
+        self._arrays = {option: array for option, array in self._arrays.items() if option in changed}
         self.names = [parameter.name for parameter in self.free]
         self.low: Floats = np.array([parameter.low for parameter in self.free])
         self.high: Floats = np.array([parameter.high for parameter in self.free])
@@ -68,7 +78,7 @@ class Parameters:
 
     def _entries(self) -> Iterator[Parameter]:
         for option, array in self._arrays.items():
-            low, high = _declared_bounds(_annotation(type(self._placed.drift), option))
+            low, high = _declared_bounds(_annotation(self.placed.drift, option))
             for index in np.ndindex(array.shape):
                 yield Parameter(option, index, float(array[index]), low, high)
 
@@ -79,14 +89,40 @@ class Parameters:
         arrays = {option: array.copy() for option, array in self._arrays.items()}
         for parameter, value in zip(self.free, values, strict=True):
             arrays[parameter.option][parameter.index] = value
-        given, placed = self._placed.drift.options(), copy.copy(self._placed)
+        given, placed = self.placed.drift.options(), copy.copy(self.placed)
         placed.drift = placed.drift.with_options(
             **{name: array if isinstance(given[name], np.ndarray) else array.tolist() for name, array in arrays.items()}
         )
         return placed
 
+    def on(self, columns: Iterable[int]) -> "Parameters":
+        """The same parameters, of the drift on other columns."""
+        moved, names = copy.copy(self), self.placed.names
+        moved.placed = PlacedDrift(self.placed.drift.on(*(names[column] for column in columns)), names)
+        return moved
 
-def _annotation(cls: type, option: str) -> Any:
+    def generic_drift(self, values: Floats) -> PlacedDrift:
+        """The drift near these values, with no term switched off by a parameter that happens to be zero."""
+        with suppress(ValueError):  # the drift's constructor has rules of its own
+            return self.drift_at(self.clip(np.where(np.abs(values) < _NEARLY_ZERO, 0.1, values)))
+        return self.drift_at(values)
+
+
+def has_parameters(drift: Drift) -> bool:
+    """Whether `fit_drift` would find anything to estimate."""
+    return bool(_real_options(drift, 1))
+
+
+def _names(given: Iterable[str]) -> list[str]:
+    return [given] if isinstance(given, str) else list(given)
+
+
+def _annotation(drift: Drift, option: str) -> Any:
+    if isinstance(drift, FunctionDrift):  # in f(t, x, k=1), nobody means k to be a whole number
+        declared = drift.keywords[option].annotation if option in drift.keywords else Any
+        typed = isinstance(drift.options()[option], np.ndarray)
+        return declared if declared is not inspect.Parameter.empty or typed else float
+    cls: type = type(drift)
     signature = parameters_of(cls)
     parameter = signature.get(option) or next(each for each in signature.values() if each.kind is each.VAR_KEYWORD)
     if parameter.annotation is not parameter.empty:
@@ -101,14 +137,14 @@ def _parts(annotation: Any) -> Iterator[Any]:
         yield from _parts(part)
 
 
-def _real_options(placed: PlacedDrift) -> dict[str, Floats]:
+def _real_options(drift: Drift, width: int) -> dict[str, Floats]:
     """Options that hold real numbers. If there are none, unset vectors and matrices of floats start at zero."""
     given, unset = {}, {}
-    for option, value in placed.drift.options().items():
-        parts = list(_parts(_annotation(type(placed.drift), option)))
+    for option, value in drift.options().items():
+        parts = list(_parts(_annotation(drift, option)))
         if value is None:
             if float in parts and (depth := sum(map(_is_container, parts))):
-                unset[option] = np.zeros((len(placed.columns),) * depth)
+                unset[option] = np.zeros((width,) * depth)
             continue
         try:
             array = np.array(value)

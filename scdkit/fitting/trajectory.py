@@ -59,9 +59,7 @@ class Run:
         return (solution - observed)[~np.isnan(observed)]
 
 
-def fit_trajectories(parameters: Parameters, series: TimeSeries, guess: Floats, units: Floats) -> tuple[Descent, float]:
-    """The fit, and the share of the data's variance that its solution explains."""
-    runs = _runs(series, parameters.drift_at(guess))
+def fit_trajectories(parameters: Parameters, runs: list[Run], guess: Floats, units: Floats) -> Descent:
     observed = np.concatenate([run.observed for run in runs])
     variation = float(np.nansum((observed - np.nanmean(observed, axis=0)) ** 2)) or 1.0
     misfit = partial(_misfit, runs, np.sqrt(variation))
@@ -82,13 +80,24 @@ def fit_trajectories(parameters: Parameters, series: TimeSeries, guess: Floats, 
             "The drift's solution diverges, or is too stiff to follow, for every value that was tried. "
             "Use the fitting method quasi_likelihood, or give bounds."
         )
-    return best, 1 - 2 * best.cost
+    return best
 
 
-def _runs(series: TimeSeries, drift: PlacedDrift) -> list[Run]:
-    steps, cuts = series.steps(), np.cumsum(series.lengths)[:-1]
-    rates = drift.rates(steps.times, steps.start)
-    moved = [column for column in drift.columns if rates[:, column].any()] or drift.columns
+def explained_shares(runs: list[Run], drift: PlacedDrift) -> dict[str, float]:
+    """For each column that the drift moves and that varies, the share of its variance that the solution explains."""
+    observed = np.concatenate([run.observed for run in runs])
+    errors = np.zeros_like(observed)
+    errors[~np.isnan(observed)] = _misfit(runs, 1.0, 1, drift)
+    variations = np.nansum((observed - np.nanmean(observed, axis=0)) ** 2, axis=0)
+    return {
+        drift.names[column]: max(float(1 - left / variation), 0.0)
+        for column, left, variation in zip(runs[0].moved, (errors**2).sum(axis=0), variations, strict=True)
+        if variation > 0
+    }
+
+
+def runs_of(series: TimeSeries, drift: PlacedDrift, moved: list[int]) -> list[Run]:
+    cuts = np.cumsum(series.lengths)[:-1]
     inputs, runs = [column for column in drift.columns if column not in moved], []
     for times, values in zip(np.split(series.times, cuts), np.split(series.values, cuts), strict=True):
         complete = np.flatnonzero(~np.isnan(values[:, drift.columns]).any(axis=1))

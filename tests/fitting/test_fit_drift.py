@@ -10,6 +10,7 @@ from scipy.linalg import expm
 
 import scdkit
 from scdkit import DataError, OptionError, TimeSeries, fit_drift
+from scdkit.fitting.parameters import has_parameters
 
 METHODS = ["quasi_likelihood", "trajectory"]
 PREDATION = {"a": 0.55, "b": 0.028, "c": 0.024, "d": 0.8}
@@ -128,7 +129,8 @@ def test_fixed_and_bounded_parameters():
     held = fit_drift(epidemic(), "sir(gamma=0.07)", dt=1, fixed=["gamma"])
     assert held.parameters == pytest.approx({"beta": 0.11}, rel=1e-4)
     assert fit_drift(epidemic(), "sir", dt=1, fixed={"gamma": 0.05}).drift.gamma == 0.05
-    bounded = fit_drift(epidemic(), "sir", dt=1, bounds={"beta": (None, 0.1)})
+    with pytest.warns(scdkit.ScdkitWarning, match="on a bound for beta"):
+        bounded = fit_drift(epidemic(), "sir", dt=1, bounds={"beta": (None, 0.1)})
     assert bounded.parameters["beta"] == pytest.approx(0.1)
     assert "on a bound for beta" in bounded.notes[1]
     entries = fit_drift(predation(), "linear", dt=1, fixed=["offset", "matrix[0]", "matrix[1][1]"]).parameters
@@ -174,6 +176,8 @@ def test_constant_data_gives_finite_values(method):
         (lambda t, x: -x, {}, "no parameters to fit"),
         ("sir", {"method": "trajectories"}, "Did you mean 'trajectory'"),
         ("sir", {"fixed": ["gama"]}, "Did you mean 'gamma'"),
+        ("sir", {"free": ["bta"]}, "Did you mean 'beta'"),
+        ("sir", {"free": []}, "nothing to fit"),
         ("sir", {"fixed": ["beta", "gamma"]}, "nothing to fit"),
         ("sir", {"fixed": {"beta": -1}}, "between 0 and inf"),
         ("sir", {"bounds": {"beta": (2, 1)}}, "low < high"),
@@ -196,3 +200,65 @@ def test_size_limits():
 def test_a_drift_that_is_nowhere_finite_is_named():
     with pytest.raises(scdkit.ScdkitError, match="gives NaN"):
         fit_drift(-epidemic()[:, :1], 'equations("dx = a*sqrt(x)", a=1)', dt=1)
+
+
+def test_only_the_free_parameters_move():
+    fit = fit_drift(predation(), "lotka_volterra(b=0.028, c=0.024)", dt=1, free=["a", "d"])
+    assert fit.parameters == pytest.approx({"a": 0.55, "d": 0.8}, rel=1e-3)
+    assert (fit.drift.b, fit.drift.c) == (0.028, 0.024)
+
+
+@pytest.mark.parametrize(
+    ("drift", "has"),
+    [("zero", False), ("linear", True), ("equations('dx = -x')", False), (lambda t, x, k=1: -k * x, True)],
+)
+def test_whether_a_drift_has_parameters(drift, has):
+    assert has_parameters(scdkit.create("drift", drift)) is has
+
+
+def test_a_functions_keywords_are_fitted_on_chosen_columns():
+    def rates(y, t, a=1, rates=(1, 1), d=1.0, species: int = 2, label="predation"):
+        return [y[0] * (a - rates[0] * y[1]), y[1] * (rates[1] * y[0] - d)][:species]
+
+    frame = pd.DataFrame(predation(), columns=["hare", "lynx"]).assign(snow=1.0)[["snow", "lynx", "hare"]]
+    fit = fit_drift(frame, scdkit.create("drift", rates).on("hare", "lynx"), dt=1)
+    assert fit.parameters == pytest.approx({"a": 0.55, "rates[0]": 0.028, "rates[1]": 0.024, "d": 0.8}, rel=1e-3)
+
+
+@pytest.mark.parametrize("method", METHODS)
+def test_a_clearly_better_order_of_the_columns_is_used_and_named(method):
+    frame = pd.DataFrame(epidemic(), columns=["well", "ill", "gone"])[["gone", "well", "ill"]]
+    fit = fit_drift(frame, "sir", dt=1, method=method)
+    assert (fit.mapping, fit.mapped_by) == ({"S": "well", "I": "ill", "R": "gone"}, "fit")
+    assert fit.parameters == pytest.approx({"beta": 0.11, "gamma": 0.07}, rel=1e-3)
+    assert "S = 'well'" in fit.notes[1]
+    assert not fit.warnings
+
+
+def test_columns_that_the_user_chose_are_never_reordered():
+    with pytest.warns(scdkit.ScdkitWarning):
+        fit = fit_drift(predation(), "lotka_volterra(on=[1, 0])", dt=1)
+    assert (fit.mapping, fit.mapped_by) == ({"prey": "x1", "predator": "x0"}, "on")
+    assert "explains nothing" in fit.warnings[0]
+    assert "on a bound" in fit.warnings[1]
+
+
+def test_the_lynx_is_the_predator(shared):
+    fit = fit_drift(shared / "data/ecology/hudson-bay-lynx-hare.csv", "lotka_volterra")
+    assert fit.mapping == {"prey": "Hare", "predator": "Lynx"}
+    assert fit.parameters == pytest.approx({"a": 0.55, "b": 0.026, "c": 0.026, "d": 0.93}, rel=0.1)
+    assert not fit.warnings
+
+
+def test_the_share_explained_is_given_for_each_variable():
+    times = np.linspace(0, 5, 200)
+    values = np.column_stack([100 * np.exp(-times), 1 + times + 2 * np.sin(9 * times)])
+    drift = 'equations("dx0 = -a*x0; dx1 = b", a=2, b=0)'
+    fit = fit_drift(values, drift, t=times, method="trajectory")
+    left = values[:, 1] - 1 - fit.parameters["b"] * times
+    assert fit.explained == pytest.approx({"x0": 1, "x1": 1 - np.mean(left**2) / values[:, 1].var()}, abs=1e-4)
+    assert f"100% for x0, {fit.explained['x1']:.0%} for x1" in fit.notes[0]
+    fit = fit_drift(values, drift, t=times)
+    changes = np.diff(values[:, 1])
+    share = 1 - np.sum((changes - fit.parameters["b"] * times[1]) ** 2) / np.sum(changes**2)
+    assert fit.explained == pytest.approx({"x0": 1, "x1": max(share, 0)}, abs=1e-4)
