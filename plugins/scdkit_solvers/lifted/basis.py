@@ -21,10 +21,10 @@ class Basis:
     its small changes it would otherwise need huge coefficients that cancel. Constant features are left out.
     """
 
-    def __init__(self, problem: Problem) -> None:
+    def __init__(self, problem: Problem, steps: Ints) -> None:
         described = []
         for index in np.flatnonzero(problem.allowed.any(axis=0)):
-            values = problem.features[:, index]
+            values = problem.features[steps, index]
             mean = values.mean()
             size, spread = _root_mean_square(values), _root_mean_square(values - mean)
             if spread > _CONSTANT * size:
@@ -37,9 +37,9 @@ class Basis:
         self.features: Ints = features.astype(np.int64)
         self.centres: Floats = centres
         self.scales: Floats = scales
-        self.values: Floats = np.ones((len(features), len(problem.features)))
+        self.values: Floats = np.ones((len(features), len(steps)))
         for out, index, centre, scale in zip(self.values[:-1], self.features, centres, scales, strict=False):
-            out[:] = (problem.features[:, index] - centre) / scale
+            out[:] = (problem.features[steps, index] - centre) / scale
         self.depends: Bools = np.pad(problem.depends, ((0, 1), (0, 0)))[self.features]
         self.allowed: Bools = np.pad(problem.allowed, ((0, 0), (0, 1)), constant_values=True)[:, self.features]
         self.feature_count = problem.features.shape[1]

@@ -85,8 +85,8 @@ class CandidateFinder:
         for _ in range(_ADAPTATIONS):
             sample, leaders = search.sample, search.plausible(np.inf)[1][:_LEADERS]
             squares = standardised_squares(sample, leaders[0])
-            degrees = degrees_of_freedom(squares)
-            weight = min(sample.weight, 1 / persistence(squares, degrees))
+            degrees = degrees_of_freedom(squares, self.residuals.weights)
+            weight = min(sample.weight, 1 / persistence(squares, self.residuals.weights, degrees))
             if abs(1 / degrees - 1 / sample.degrees) < _NOTABLE_TAILS and weight > _NOTABLE_WEIGHT * sample.weight:
                 break
             adapted = sample._replace(degrees=degrees, weight=weight)
@@ -97,7 +97,7 @@ class CandidateFinder:
         """A pool that holds the best fit and its rivals, and that fit as a start."""
         attempts = []
         for attempt in range(_ATTEMPTS):
-            attempts.append(self._widen(screen.pool(self.residuals.squares, self.allowed, attempt), attempt))
+            attempts.append(self._widen(screen.pool(self.residuals, self.allowed, attempt), attempt))
             _, pool, best = max(attempts, key=itemgetter(0))
             if log_moving_floor_of(best) < _HIGH_MOVING_FLOOR:
                 break

@@ -29,7 +29,7 @@ class FittedNoise:
 
     coefficients: Floats
     standard_errors: Floats
-    floor: Floats  # for each step
+    floor: Floats  # for each step that has a residual
 
 
 def rival_groups(posterior: SupportPosterior) -> Iterator[Ints]:
@@ -80,12 +80,14 @@ def final_model(candidates: Candidates, start: Floats, basis: Basis, residuals: 
     sample = residuals.sample(basis.values[columns], candidates.degrees, candidates.weight)
     transform, n = basis.to_features(columns), len(sample.squares)
     if not basis.depends[columns].any():  # with no cause, the floors would only take a share of the intercept
-        relative_error = sample.squares.std() / sample.squares.mean() / np.sqrt(4 * n * sample.weight)
-        intercept = transform[:, 0] * residuals.root_mean_square
-        return FittedNoise(intercept, intercept * relative_error, np.zeros(n))
+        variance, error = residuals.constant, residuals.constant_error() / np.sqrt(sample.weight)
+        intercept = np.append(np.zeros(basis.feature_count), residuals.scale)
+        # This difference is error / (2 √variance) where that is small, and stays finite where the variance is 0.
+        spread = np.sqrt(variance + error) - np.sqrt(variance)
+        return FittedNoise(intercept * np.sqrt(variance), intercept * spread, np.zeros(n))
     _, covariance = fit(sample, np.arange(len(support)), parameters, workspace_for(len(support), n), -np.inf)
     # The amplitude is reported as a standard deviation, which under heavy tails exceeds the t's scale.
-    unit = residuals.scale * np.sqrt(standardised_squares(sample, parameters).mean())
+    unit = residuals.scale * np.sqrt(np.average(standardised_squares(sample, parameters), weights=residuals.weights))
     errors = np.sqrt(np.abs((transform @ coefficient_covariance(covariance) * transform).sum(axis=1)))
     coefficients = unit * transform @ coefficients_of(parameters)
     return FittedNoise(coefficients, unit * errors, unit**2 * floor_of(sample, parameters))

@@ -11,7 +11,7 @@ from scdkit_solvers.lifted.averaging import SupportPosterior, edge_probabilities
 from scdkit_solvers.lifted.basis import Basis
 from scdkit_solvers.lifted.candidates import NARROW, CandidateFinder
 from scdkit_solvers.lifted.decision import chosen_parameters, final_model, rival_groups
-from scdkit_solvers.lifted.scaling import ScaledResiduals
+from scdkit_solvers.lifted.scaling import ScaledResiduals, observed_steps
 from scdkit_solvers.lifted.screening import Screen
 
 _NOTABLE_DISCOUNT = 1.5  # a smaller one changes few edges, and gets no note
@@ -32,7 +32,7 @@ def load_kernels() -> None:
         allowed=ones,
         required=~ones,
     )
-    basis = Basis(problem)
+    basis = Basis(problem, np.arange(20))
     with announcing_compilation():
         CandidateFinder(
             basis, ScaledResiduals(problem, 0), basis.allowed[0], problem.required[0], 0, threading.Event()
@@ -40,28 +40,37 @@ def load_kernels() -> None:
 
 
 def estimate(problem: Problem, threshold: float) -> Solution:
-    basis, (n, p) = Basis(problem), problem.residuals.shape
-    wide = basis.allowed.sum(axis=1) > NARROW
-    screen = Screen(basis.values) if wide.any() else None
+    n, p = problem.residuals.shape
+    full_basis = Basis(problem, np.arange(n))
+    full_screen = Screen(full_basis.values) if full_basis.allowed.sum(axis=1).max() > NARROW else None
+
+    def basis_for(residuals: ScaledResiduals) -> Basis:
+        return full_basis if len(residuals.steps) == n else Basis(problem, residuals.steps)
 
     def solve_row(i: int, stop: threading.Event) -> SupportPosterior | None:
-        if not problem.residuals[:, i].any():
+        if not problem.residuals[observed_steps(problem, i), i].any():
             return None
-        finder = CandidateFinder(
-            basis, ScaledResiduals(problem, i), basis.allowed[i], problem.required[i], problem.seed, stop
-        )
-        return SupportPosterior(finder.find(screen if wide[i] else None), basis, basis.allowed[i])
+        residuals = ScaledResiduals(problem, i)
+        basis, screen = basis_for(residuals), None
+        if basis.allowed[i].sum() > NARROW:
+            screen = full_screen if basis is full_basis else Screen(basis.values)
+        finder = CandidateFinder(basis, residuals, basis.allowed[i], problem.required[i], problem.seed, stop)
+        return SupportPosterior(finder.find(screen), basis, basis.allowed[i])
 
     rows = {i: row for i, row in enumerate(problem.map_rows(solve_row)) if row is not None}
     probabilities = edge_probabilities(rows, problem.required)
-    coefficients, errors = np.zeros((2, p, basis.feature_count + 1))
+    coefficients, errors = np.zeros((2, p, full_basis.feature_count + 1))
     floors, ambiguities = np.zeros((n, p), order="F"), []
     for i, posterior in rows.items():
         groups = list(rival_groups(posterior))
         ambiguities += [(i, posterior.causes[group].tolist()) for group in groups]
-        start = chosen_parameters(posterior, groups, threshold, basis)
-        model = final_model(posterior.candidates, start, basis, ScaledResiduals(problem, i))
-        coefficients[i], errors[i], floors[:, i] = model.coefficients, model.standard_errors, model.floor
+        residuals = ScaledResiduals(problem, i)
+        basis = basis_for(residuals)
+        model = final_model(
+            posterior.candidates, chosen_parameters(posterior, groups, threshold, basis), basis, residuals
+        )
+        coefficients[i], errors[i] = model.coefficients, model.standard_errors
+        floors[:, i] = np.interp(np.arange(n), residuals.steps, model.floor)
     return Solution(
         coefficients[:, :-1],
         standard_errors=errors[:, :-1],
@@ -76,7 +85,11 @@ def estimate(problem: Problem, threshold: float) -> Solution:
 
 def _notes(problem: Problem, rows: dict[int, SupportPosterior]) -> list[str]:
     names = problem.variables
-    noiseless = [name for i, name in enumerate(names) if i not in rows and problem.allowed[i].any()]
+    noiseless = [
+        name
+        for i, name in enumerate(names)
+        if i not in rows and problem.allowed[i].any() and len(observed_steps(problem, i))
+    ]
     discounted = [
         f"{names[i]} by {1 / row.candidates.weight:.1f}"
         for i, row in rows.items()

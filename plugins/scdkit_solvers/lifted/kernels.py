@@ -13,6 +13,7 @@ Ints = NDArray[np.int64]
 Bools = NDArray[np.bool_]
 
 _BLOCK = 512  # steps that stay in cache together; a product of as many mantissas cannot overflow
+_ROOT_HALF_BITS = int(np.sqrt(0.5).view(np.int64))
 
 
 @kernel
@@ -51,6 +52,20 @@ def log_sum(values: Floats) -> float:
             exponent += (block[k] >> 52) - 1023
             product *= np.int64((block[k] & 0xFFFFFFFFFFFFF) | 0x3FF0000000000000).view(np.float64)
         total += exponent * np.log(2.0) + np.log(product)
+    return total
+
+
+@kernel
+def weighted_log_sum(values: Floats, weights: Floats) -> float:
+    """`weights @ log(values)` for positive values, by `log m = 2 atanh((m - 1) / (m + 1))` on m in [√½, √2)."""
+    bits, total = values.view(np.int64), 0.0
+    for k in range(len(bits)):
+        exponent = (bits[k] - _ROOT_HALF_BITS) >> 52
+        mantissa = np.int64(bits[k] - (exponent << 52)).view(np.float64)
+        ratio = (mantissa - 1) / (mantissa + 1)
+        s = ratio * ratio  # under 0.03, so the series is good to 1e-12
+        series = 1 + s * (1 / 3 + s * (1 / 5 + s * (1 / 7 + s * (1 / 9 + s * (1 / 11 + s / 13)))))
+        total += weights[k] * (np.int32(exponent) * np.log(2.0) + 2 * ratio * series)
     return total
 
 

@@ -10,6 +10,7 @@ import numpy as np
 
 from scdkit_solvers.compiler import kernel
 from scdkit_solvers.lifted.kernels import Floats, add_scaled, cholesky, cholesky_solve, cross_products, multiply
+from scdkit_solvers.lifted.likelihood import Sample
 
 _TINY = 1e-30  # keeps a variance positive
 # The rest were chosen on simulations.
@@ -21,22 +22,35 @@ _DEAD = 1e-5  # squared size under which a column of L is dropped
 _MOST_STEPS = 4000  # this only finds basins, for which a thinned series is enough
 
 
-def lifted_path(features: Floats, squares: Floats, rng: np.random.Generator) -> Iterator[tuple[Floats, Floats]]:
+def lifted_path(sample: Sample, rng: np.random.Generator) -> Iterator[tuple[Floats, Floats]]:
     """From one random start, L and its standardised amplitudes `L φ / √v` at each positive penalty."""
-    stride = -(-len(squares) // _MOST_STEPS)
-    features, squares = np.ascontiguousarray(features[:, ::stride]), np.ascontiguousarray(squares[::stride])
+    stride = -(-len(sample.squares) // _MOST_STEPS)
+    features, squares, known, weights = (
+        np.ascontiguousarray(values[..., ::stride])
+        for values in (sample.features, sample.squares, sample.known, sample.step_weights)
+    )
     loadings = rng.normal(size=(_RANK, len(features))) / np.sqrt(_RANK * len(features))
     for penalty, iterations in _PATH:
-        amplitudes = lift(features, squares, loadings, penalty, iterations)
+        amplitudes = lift(features, squares, known, np.sqrt(weights), loadings, penalty, iterations)
         if penalty:
             yield loadings.copy(), amplitudes
 
 
 @kernel
-def lift(features: Floats, squares: Floats, loadings: Floats, penalty: float, iterations: int) -> Floats:
+def lift(
+    features: Floats,
+    squares: Floats,
+    known: Floats,
+    root_weights: Floats,
+    loadings: Floats,
+    penalty: float,
+    iterations: int,
+) -> Floats:
     """Improve `loadings` in place by a damped fixed point, whose reweighted penalty drives whole columns to zero.
 
     `Lᵀ ← (Σ φφᵀ/v + diag(penalty / ‖L_j‖²))⁻¹ (Σ r² φφᵀ/v²) Lᵀ`
+
+    The sums are weighted, and v includes the known variances. Either may be empty, as in a `Sample`.
     """
     (m, n), rank = features.shape, len(loadings)
     amplitudes, weighted, gram = np.zeros((rank, n)), np.zeros((m, n)), np.zeros((m, m))
@@ -55,6 +69,8 @@ def lift(features: Floats, squares: Floats, loadings: Floats, penalty: float, it
                     loadings[q, j] = 0.0
         for k in range(n):
             precision_root[k] = _SOFTENING * squares[k] + _TINY
+        for k in range(len(known)):
+            precision_root[k] += known[k]
         for q in range(rank):
             amplitude = amplitudes[q]
             amplitude.fill(0.0)
@@ -65,6 +81,8 @@ def lift(features: Floats, squares: Floats, loadings: Floats, penalty: float, it
         for k in range(n):
             precision_root[k] = 1 / np.sqrt(precision_root[k])
             misfit[k] = squares[k] * precision_root[k] ** 3
+        for k in range(len(root_weights)):
+            precision_root[k], misfit[k] = root_weights[k] * precision_root[k], root_weights[k] * misfit[k]
         for q in range(rank):
             amplitude, weights = amplitudes[q], misfit if iteration < iterations else precision_root
             for k in range(n):

@@ -1,8 +1,8 @@
 """The posterior density of one variable's parameters on a given support, with its gradient and curvature.
 
-A residual is Student's t with squared scale `v = (θ·φ)² + c₀ w₀ + c₁ w₁`. The two floors are fitted with θ: `w₀` is
-the recent mean square, which stands for the amplitude moving within a step, and `w₁` is constant. They also smooth the
-barriers at `θ·φ = 0`, by as much as the support's misfit calls for.
+A residual is Student's t with squared scale `v = (θ·φ)² + c₀ w₀ + c₁ w₁ + known`. The two floors are fitted with θ:
+`w₀` is the recent mean square, which stands for the amplitude moving within a step, and `w₁` is constant. They also
+smooth the barriers at `θ·φ = 0`, by as much as the support's misfit calls for.
 """
 
 from typing import NamedTuple
@@ -10,7 +10,17 @@ from typing import NamedTuple
 import numpy as np
 
 from scdkit_solvers.compiler import kernel
-from scdkit_solvers.lifted.kernels import Floats, Ints, add_scaled, cholesky, copy, cross_products, log_sum, multiply
+from scdkit_solvers.lifted.kernels import (
+    Floats,
+    Ints,
+    add_scaled,
+    cholesky,
+    copy,
+    cross_products,
+    log_sum,
+    multiply,
+    weighted_log_sum,
+)
 from scdkit_solvers.lifted.packing import FLOORS
 
 # Features and residuals have unit mean square, so these priors carry no units. All were chosen on simulations.
@@ -24,8 +34,10 @@ class Sample(NamedTuple):
     features: Floats  # (m, n)
     squares: Floats  # (n,), the squared residuals
     floor_shapes: Floats  # (FLOORS, n)
+    known: Floats  # (n,), variance beside the noise; empty for none
+    step_weights: Floats  # (n,), each above 0; empty for all 1
     degrees: float  # of freedom
-    weight: float  # of each step's evidence; under 1 where steps are not independent
+    weight: float  # of every step's evidence; under 1 where variance persists
 
 
 class Workspace(NamedTuple):
@@ -46,6 +58,12 @@ def workspace_for(size: int, steps: int) -> Workspace:
 
 
 @kernel
+def known_share(degrees: float) -> float:
+    """The squared scale of a Student's t whose variance is 1."""
+    return (degrees - 2) / degrees
+
+
+@kernel
 def log_posterior(sample: Sample, support: Ints, parameters: Floats, work: Workspace) -> float:
     """Up to a constant. `parameters` are packed over the support alone."""
     size, amplitude, variance, widened = len(support), work.amplitude, work.variance, work.spare
@@ -58,9 +76,15 @@ def log_posterior(sample: Sample, support: Ints, parameters: Floats, work: Works
     for q in range(FLOORS):
         add_scaled(np.exp(parameters[size + q]), sample.floor_shapes[q], variance)
         total -= ((parameters[size + q] - FLOOR_CENTRES[q]) / _FLOOR_SPREADS[q]) ** 2 / 2
+    if len(sample.known):
+        add_scaled(known_share(sample.degrees), sample.known, variance)
     copy(variance, widened)
     add_scaled(1 / sample.degrees, sample.squares, widened)
-    return total - sample.weight / 2 * ((sample.degrees + 1) * log_sum(widened) - sample.degrees * log_sum(variance))
+    if len(sample.step_weights):
+        wide, narrow = weighted_log_sum(widened, sample.step_weights), weighted_log_sum(variance, sample.step_weights)
+    else:
+        wide, narrow = log_sum(widened), log_sum(variance)
+    return total - sample.weight / 2 * ((sample.degrees + 1) * wide - sample.degrees * narrow)
 
 
 @kernel
@@ -80,6 +104,9 @@ def linearise(sample: Sample, support: Ints, parameters: Floats, work: Workspace
         share = information * (1 + working[k]) / 2
         inverse = 1 / (np.sqrt(share) * variance[k])
         working[k], spare[k] = weight * (working[k] - 1) / 2 * inverse * variance[k], share * inverse
+    for k in range(len(sample.step_weights)):
+        root = np.sqrt(sample.step_weights[k])
+        working[k], spare[k] = root * working[k], root * spare[k]
     for k in range(len(spare)):
         slope[k] = 2 * amplitude[k] * spare[k]
     for x in range(size):

@@ -20,25 +20,26 @@ _SIGNIFICANT = (2.0, 4.0)  # standard deviations between which the correction is
 _UNSEEN = 2.0  # the fit has absorbed the slowest swings, and blocks cannot show those longer than themselves
 
 
-def degrees_of_freedom(standardised_squares: Floats) -> float:
+def degrees_of_freedom(standardised_squares: Floats, weights: Floats) -> float:
     """Those of the Student's t that matches Geary's ratio, once it is significantly under the Gaussian's."""
-    ratio = np.sqrt(standardised_squares).mean() / np.sqrt(standardised_squares.mean())
-    if ratio > _GEARY[-1] - _HEAVY * _GEARY_ERROR / np.sqrt(len(standardised_squares)):
+    ratio = weights @ np.sqrt(standardised_squares) / np.sqrt(weights @ standardised_squares * weights.sum())
+    if ratio > _GEARY[-1] - _HEAVY * _GEARY_ERROR / np.sqrt(weights.sum()):
         return GAUSSIAN
     return float(np.interp(ratio, _GEARY, _DEGREES))
 
 
-def persistence(standardised_squares: Floats, degrees: float) -> float:
-    """How many steps carry the evidence of one independent step; 1 unless the residuals show dependence.
+def persistence(standardised_squares: Floats, weights: Floats, degrees: float) -> float:
+    """By how much evidence is overstated; 1 unless the residuals show more dependence than their weights allow for.
 
     Variance that persists and that no column explains correlates by chance with every slow column. It makes long
     blocks of the likelihood's scores vary more than independent steps would, and evidence is overstated by that ratio.
     """
     scores = standardised_squares / (degrees + standardised_squares)
-    n, spread = len(scores), scores.std()
+    scores -= weights @ scores / weights.sum()
+    n, spread = len(scores), np.sqrt(np.mean(weights * scores**2))
     if not spread or n < _FEWEST_BLOCKS * _SHORTEST_BLOCK:
         return 1.0
-    totals = np.concatenate([[0.0], np.cumsum((scores - scores.mean()) / spread)])
+    totals = np.concatenate([[0.0], np.cumsum(weights * scores / spread)])
     lengths = n // (_FEWEST_BLOCKS * 2 ** np.arange(int(np.log2(n / _FEWEST_BLOCKS / _SHORTEST_BLOCK)) + 1))
     ratios = np.array([np.mean((totals[size:] - totals[:-size]) ** 2) / (size * (1 - size / n)) for size in lengths])
     # The cube root of a chi-squared ratio is close to normal (Wilson and Hilferty).

@@ -27,8 +27,11 @@ def restarts_near(parameters: Floats) -> list[Floats]:
 
 def rounded_starts(sample: Sample, rng: np.random.Generator, count: int) -> list[Floats]:
     """The leading direction of each fit on `count` lifted paths, sparsest first, and then constant noise."""
-    path = [point for _ in range(count) for point in lifted_path(sample.features, sample.squares, rng)][::-1]
+    path = [point for _ in range(count) for point in lifted_path(sample, rng)][::-1]
     directions = np.linalg.eigh([amplitudes @ amplitudes.T for _, amplitudes in path])[1][:, :, -1]
     rounded = [direction @ loadings for direction, (loadings, _) in zip(directions, path, strict=True)]
-    constant = packed(np.append(np.zeros(len(sample.features) - 1), 1.0), FLOOR_CENTRES)
-    return [*(with_high_floors(coefficients) for coefficients in rounded if coefficients.any()), constant]
+    starts = [with_high_floors(coefficients) for coefficients in rounded if coefficients.any()]
+    starts.append(packed(np.append(np.zeros(len(sample.features) - 1), 1.0), FLOOR_CENTRES))
+    if len(sample.known):  # which may be all the variance that there is
+        starts.append(packed(np.zeros(len(sample.features)), FLOOR_CENTRES))
+    return starts

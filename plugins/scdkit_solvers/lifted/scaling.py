@@ -1,17 +1,20 @@
-"""One variable's residuals as the likelihood sees them: squared, free of units, with the shapes of the two floors."""
+"""One variable's residuals as the likelihood sees them: those that exist, squared, free of units, with their floors."""
 
 import numpy as np
 
 from scdkit import Problem
 from scdkit_solvers.compiler import kernel
-from scdkit_solvers.lifted.kernels import Floats
-from scdkit_solvers.lifted.likelihood import Sample
+from scdkit_solvers.lifted.kernels import Floats, Ints
+from scdkit_solvers.lifted.likelihood import Sample, known_share
 from scdkit_solvers.lifted.packing import coefficients_of, log_floors_of
 from scdkit_solvers.lifted.robustness import GAUSSIAN, OUTLYING
 
 _ROUNDING_DIVISOR = 6  # a difference of two values rounded to q has an error of variance q² / 6
 _MEAN_OVER_MEDIAN = 2  # of a squared normal, roughly
 _SMALLEST_SQUARE = 1e-60  # keeps the cubes of ratios finite
+# Squares that correlate by ρ between steps are each worth w = (1 - ρ) / (1 + ρ), and ρ^k is under 5% at k = 1.5/w.
+_OVERLAP_STEPS = 1.5
+_SCORING_STEPS = 20  # ample for one parameter
 # The rest were chosen on simulations.
 _MEMORY = 0.9  # of the recent mean square, from one step to the next
 _OFTEN_UNCHANGED = 0.01  # share of steps
@@ -19,37 +22,80 @@ _FIRST_STEPS = 11  # whose median starts the recent mean square
 _QUIET_ONE_IN = 10  # the constant floor is measured against the quietest tenth of the record
 
 
+def observed_steps(problem: Problem, row: int) -> Ints:
+    if problem.step_weights is None:
+        return np.arange(len(problem.residuals))
+    return np.flatnonzero(problem.step_weights[:, row])
+
+
 class ScaledResiduals:
-    """`squares` are in units of `scale²`, a mean square that single outliers do not move."""
+    """Squares and variances are in units of `scale²`, the mean square of the variable's own noise without outliers.
+
+    Attributes:
+        steps: Those that have a residual. Every other array is over these alone.
+        own_squares: What each square is expected to be without the known variance.
+        constant: The variance of the variable's own noise, were it constant.
+    """
 
     def __init__(self, problem: Problem, row: int) -> None:
-        residuals, changes = problem.residuals[:, row], np.abs(np.diff(problem.states[:, row]))
-        unit = np.abs(residuals).mean()
+        self.steps = steps = observed_steps(problem, row)
+        self.weights: Floats = np.ones(len(steps)) if problem.step_weights is None else problem.step_weights[steps, row]
+        residuals = problem.residuals[steps, row]
+        unit = np.average(np.abs(residuals), weights=self.weights)
         squares = (residuals / unit) ** 2
-        self.root_mean_square = float(unit * np.sqrt(squares.mean()))
+        constant = np.average(squares, weights=self.weights)
         # No change means a change too small to record. Taken at its word it would make the likelihood unbounded.
+        changes = np.abs(np.diff(problem.states[steps, row]))
         unchanged = np.flatnonzero(changes == 0)
         if _OFTEN_UNCHANGED * len(changes) < len(unchanged) < len(changes):
-            squares[unchanged] += (changes[changes > 0].min() / unit) ** 2 / (
-                _ROUNDING_DIVISOR * problem.durations[unchanged]
-            )
-        squares = np.maximum(squares, max(squares[squares > 0].min() / 4, _SMALLEST_SQUARE))
-        recent = _recent_mean(squares, _MEAN_OVER_MEDIAN * float(np.median(squares[:_FIRST_STEPS])))
+            resolution = changes[changes > 0].min() / unit
+            squares[unchanged] += resolution**2 / (_ROUNDING_DIVISOR * problem.durations[steps[unchanged]])
+        own = squares = np.maximum(squares, max(squares[squares > 0].min() / 4, _SMALLEST_SQUARE))
+        known = np.zeros(0)
+        if problem.known_variances is not None and problem.known_variances[steps, row].any():
+            known = problem.known_variances[steps, row] / unit**2
+            constant, detectable = _constant_variance(squares, known, self.weights)
+            share = 1 / (1 + known / max(constant, detectable))
+            own = share * (share * squares + known)
+        # Steps that overlap would let a square foretell itself.
+        delay = int(min(_OVERLAP_STEPS * (1 / self.weights.mean() - 1) + 0.5, len(steps)))
+        recent = _recent_mean(own, self.weights, _MEAN_OVER_MEDIAN * float(np.median(own[:_FIRST_STEPS])), delay)
         rank = len(recent) // _QUIET_ONE_IN
-        level, quiet = recent.mean(), np.partition(recent, rank)[rank]
-        self.scale = float(unit * np.sqrt(level))
-        self.squares: Floats = squares / level
+        level, quiet = np.average(recent, weights=self.weights), np.partition(recent, rank)[rank]
+        self.scale, self.constant = float(unit * np.sqrt(level)), float(constant / level)
+        self.own_squares: Floats = own / level
+        self._squares, self._known = squares / level, known / level
         self._floor_shapes: Floats = np.array([recent, np.full_like(recent, quiet)]) / level
 
     def sample(self, features: Floats, degrees: float = GAUSSIAN, weight: float = 1.0) -> Sample:
-        return Sample(features, self.squares, self._floor_shapes, degrees, weight)
+        step_weights = np.zeros(0) if (self.weights == 1).all() else self.weights
+        return Sample(features, self._squares, self._floor_shapes, self._known, step_weights, degrees, weight)
+
+    def constant_error(self) -> float:
+        """The sandwich standard error of `constant`."""
+        variances = self.constant + self._known if len(self._known) else self._squares.mean()
+        precisions = self.weights / variances**2
+        return float(np.sqrt(precisions @ (self._squares / variances - 1) ** 2) / precisions.sum())
+
+
+def _constant_variance(squares: Floats, known: Floats, weights: Floats) -> tuple[float, float]:
+    """The likeliest constant to add to the known variances, which may be 0, and its standard error."""
+    constant = error = _MEAN_OVER_MEDIAN * float(np.median(squares))
+    for _ in range(_SCORING_STEPS):
+        variances = max(constant, error) + known
+        precisions = weights / variances**2
+        constant = max(np.average(np.minimum(squares, OUTLYING * variances) - known, weights=precisions), 0.0)
+        error = min(np.sqrt(2 / precisions.sum()), variances.mean())
+    return constant, error
 
 
 @kernel
-def _recent_mean(squares: Floats, level: float) -> Floats:
+def _recent_mean(squares: Floats, weights: Floats, level: float, delay: int) -> Floats:
     means = np.zeros(len(squares))
     for k in range(len(squares)):
-        means[k], level = level, _MEMORY * level + (1 - _MEMORY) * min(squares[k], OUTLYING * level)
+        means[k] = level
+        if k >= delay:
+            level += (1 - _MEMORY) * weights[k - delay] * (min(squares[k - delay], OUTLYING * level) - level)
     return means
 
 
@@ -60,4 +106,6 @@ def floor_of(sample: Sample, parameters: Floats) -> Floats:
 
 def standardised_squares(sample: Sample, parameters: Floats) -> Floats:
     variances = (coefficients_of(parameters) @ sample.features) ** 2 + floor_of(sample, parameters)
+    if len(sample.known):
+        variances += known_share(sample.degrees) * sample.known
     return np.minimum(sample.squares / variances, OUTLYING)

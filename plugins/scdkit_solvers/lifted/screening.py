@@ -9,6 +9,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from scdkit_solvers.lifted.kernels import Bools, Floats, Ints
+from scdkit_solvers.lifted.scaling import ScaledResiduals
 
 _TINY = np.float32(1e-20)  # keeps a divisor positive
 # The rest were chosen on simulations.
@@ -22,7 +23,7 @@ _MOST_CANCELLED = 1e-4  # share of a direction's square that must survive a new 
 
 
 class Screen:
-    """What all rows share: the features, centred within blocks of each length."""
+    """What variables with the same steps share: the features, centred within blocks of each length."""
 
     def __init__(self, features: Floats) -> None:
         n = features.shape[1]
@@ -38,10 +39,11 @@ class Screen:
         sizes = np.abs(kept) - np.abs(kept).mean(axis=1, keepdims=True)
         self._sizes = (sizes / (np.linalg.norm(sizes, axis=1, keepdims=True) + _TINY)).astype(np.float32)
 
-    def pool(self, squares: Floats, allowed: Bools, attempt: int) -> Ints:
+    def pool(self, residuals: ScaledResiduals, allowed: Bools, attempt: int) -> Ints:
         """The direction grown from the feature ranked `attempt`, and some runners-up."""
-        sizes = np.sqrt(squares[self._steps]).astype(np.float32)
-        products = np.vstack([(blocks @ _relative(sizes, blocks.shape[2]))[:, :, 0] for blocks in self._blocks])
+        sizes = np.sqrt(residuals.own_squares[self._steps]).astype(np.float32)
+        weights = (residuals.weights[self._steps] / residuals.weights.mean()).astype(np.float32)
+        products = np.vstack([(b @ _relative(sizes, weights, b.shape[2]))[:, :, 0] for b in self._blocks])
         explained, barred = products**2 / self._squares, np.where(allowed, 0, -np.inf)
         alone = (explained / (explained.mean(axis=1, keepdims=True) + _BLOCK_DAMPING)).sum(axis=0) + barred
         spreads, direction = np.sqrt(self._squares.mean(axis=0)), np.zeros(len(allowed), np.float32)
@@ -59,11 +61,17 @@ class Screen:
             mixture, feature = np.unravel_index(scores.argmax(), scores.shape)
             direction[feature] += shares[mixture, 0, feature]
         # A feature that changes sign from step to step shows in no block's correlation, but in its own size.
-        rankings = (alone, scores.max(axis=0), self._sizes @ sizes + barred)
+        rankings = (
+            alone,
+            scores.max(axis=0),
+            self._sizes @ (weights * (sizes - np.average(sizes, weights=weights))) + barred,
+        )
         return np.union1d(np.flatnonzero(direction), [np.argsort(-ranking)[:_RUNNERS_UP] for ranking in rankings])
 
 
-def _relative(sizes: NDArray[np.float32], length: int) -> NDArray[np.float32]:
-    blocks = sizes.reshape(-1, length, 1)
-    relative: NDArray[np.float32] = blocks / (blocks.mean(axis=1, keepdims=True) + _TINY) - 1
+def _relative(sizes: NDArray[np.float32], weights: NDArray[np.float32], length: int) -> NDArray[np.float32]:
+    """Each size's weighted excess over its block's mean, as a share of that mean."""
+    sizes, weights = sizes.reshape(-1, length, 1), weights.reshape(-1, length, 1)
+    means = (weights * sizes).sum(axis=1, keepdims=True) / (weights.sum(axis=1, keepdims=True) + _TINY)
+    relative: NDArray[np.float32] = weights * (sizes / (means + _TINY) - 1)
     return relative

@@ -115,7 +115,8 @@ def advance(
             parameters[x] = full[_position(support, x, m)]
         hopeless = best - window - log_prior(prior, mask, len(support)) - len(support) - _CORRECTION_MARGIN
         integral, covariance = fit(sample, support, parameters, work, hopeless)
-        integral += floor_correction(work) if support[0] < m - 1 else 0.0  # the intercept alone is no claim
+        if mask & ~(1 << (m - 1)):  # the intercept alone is no claim
+            integral += floor_correction(work)
         score = score_of(prior, mask, support, integral, parameters, covariance)
         fits, failures = fits - 1, failures + greedy
         ledger.visits[slot] += 1
@@ -133,7 +134,7 @@ def advance(
             score > best if greedy else score > best - _INNER_WINDOW and (not visits or score > known + _SAME_MODE)
         )
         best = max(best, score)
-        if promising:
+        if promising and mask:  # without an amplitude, every score test is blind
             _propose(sample, prior, work, queue, mask, parameters, covariance, integral, best - window)
 
 

@@ -12,7 +12,9 @@ from typing import Any
 from scdkit.comparison.running.worker import STARTED, kill_group
 
 # The caller's main module is never imported again, so scripts need no `if __name__ == "__main__"`.
-_BOOT = "import sys; sys.path[:] = sys.argv[2:]; import scdkit.comparison.running.worker as w; w.serve(int(sys.argv[1]))"
+_BOOT = (
+    "import sys; sys.path[:] = sys.argv[2:]; import scdkit.comparison.running.worker as w; w.serve(int(sys.argv[1]))"
+)
 _THREAD_LIMITS = (
     "OMP_NUM_THREADS",
     "OPENBLAS_NUM_THREADS",

@@ -75,7 +75,9 @@ def test_a_notebooks_plugin_works_after_its_journey():
 
 
 def test_another_process_agrees():
-    ending = "from scdkit.comparison.packing.pack import *\nprint(*(pack(p, Fingerprinter()).fingerprint for p in plugins))"
+    ending = (
+        "from scdkit.comparison.packing.pack import *\nprint(*(pack(p, Fingerprinter()).fingerprint for p in plugins))"
+    )
     done = subprocess.run([sys.executable, "-c", CELL + ending], capture_output=True, text=True, check=True)
     assert done.stdout.split() == fingerprints(CELL)
 

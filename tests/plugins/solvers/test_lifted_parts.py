@@ -18,18 +18,22 @@ def rng():
     return np.random.default_rng(0)
 
 
-@pytest.fixture
-def sample(rng):
+@pytest.fixture(params=["plain", "weighted, with known variances"])
+def sample(rng, request):
     features = rng.normal(1, 0.4, (3, 3000))
-    squares = ((0.6 * features[0] + 0.4 * features[2]) * rng.standard_t(7, 3000)) ** 2
-    return likelihood.Sample(features, squares, rng.uniform(0.5, 2, (2, 3000)), 7.0, 0.5)
+    known, weights = rng.uniform(0, 1, (2, 0 if request.param == "plain" else 3000))
+    variances = (0.6 * features[0] + 0.4 * features[2]) ** 2 + (known * 5 / 7 if len(known) else 0)
+    squares = variances * rng.standard_t(7, 3000) ** 2
+    return likelihood.Sample(features, squares, rng.uniform(0.5, 2, (2, 3000)), known, weights, 7.0, 0.5)
 
 
 def reference(sample, parameters):
     """The log posterior from scipy's densities."""
-    scale = np.sqrt((parameters[:2] @ sample.features[SUPPORT]) ** 2 + np.exp(parameters[2:]) @ sample.floor_shapes)
+    known, weights = (sample.known / stats.t.var(7), sample.step_weights) if len(sample.known) else (0, 1)
+    variances = (parameters[:2] @ sample.features[SUPPORT]) ** 2 + np.exp(parameters[2:]) @ sample.floor_shapes + known
     prior = stats.t.logpdf(parameters[:2], 3, scale=0.5).sum() + stats.norm.logpdf(parameters[2:], -6, [1.5, 2.5]).sum()
-    return prior + sample.weight * stats.t.logpdf(np.sqrt(sample.squares), sample.degrees, scale=scale).sum()
+    densities = stats.t.logpdf(np.sqrt(sample.squares), sample.degrees, scale=np.sqrt(variances))
+    return prior + sample.weight * np.sum(weights * densities)
 
 
 @pytest.mark.parametrize(("rows", "columns", "steps"), [(1, 1, 3), (5, 7, 513), (6, 4, 1500)])
@@ -44,6 +48,8 @@ def test_cross_products_match_numpy(rng, rows, columns, steps):
 def test_log_sum_matches_numpy_over_the_whole_range(rng):
     for values in (10 ** rng.uniform(-300, 300, 5000), np.full(5000, 1.999999)):
         assert kernels.log_sum(values) == pytest.approx(np.log(values).sum())
+        weights = rng.random(5000)
+        assert kernels.weighted_log_sum(values, weights) == pytest.approx(weights @ np.log(values), rel=1e-11)
 
 
 def test_the_posterior_and_its_gradient_match_scipy(sample):
@@ -72,12 +78,12 @@ def test_fit_finds_the_mode_and_the_curvature_that_scipy_does(sample):
 
 
 def test_tails_are_measured(rng):
-    assert robustness.degrees_of_freedom(rng.normal(size=20_000) ** 2) == robustness.GAUSSIAN
-    assert robustness.degrees_of_freedom(rng.standard_t(6, 20_000) ** 2) == pytest.approx(6, abs=1)
+    assert robustness.degrees_of_freedom(rng.normal(size=20_000) ** 2, np.ones(20_000)) == robustness.GAUSSIAN
+    assert robustness.degrees_of_freedom(rng.standard_t(6, 20_000) ** 2, np.ones(20_000)) == pytest.approx(6, abs=1)
 
 
 def test_evidence_is_discounted_only_where_variance_persists(rng):
-    independent = [robustness.persistence(rng.normal(size=2000) ** 2, 100.0) for _ in range(50)]
+    independent = [robustness.persistence(rng.normal(size=2000) ** 2, np.ones(2000), 100.0) for _ in range(50)]
     assert np.mean(independent) < 1.2
     volatility = np.exp(signal.lfilter([0.1], [1, -0.99], rng.normal(size=2000)))
-    assert robustness.persistence((volatility * rng.normal(size=2000)) ** 2, 100.0) > 10
+    assert robustness.persistence((volatility * rng.normal(size=2000)) ** 2, np.ones(2000), 100.0) > 10
