@@ -1,0 +1,47 @@
+"""Antimony text to SBML, in a process of its own: the library keeps global state, and expands modules without limit."""
+
+import json
+import re
+import subprocess
+import sys
+from functools import lru_cache
+from pathlib import Path
+
+from scdkit import OptionError
+from scdkit_sbml.text import MAX_BYTES
+
+MAX_SECONDS = 30
+MAX_MEMORY = 2_000_000_000
+
+_WORKER = Path(__file__).with_name("antimony_worker.py")
+# Antimony opens files only for its keyword `import`. It never sees that word, even in a comment or a name, so nothing
+# depends on splitting the text into tokens as it does.
+_BREAK = "_x0scdkit0x_"
+
+
+@lru_cache(maxsize=8)
+def to_sbml(text: str) -> str:
+    if len(text) > MAX_BYTES:
+        raise OptionError(f"A model may have {MAX_BYTES:,} characters; this has {len(text):,}.")
+    if text.lstrip().startswith("<"):
+        raise OptionError("The model is XML, not Antimony. Use sbml(path) for it.")
+    disarmed = re.sub(r"(?i)(?<=imp)(?=ort)", _BREAK, text) + "\n"
+    command = [sys.executable, "-P", str(_WORKER), str(MAX_MEMORY)]
+    try:
+        done = subprocess.run(
+            command, input=disarmed.encode(errors="replace"), capture_output=True, timeout=MAX_SECONDS, check=True
+        )
+    except (subprocess.TimeoutExpired, subprocess.CalledProcessError) as error:
+        last_words = (error.stderr or b"").decode(errors="replace").strip().rpartition("\n")[2]
+        raise OptionError(
+            f"Antimony did not translate the model within its limits of {MAX_SECONDS} seconds and "
+            f"{MAX_MEMORY / 1e9:g} GB. Is it nested very deeply? {last_words:.200}".strip()
+        ) from None
+    answer: dict[str, str] = json.loads(done.stdout.splitlines()[-1].decode().replace(_BREAK, ""))
+    if "error" in answer:
+        if imported := re.search(r"""(?im)(?:^|;)\s*(import\s*"[^"\n]*")""", text):
+            raise OptionError(f"A model may not read another file: replace {imported[1]:.200} with that file's text.")
+        raise OptionError(f"Antimony cannot read the model: {answer['error'].strip():.400}")
+    if len(answer["sbml"]) > MAX_BYTES:
+        raise OptionError(f"With its modules written out, the model is past the limit of {MAX_BYTES:,} characters.")
+    return answer["sbml"]
