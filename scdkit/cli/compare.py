@@ -40,6 +40,7 @@ def compare(
     timeout: Annotated[float | None, typer.Option(metavar="SECONDS", help="The time limit of one run.")] = None,
     jobs: Annotated[int, typer.Option(metavar="N", help="Worker processes; -1 is one for every core.")] = -1,
     scheduler: Annotated[str | None, typer.Option(metavar="ADDRESS", help="Run on this Dask scheduler.")] = None,
+    rerun: Annotated[bool, typer.Option("--rerun", help="Make every run again, even those that DIR holds.")] = False,
 ) -> None:
     """Run methods on the same data and score them. The same command resumes where it stopped."""
     import scdkit
@@ -56,6 +57,7 @@ def compare(
             out=out,
             n_jobs=jobs,
             scheduler=scheduler,
+            rerun=rerun,
         )
     except KeyboardInterrupt:
         print(f"Stopped. The finished runs are kept in {out}, and the same command resumes.", file=sys.stderr)

@@ -1,5 +1,6 @@
 """compare(): from a plan to a table of runs."""
 
+import sys
 import warnings
 from collections.abc import Sequence
 from os import PathLike
@@ -15,6 +16,7 @@ from scdkit.comparison.storing.record import runs_table
 from scdkit.comparison.storing.store import RunStore
 from scdkit.comparison.summarising.outputs import problems, write_outputs
 from scdkit.errors import ScdkitWarning
+from scdkit.phrases import counted
 from scdkit.threads import worker_count
 
 
@@ -30,6 +32,7 @@ def compare(
     out: str | PathLike[str] | None = None,
     n_jobs: int = -1,
     scheduler: Any = None,
+    rerun: bool = False,
 ) -> pd.DataFrame:
     """Run every method on the same data, for each scenario and seed, and score it against the true graph.
 
@@ -47,10 +50,11 @@ def compare(
         out: A folder for the tables, the report and the run store. Runs that it already holds are not made again.
         n_jobs: Worker processes, each with one thread; -1 is one for every core.
         scheduler: A Dask scheduler's address or a `distributed.Client`, to run there instead.
+        rerun: Make every run again, even those that `out` holds.
 
     Returns:
         A row for each run: `scenario`, `method`, `drift`, `dictionary`, `seed`, `status`, `shd`, `tpr`, `fdr`, `f1`,
-        `auroc`, `auprc`, `edges`, `seconds`, `reason` and `key`.
+        `auroc`, `auprc`, `edges`, `seconds`, `reason` and `key`. Its `attrs["reused"]` counts the rows from the store.
     """
     keys = {"scenarios": scenarios, "methods": methods, "drifts": drifts, "dictionaries": dictionaries}
     keys |= {"seeds": seeds, "timeout": timeout}
@@ -60,7 +64,12 @@ def compare(
     if store:
         store.create()
     workers = Crew() if scheduler is None else Cluster(scheduler)
-    runs = runs_table(run_all(experiment, workers, workers.slots if isinstance(workers, Cluster) else slots, store))
+    rows, reused = run_all(experiment, workers, workers.slots if isinstance(workers, Cluster) else slots, store, rerun)
+    runs = runs_table(rows)
+    runs.attrs["reused"] = reused
+    if reused:
+        share = f"{reused:,} of {counted(len(runs), 'run')}"
+        print(f"Reused {share} from {out}. To make them again, use --rerun (rerun=True).", file=sys.stderr)
     if out is not None:
         write_outputs(runs, experiment, out)
     for problem in problems(runs):

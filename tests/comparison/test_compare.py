@@ -118,6 +118,6 @@ def test_demo_without_the_pcmci_extra(cli, monkeypatch):
 
 
 def test_a_worker_with_another_version_refuses_the_run(small, monkeypatch):
-    monkeypatch.setattr("scdkit.comparison.running.runner.version_of", lambda _: "0.0.0")
+    monkeypatch.setattr("scdkit.comparison.running.runs.version_of", lambda _: "0.0.0")
     with pytest.warns(scdkit.ScdkitWarning, match="The worker has scdkit .*, not 0.0.0"):
         assert scdkit.compare(scenarios=small, methods="empty", seeds=1).status[0] == "failed"

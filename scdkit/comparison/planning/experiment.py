@@ -7,7 +7,7 @@ from os import PathLike
 from pathlib import Path
 from typing import Any
 
-from scdkit.comparison.packing.fingerprint import Fingerprinter
+from scdkit.comparison.packing.sources import Sources
 from scdkit.comparison.planning.choices import Chosen, expand, pick_methods
 from scdkit.comparison.planning.plan import Choice, MethodChoice, Plan, at, read_plan, require_distinct, validated
 from scdkit.comparison.planning.scenarios import Scenario, expand_scenarios
@@ -55,7 +55,7 @@ class Experiment:
     plan: Plan
     settings: list[Setting]
     methods: list[Chosen[MethodChoice]]
-    fingerprinter: Fingerprinter
+    sources: Sources
 
     def variants(self, setting: Setting, position: int) -> Iterator[Variant]:
         """What runs on the seed at this position in the plan's list."""
@@ -76,26 +76,28 @@ def prepare(source: str | PathLike[str] | None, overrides: Mapping[str, Any]) ->
     if not isinstance(source, str | PathLike | None):
         raise OptionError(f"A plan is a suite's name or a TOML file; got {source!r:.80}. Pass its keys as keywords.")
     keys, folder = ({}, Path()) if source is None else read_plan(source)
-    plan, fingerprinter = validated(Plan, keys | dict(overrides)), Fingerprinter()
-    offered, methods = [], plan.methods
+    plan, sources = validated(Plan, keys | dict(overrides)), Sources()
+    offered, methods, scenario_folder = [], plan.methods, folder
     if "scenarios" in overrides and "scenarios" in keys:
-        offered, folder = expand_scenarios(validated(Plan, keys).scenarios, folder, ()), Path()
+        offered, scenario_folder = expand_scenarios(validated(Plan, keys).scenarios, folder, ()), Path()
     if "methods" in overrides and "methods" in keys:
         methods = pick_methods(validated(Plan, dict(overrides) | keys).methods, methods)
-    scenarios = expand_scenarios(plan.scenarios, folder, offered)
+    scenarios = expand_scenarios(plan.scenarios, scenario_folder, offered)
     with at("scenarios"):
         require_distinct([scenario.name for scenario in scenarios], "scenarios", "name")
 
     def options(kind: str, key: str, scenario: Scenario) -> list[Chosen[Choice]]:
         from_keywords = "scenarios" in overrides and any(scenario.choice is choice for choice in plan.scenarios)
         own = getattr(scenario.choice, key) if from_keywords or key not in overrides else None
-        return expand(kind, f"{scenario.key}.{key}" if own else key, own or getattr(plan, key), fingerprinter)
+        if own:
+            return expand(kind, f"{scenario.key}.{key}", own, sources, Path() if from_keywords else folder)
+        return expand(kind, key, getattr(plan, key), sources, Path() if key in overrides else folder)
 
-    chosen = expand("method", "methods", methods, fingerprinter)
+    chosen = expand("method", "methods", methods, sources, folder)
     settings = [
         Setting(scenario, options("drift", "drifts", scenario), options("dictionary", "dictionaries", scenario))
         for scenario in scenarios
     ]
     for setting in settings:
         setting.check(plan.seeds[0])
-    return Experiment(plan, settings, chosen, fingerprinter)
+    return Experiment(plan, settings, chosen, sources)

@@ -12,6 +12,7 @@ import numpy as np
 from pydantic import AfterValidator, BaseModel, BeforeValidator, ConfigDict, Field, ValidationError, model_validator
 
 from scdkit.errors import OptionError, ScdkitError, unknown
+from scdkit.reading.formats.decoding import decoded_text
 from scdkit.registry.spec import plain
 
 KNOWN = "known"  # stands in `drifts` for the physics that comes with each scenario
@@ -121,7 +122,8 @@ def validated(model: type[M], given: Mapping[str, Any]) -> M:
             "missing": "this key is required",
             "extra_forbidden": unknown("key", key, model.model_fields),
         }.get(first["type"], f"{first['msg']}; got {first['input']!r:.80}")
-        raise OptionError(f"{key}: " * bool(key) + f"{reason.rstrip('.')}.") from None
+        sentence = f"{reason.rstrip('.')}."
+        raise OptionError(f"{key}: {sentence}" if key else sentence) from None
 
 
 @contextmanager
@@ -138,11 +140,11 @@ def read_plan(plan: str | PathLike[str]) -> tuple[dict[str, Any], Path]:
     """The keys of a suite or a TOML file, and the folder that its paths start from."""
     path = SUITES[plan] if isinstance(plan, str) and plan in SUITES else Path(plan)
     try:
-        return {"title": path.stem} | tomllib.loads(path.read_text(encoding="utf-8-sig")), path.parent
+        return {"title": path.stem} | tomllib.loads(decoded_text(path.read_bytes(), f"The plan {path}")), path.parent
     except OSError as error:
         suites = "" if path.suffix else f" {unknown('suite', str(plan), SUITES)}"
         raise OptionError(f"Cannot read the plan {path}: {error.strerror}.{suites}") from None
-    except (tomllib.TOMLDecodeError, UnicodeDecodeError, RecursionError) as error:
+    except (tomllib.TOMLDecodeError, RecursionError) as error:
         raise OptionError(f"The plan {path} is not valid TOML: {error}.") from None
 
 

@@ -1,6 +1,7 @@
 """A plan's scenarios: where each seed's data, true graph and known physics come from."""
 
 import inspect
+import io
 import re
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
@@ -13,9 +14,11 @@ import numpy as np
 import pandas as pd
 
 from scdkit.arrays import Bools
+from scdkit.comparison.planning.choices import with_files_from
 from scdkit.comparison.planning.plan import SUITES, Plan, ScenarioChoice, at, points, read_plan, validated
 from scdkit.errors import DataError, OptionError, unknown
 from scdkit.reading.convert import as_series
+from scdkit.reading.formats.decoding import decoded_text
 from scdkit.reading.read import read
 from scdkit.registry.resolve import create
 from scdkit.series.names import column_index
@@ -62,7 +65,10 @@ def _expand(choice: ScenarioChoice, key: str, folder: Path, default_name: str) -
                 draw = validated(Recipe, choice.protocol | point).draw
         elif choice.simulate is not None:
             with at(f"{key}.simulate"):
-                draw = partial(_simulated, _checked(simulate, choice.simulate | point, withheld="seed"))
+                options = _checked(simulate, choice.simulate | point, withheld="seed")
+                if "drift" in options:
+                    options["drift"] = with_files_from(folder, options["drift"])
+                draw = partial(_simulated, options)
         else:
             draw = partial(_fixed, cache(partial(_given, choice, folder)))
         stem = Path(choice.data).stem if isinstance(choice.data, str | PathLike) else default_name
@@ -135,8 +141,10 @@ def _is_pair_of_names(edge: object) -> bool:
 
 def _edge_file(path: Path) -> pd.DataFrame:
     try:
-        return pd.read_csv(path, dtype=str, keep_default_na=False, usecols=["cause", "effect"], skipinitialspace=True)
+        text = io.StringIO(decoded_text(path.read_bytes(), str(path)))
     except OSError as error:
         raise DataError(f"Cannot read {path}: {error.strerror}.") from None
+    try:
+        return pd.read_csv(text, dtype=str, keep_default_na=False, usecols=["cause", "effect"], skipinitialspace=True)
     except ValueError:
         raise DataError(f"{path} must be a CSV file with the columns cause and effect, a row for each edge.") from None

@@ -1,7 +1,9 @@
 """Running jobs on Dask distributed. Each Dask worker keeps a Crew, so limits and crashes behave as they do locally."""
 
+import pkgutil
 import uuid
 import warnings
+from collections.abc import Callable
 from contextlib import suppress
 from typing import Any
 
@@ -13,12 +15,18 @@ _FEWEST_IN_FLIGHT = 16  # keeps work waiting for the workers that join later
 _crews: dict[str, Crew] = {}  # on a Dask worker: one for each comparison
 
 
-def _run(comparison: str, job: bytes, timeout: float | None) -> dict[str, Any]:
-    return _crews.setdefault(comparison, Crew()).run(job, timeout)
+def run_here(comparison: str, job: bytes, timeout: float | None, warm_up: bytes) -> dict[str, Any]:
+    return _crews.setdefault(comparison, Crew()).run(job, timeout, warm_up)
 
 
-def _close(comparison: str) -> None:
+def close_here(comparison: str) -> None:
     _crews.setdefault(comparison, Crew()).close()  # it stays, closed, to turn away jobs that are still on their way
+
+
+def _by_name(function: Callable[..., Any]) -> Callable[..., Any]:
+    """The scheduler unpickles every task. A local function is pickled whole, so only the workers need scdkit."""
+    name = f"{function.__module__}:{function.__name__}"
+    return lambda *arguments: pkgutil.resolve_name(name)(*arguments)
 
 
 class Cluster:
@@ -46,12 +54,13 @@ class Cluster:
         self._futures: set[Any] = set()
         self._closed = False
 
-    def run(self, job: bytes, timeout: float | None) -> dict[str, Any]:
+    def run(self, job: bytes, timeout: float | None, warm_up: bytes) -> dict[str, Any]:
         from distributed import KilledWorker
 
         future = None
         try:
-            future = self._client.submit(_run, self._name, job, timeout, key=f"scdkit-{uuid.uuid4().hex}")
+            key = f"scdkit-{uuid.uuid4().hex}"
+            future = self._client.submit(_by_name(run_here), self._name, job, timeout, warm_up, key=key)
             self._futures.add(future)
             if self._closed:
                 future.cancel()
@@ -71,6 +80,6 @@ class Cluster:
         with suppress(Exception):  # the scheduler may be gone, and its loss is already reported
             if self._client.status == "running":
                 self._client.cancel(list(self._futures))
-                self._client.run(_close, self._name, on_error="ignore")
+                self._client.run(_by_name(close_here), self._name, on_error="ignore")
         if self._owned:
             self._client.close()

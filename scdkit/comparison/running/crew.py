@@ -9,12 +9,10 @@ import threading
 from contextlib import suppress
 from typing import Any
 
-from scdkit.comparison.running.worker import STARTED, kill_group
+from scdkit.comparison.running.worker import STARTED, kill_group, serve
 
 # The caller's main module is never imported again, so scripts need no `if __name__ == "__main__"`.
-_BOOT = (
-    "import sys; sys.path[:] = sys.argv[2:]; import scdkit.comparison.running.worker as w; w.serve(int(sys.argv[1]))"
-)
+_BOOT = "import sys; sys.path[:] = sys.argv[2:]; from {} import serve; serve(int(sys.argv[1]))"
 _THREAD_LIMITS = (
     "OMP_NUM_THREADS",
     "OPENBLAS_NUM_THREADS",
@@ -25,14 +23,15 @@ _THREAD_LIMITS = (
     "LOKY_MAX_CPU_COUNT",
     "PJRT_NPROC",
 )
-_LOADING_SECONDS = 120  # allowed on top of the time limit for starting up and importing a job's plugins
+_LOADING_SECONDS = 120  # allowed on top of the time limit for starting up, importing and compiling
+_SIGKILL = 9  # Windows has no name for it
 
 
 class _Worker:
     def __init__(self) -> None:
         watched, self._lifeline = os.pipe()
         self.process = subprocess.Popen(
-            [sys.executable, "-c", _BOOT, str(watched), *map(str, sys.path)],
+            [sys.executable, "-c", _BOOT.format(serve.__module__), str(watched), *map(str, sys.path)],
             stdin=subprocess.PIPE,
             stdout=subprocess.PIPE,
             env=os.environ | dict.fromkeys(_THREAD_LIMITS, "1"),
@@ -41,6 +40,12 @@ class _Worker:
         )
         os.close(watched)
         self.killed = False
+        self._warmed: set[bytes] = set()
+
+    def warm(self, warm_up: bytes, timeout: float | None) -> None:
+        if warm_up not in self._warmed:
+            self._warmed.add(warm_up)
+            self.run(warm_up, timeout)
 
     def run(self, job: bytes, timeout: float | None) -> dict[str, Any]:
         assert self.process.stdin
@@ -82,7 +87,8 @@ class _Worker:
 def _ending(code: int) -> str:
     if code >= 0:
         return f"exited with code {code}"
-    return f"was killed by signal {-code} ({signal.strsignal(-code)})" + ", perhaps for lack of memory" * (code == -9)
+    ending = f"was killed by signal {-code} ({signal.strsignal(-code)})"
+    return f"{ending}, perhaps for lack of memory" if -code == _SIGKILL else ending
 
 
 class Crew:
@@ -92,9 +98,11 @@ class Crew:
         self._lock, self._closed = threading.Lock(), False
         self._idle: list[_Worker] = []
         self._busy: set[_Worker] = set()
+        self._compiling = threading.Lock()
+        self._survivable: dict[bytes, bool] = {}  # each warm-up that has been tried
 
-    def run(self, job: bytes, timeout: float | None) -> dict[str, Any]:
-        """The worker's reply: a `status`, with the estimate or a `reason`."""
+    def run(self, job: bytes, timeout: float | None, warm_up: bytes) -> dict[str, Any]:
+        """The worker's reply: a `status`, with the estimate or a `reason`. A worker does each warm-up once."""
         with self._lock:
             if self._closed:
                 return {"status": "failed", "reason": "The comparison was stopped."}
@@ -103,7 +111,8 @@ class Crew:
             worker = self._idle.pop() if self._idle else _Worker()
             self._busy.add(worker)
         try:
-            return worker.run(job, timeout)
+            if self._warm(worker, warm_up, timeout):
+                return worker.run(job, timeout)
         finally:
             with self._lock:
                 self._busy.remove(worker)
@@ -111,6 +120,19 @@ class Crew:
                     worker.discard()
                 else:
                     self._idle.append(worker)
+        self._survivable[warm_up] = False
+        return self.run(job, timeout, warm_up)
+
+    def _warm(self, worker: _Worker, warm_up: bytes, timeout: float | None) -> bool:
+        """Whether the worker lived through it. The first to try goes alone, so the others load what it compiled."""
+        if warm_up not in self._survivable:
+            with self._compiling:
+                if warm_up not in self._survivable:
+                    worker.warm(warm_up, timeout)
+                    self._survivable[warm_up] = not worker.killed
+        if self._survivable[warm_up]:
+            worker.warm(warm_up, timeout)
+        return not worker.killed
 
     def close(self) -> None:
         with self._lock:

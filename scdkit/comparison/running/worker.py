@@ -1,14 +1,14 @@
-"""The worker process: it answers one pickled job after another, and dies with its parent."""
+"""The worker process: it answers one pickled task after another, and dies with its parent."""
 
+import importlib
 import os
 import pickle
 import queue
 import signal
 import sys
 import threading
-import warnings
 from contextlib import suppress
-from typing import Any, BinaryIO
+from typing import BinaryIO
 
 STARTED = "started"  # sent once a job's plugins are loaded, which is when its clock starts
 _IDLE_SECONDS = 600  # so that a cluster does not keep the processes of a client that was killed
@@ -39,15 +39,16 @@ def serve(lifeline: int) -> None:
         pickle.dump(message, replies)
         replies.flush()
 
+    importlib.import_module("scdkit.comparison.running.tasks")  # while the first job waits for another's warm-up
     while True:
         try:
             job = jobs.get(timeout=_IDLE_SECONDS)
         except queue.Empty:
             os._exit(0)
         try:
-            arguments = _unpack(job)
+            work = pickle.loads(job).load()
             send(STARTED)
-            reply = _run(arguments)
+            reply = work()
         except BaseException as error:
             reply = {"status": "failed", "reason": f"{type(error).__name__}: {error}"}
         sys.stdout.flush()
@@ -70,36 +71,3 @@ def _listen(requests: BinaryIO, jobs: queue.Queue[bytes]) -> None:
             jobs.put(pickle.load(requests))
     except (EOFError, pickle.UnpicklingError):
         kill_group(os.getpid())
-
-
-def _unpack(job: bytes) -> dict[str, Any]:
-    import scdkit
-    from scdkit.comparison.packing.pack import version_of
-
-    scdkit.discover  # noqa: B018  # imported before the clock starts
-    arguments, plugins, versions = pickle.loads(job)
-    for package, version in versions.items():  # the run is stored under the caller's versions
-        if (here := version_of(package)) not in (version, None):
-            raise scdkit.PluginError(f"The worker has {package} {here}, not {version}. Install the same on both.")
-    for role, pickled in plugins.items():
-        arguments[role], named = pickle.loads(pickled)
-        for name, cls in named.items():
-            scdkit.register(cls, name)
-    return dict(arguments)
-
-
-def _run(arguments: dict[str, Any]) -> dict[str, Any]:
-    import scdkit
-    from scdkit.comparison.storing.record import edge_list
-
-    with warnings.catch_warnings(record=True) as caught:
-        warnings.simplefilter("always", scdkit.ScdkitWarning)
-        result = scdkit.discover(**arguments, n_jobs=1)
-    return {
-        "status": "ok",
-        "edges": edge_list(result.adjacency.to_numpy()),
-        "drift_edges": edge_list(result.drift_edges.to_numpy()),
-        "scores": None if result.scores is None else result.scores.to_numpy().tolist(),
-        "seconds": result.seconds,
-        "warnings": list(dict.fromkeys(str(warning.message) for warning in caught)),
-    }

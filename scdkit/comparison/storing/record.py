@@ -32,6 +32,7 @@ class Record(BaseModel):
     kind: Literal["solver", "baseline"]
     specs: dict[str, str]
     versions: dict[str, str]
+    data: str | None = None
     variables: list[str]
     truth: Edges | None
     edges: Edges

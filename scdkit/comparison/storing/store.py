@@ -42,6 +42,11 @@ class RunStore:
             warnings.warn(f"{path} is damaged, so its run counts as not done.", ScdkitWarning, stacklevel=2)
             return None
 
+    def records(self) -> list[Record]:
+        """All that it holds, oldest first."""
+        found = (self.get(path.stem) for path in self.folder.glob("*.json") if path.name != _MARKER)
+        return sorted(filter(None, found), key=lambda record: record.finished)
+
     def put(self, record: Record) -> None:
         try:
             write_atomically(self.folder / f"{record.key}.json", record.model_dump_json() + "\n")
@@ -57,6 +62,5 @@ def load_runs(out: str | PathLike[str]) -> pd.DataFrame:
     store = RunStore(out)
     if not store.folder.is_dir():
         raise DataError(f"{out} holds no run store. Give the folder that a comparison had as `out`.")
-    records = filter(None, (store.get(path.stem) for path in store.folder.glob("*.json") if path.name != _MARKER))
-    rows = [record.row() for record in sorted(records, key=lambda record: record.finished)]
+    rows = [record.row() for record in store.records()]
     return runs_table(rows).drop_duplicates([*LABELS, "seed"], keep="last", ignore_index=True)

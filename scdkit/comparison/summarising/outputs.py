@@ -8,29 +8,29 @@ from pathlib import Path
 import pandas as pd
 
 from scdkit.comparison.packing.pack import version_of
+from scdkit.comparison.packing.sources import CORE_PACKAGES
 from scdkit.comparison.planning.experiment import Experiment
 from scdkit.comparison.summarising.summary import paired_differences, summarize, variant_names
 from scdkit.comparison.summarising.summary_table import summary_table
 from scdkit.files import write_atomically
+from scdkit.phrases import counted
 from scdkit.registry.catalog import name_of
 from scdkit.registry.spec import format_call
 from scdkit.report.tables import to_csv, to_latex, to_markdown
-
-_CORE_PACKAGES = ("scdkit", "numpy", "scipy", "numba", "pandas")
 
 
 def problems(runs: pd.DataFrame) -> list[str]:
     """A sentence for each method and way of not finishing, with its first reason."""
     verbs = {"failed": "failed", "timeout": "timed out", "skipped": "skipped"}
     return [
-        f"{method}: {len(group)} run{'s' * (len(group) > 1)} {verbs[str(status)]}. {group['reason'].iloc[0]:.500}"
+        f"{method}: {counted(len(group), 'run')} {verbs[str(status)]}. {group['reason'].iloc[0]:.500}"
         for (method, status), group in runs[runs["status"] != "ok"].groupby(["method", "status"], sort=False)
     ]
 
 
 def _versions(experiment: Experiment) -> dict[str, str | None]:
     told = [chosen for setting in experiment.settings for chosen in (*setting.drifts, *setting.dictionaries)]
-    versions = {"python": platform.python_version()} | {package: version_of(package) for package in _CORE_PACKAGES}
+    versions = {"python": platform.python_version()} | {package: version_of(package) for package in CORE_PACKAGES}
     for packed in [method.packed for method in experiment.methods] + [chosen.packed for chosen in told]:
         versions |= packed.versions if packed else {}
     return versions

@@ -23,7 +23,7 @@ def summary_table(runs: pd.DataFrame) -> pd.DataFrame:
     ]
     table = pd.DataFrame({"scenario": summary["scenario"], "method": variant_names(summary), "runs": counts})
     unscored = (summary["shd_mean"].isna() & (summary["ok"] > 0)).any()
-    for name in (*METRICS, *["edges"] * bool(unscored), "seconds"):
+    for name in (*METRICS, "edges", "seconds") if unscored else (*METRICS, "seconds"):
         moments = zip(summary[f"{name}_mean"], summary[f"{name}_std"], strict=True)
         cells = [plus_minus(mean, std, 1 if name in ("shd", "edges") else 2) for mean, std in moments]
         if any(cells):

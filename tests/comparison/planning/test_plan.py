@@ -41,6 +41,23 @@ def test_mistakes_point_at_the_key_before_anything_is_written(tmp_path, text, me
     assert not (tmp_path / "out").exists()
 
 
+@pytest.mark.parametrize("encoding", ["utf-8-sig", "utf-16", "cp1252"])
+def test_a_plan_and_its_truth_are_read_in_the_usual_encodings(tmp_path, encoding):
+    rows = "".join(f"{np.sin(row)},{np.cos(row)}\n" for row in range(30))
+    (tmp_path / "data.csv").write_text(f"débit,b\n{rows}", encoding="utf-8")
+    (tmp_path / "truth.csv").write_text("cause,effect\ndébit,b\n", encoding=encoding)
+    plan = "[[scenarios]]\nname = 'café'\ndata = 'data.csv'\ndt = 1\ntruth = 'truth.csv'"
+    (tmp_path / "plan.toml").write_text(plan, encoding=encoding)
+    scenario = prepare(tmp_path / "plan.toml", {}).settings[0].scenario
+    assert (scenario.name, scenario.draw(0).truth.tolist()) == ("café", [[False, False], [True, False]])
+
+
+def test_a_plan_in_another_script_is_told_how_to_be_saved(tmp_path):
+    (tmp_path / "plan.toml").write_text("title = 'Сравнение'", encoding="cp1251")
+    with pytest.raises(scdkit.DataError, match=r"plan\.toml.*Save it as UTF-8"):
+        scdkit.compare(tmp_path / "plan.toml")
+
+
 def test_an_unknown_suite_exits_2(cli, tmp_path):
     done = cli("compare", "paper-lop", "--out", tmp_path)
     assert done.returncode == 2

@@ -22,16 +22,34 @@ async def main():
 
 asyncio.run(main())
 """
+SCHEDULER = """
+import asyncio, sys
+sys.modules["scdkit"] = None  # as if it were not installed
+import distributed
+
+async def main():
+    async with distributed.Scheduler(host="127.0.0.1", port=0, dashboard_address="127.0.0.1:0", dashboard=False) as own:
+        print(own.address, flush=True)
+        await own.finished()
+
+asyncio.run(main())
+"""
 
 
 @pytest.fixture
-def cluster(tmp_path):
-    loopback = {"host": "127.0.0.1", "dashboard_address": "127.0.0.1:0", "scheduler_kwargs": {"dashboard": False}}
-    with (
-        distributed.LocalCluster(n_workers=0, **loopback) as scheduler,
-        distributed.Client(scheduler, set_as_default=False) as client,
-    ):
-        command = [sys.executable, "-c", WORKER, scheduler.scheduler_address, tmp_path]
+def address():
+    with subprocess.Popen([sys.executable, "-c", SCHEDULER], stdout=subprocess.PIPE, text=True) as scheduler:
+        try:
+            yield scheduler.stdout.readline().strip()
+        finally:
+            scheduler.kill()
+
+
+@pytest.fixture
+def cluster(tmp_path, address):
+    assert address.startswith("tcp://127.0.0.1:")
+    with distributed.Client(address, set_as_default=False) as client:
+        command = [sys.executable, "-c", WORKER, address, tmp_path]
         workers = [subprocess.Popen(command, stderr=subprocess.DEVNULL) for _ in range(2)]
         try:
             client.wait_for_workers(2, timeout=90)

@@ -18,13 +18,16 @@ pytestmark = pytest.mark.usefixtures("without_report")
 VERSION_1 = Path(__file__).parents[1] / "version_1"
 
 
-def test_only_what_is_new_runs(tmp_path, small, counting):
+def test_only_what_is_new_runs(tmp_path, small, counting, capsys):
     method, calls = counting
     plan = {"scenarios": small, "out": tmp_path / "out", "n_jobs": 1}
     first = scdkit.compare(**plan, methods=method(), seeds=2)
     assert calls() == [0, 1]
     pd.testing.assert_frame_equal(scdkit.compare(**plan, methods=method(), seeds=2), first)
     assert calls() == []
+    assert "Reused 2 of 2 runs" in capsys.readouterr().err
+    assert scdkit.compare(**plan, methods=method(), seeds=1, rerun=True).attrs["reused"] == 0
+    assert calls() == [0]
     (tmp_path / "out" / "store" / f"{first.key[1]}.json").write_text('{"key": ')
     with pytest.warns(scdkit.ScdkitWarning, match="damaged"):
         scdkit.compare(**plan, methods=[{"spec": method(), "label": "renamed"}, method(cut=0.9)], seeds=3)

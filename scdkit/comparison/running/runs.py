@@ -1,0 +1,121 @@
+"""An experiment's runs, each with its data and the key that it is stored under."""
+
+import pickle
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass
+from datetime import UTC, datetime
+from functools import cache, cached_property, partial
+from typing import Any
+
+from scdkit.arrays import Floats
+from scdkit.comparison.packing.behaviour import behaviour
+from scdkit.comparison.packing.fingerprint import Fingerprint
+from scdkit.comparison.packing.pack import Packed, pack, version_of
+from scdkit.comparison.packing.sources import CORE_PACKAGES, digest
+from scdkit.comparison.planning.experiment import Experiment, Setting
+from scdkit.comparison.running.cluster import Cluster
+from scdkit.comparison.running.crew import Crew
+from scdkit.comparison.running.tasks import Fit, WarmUp
+from scdkit.comparison.storing.record import Record, edge_list
+from scdkit.comparison.storing.store import RunStore
+from scdkit.errors import ScdkitError
+from scdkit.series.time_series import TimeSeries
+from scdkit.simulation.protocol import Dataset
+
+Row = dict[str, Any]
+
+
+@dataclass(frozen=True, eq=False)
+class Run:
+    labels: Row
+    dataset: Dataset
+    data: str  # the series' digest
+    core: str  # that of scdkit's source
+    plugins: dict[str, Packed]
+    behaviours: dict[str, Floats]
+    options: dict[str, Any]  # of `discover`, apart from the plugins
+    timeout: float | None
+
+    @cached_property
+    def versions(self) -> dict[str, str]:
+        used = {name: version for packed in self.plugins.values() for name, version in packed.versions.items()}
+        return dict(sorted((used | {"scdkit": version_of("scdkit") or ""}).items()))
+
+    @cached_property
+    def key(self) -> str:
+        plugins = {role: packed.fingerprint for role, packed in self.plugins.items()}
+        behaviours = {role: values.tobytes() for role, values in self.behaviours.items()}
+        libraries = [version_of(package) for package in CORE_PACKAGES]
+        return digest([self.data, self.core, plugins, behaviours, self.options, self.versions, libraries])
+
+    def from_plan(self) -> Row:
+        """What the plan says of the run, which may change without changing the estimate."""
+        return self.labels | {"truth": None if self.dataset.truth is None else edge_list(self.dataset.truth)}
+
+    def execute(self, workers: Crew | Cluster, store: RunStore | None) -> Row:
+        plugins, method = {role: packed.pickled for role, packed in self.plugins.items()}, self.plugins["method"].plugin
+        task = Fit(self.dataset.series, self.options, plugins, self.behaviours, self.versions, self.core)
+        reply = workers.run(pickle.dumps(task), self.timeout, pickle.dumps(WarmUp.of(method)))
+        if reply["status"] != "ok":
+            return self.labels | reply
+        record = Record.model_validate(
+            self.from_plan()
+            | reply
+            | {
+                "key": self.key,
+                "finished": datetime.now(UTC).isoformat(timespec="microseconds"),
+                "kind": method.kind,
+                "specs": {role: packed.spec for role, packed in self.plugins.items()},
+                "versions": self.versions,
+                "data": self.data,
+                "variables": list(self.dataset.series.names),
+            }
+        )
+        if store:
+            store.put(record)
+        return record.row()
+
+
+def runs_of(experiment: Experiment) -> Iterator[Run | Row]:
+    """A row stands for a run that cannot start. Data is drawn as it is needed, so little is held at once."""
+    for setting in experiment.settings:
+        for position in range(len(experiment.plan.seeds)):
+            yield from _runs_of_one_seed(experiment, setting, position)
+
+
+def _runs_of_one_seed(experiment: Experiment, setting: Setting, position: int) -> Iterator[Run | Row]:
+    seed, variants = experiment.plan.seeds[position], list(experiment.variants(setting, position))
+    sources, failure = experiment.sources, ""
+    if any(variant.method.packed for variant in variants):
+        try:
+            dataset = setting.scenario.draw(seed)
+            series, known = dataset.series, pack(dataset.known, sources)
+            data = Fingerprint([series.values, series.times, series.names, series.lengths], sources).digest
+            behaviour_of: Callable[[Packed], Floats] = cache(partial(_behaviour, series))
+        except ScdkitError as error:
+            failure = f"No data: {error}"
+    for variant in variants:
+        method, dictionary = variant.method, variant.dictionary
+        labels = {"scenario": setting.scenario.name, "method": method.label, "seed": seed}
+        labels |= {"drift": variant.drift.label, "dictionary": dictionary.label if dictionary else ""}
+        if method.packed is None:
+            yield labels | {"status": "skipped", "reason": method.unavailable}
+        elif failure:
+            yield labels | {"status": "failed", "reason": failure}
+        else:
+            told = {"drift": variant.drift.packed or known}
+            told |= {"dictionary": dictionary.packed} if dictionary and dictionary.packed else {}
+            yield Run(
+                labels,
+                dataset,
+                data,
+                sources.core,
+                plugins={"method": method.packed} | told,
+                behaviours={role: behaviour_of(packed) for role, packed in told.items()},
+                options={"seed": seed, "fit_drift": method.choice.fit_drift},
+                timeout=method.choice.timeout or experiment.plan.timeout,
+            )
+
+
+def _behaviour(series: TimeSeries, packed: Packed) -> Floats:
+    return behaviour(packed.plugin, series)
