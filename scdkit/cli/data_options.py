@@ -25,6 +25,11 @@ def _flag(name: str, metavar: str | None, text: str) -> Any:
     return typer.Option(name, metavar=metavar, help=text, show_default=False)
 
 
+def _names(text: str) -> list[str]:
+    names = next(csv.reader([" ".join(text.splitlines())], skipinitialspace=True), [])
+    return [name for name in names if name.strip()]
+
+
 @dataclass(frozen=True)
 class DataFiles:
     """What the user typed about the data. Each field but `files` is the option of `scdkit.read` of that name."""
@@ -38,10 +43,10 @@ class DataFiles:
     columns: Annotated[str | None, _flag("--columns", "A,B", "The variables, in this order. Default: all.")] = None
     group: Annotated[str | None, _flag("--group", "COLUMN", "Each value of this column is a trajectory.")] = None
     where: Annotated[list[str] | None, _flag("--where", "COLUMN=VALUE", "Keep only these rows. Repeatable.")] = None
-    join: Annotated[bool, _flag("--join", None, "Put the files side by side, at the times they share.")] = False
+    join: Annotated[bool, _flag("--join", None, "Put the files side by side, lined up by time.")] = False
     sort: Annotated[bool, _flag("--sort", None, "Sort the rows by time.")] = False
     missing: Annotated[list[str] | None, _flag("--missing", "VALUE", "This marks a missing cell. Repeatable.")] = None
-    bridge: Annotated[bool, _flag("--bridge", None, "Cross missing cells with one longer step.")] = False
+    bridge: Annotated[bool, _flag("--bridge", None, "Keep only complete rows; longer steps cross gaps.")] = False
     time_unit: Annotated[str | None, _flag("--time-unit", "UNIT", "The unit of time. Default for dates: days.")] = None
     date_format: Annotated[str | None, _flag("--date-format", "FORMAT", "dmy, mdy, ymd, or like %d.%m.%Y.")] = None
     decimal: Annotated[str | None, _flag("--decimal", "MARK", "The decimal mark: point or comma.")] = None
@@ -50,18 +55,20 @@ class DataFiles:
     header: Annotated[int | None, _flag("--header", "LINE", "The line that names the columns; 0 for none.")] = None
     sheet: Annotated[str | None, _flag("--sheet", "NAME", "The sheet, zip member or npz array to read.")] = None
     transpose: Annotated[bool, _flag("--transpose", None, "Rows are variables and columns are times.")] = False
+    pivot: Annotated[str | None, _flag("--pivot", "NAMES[,VALUES]", "The columns of a long table.")] = None
+    log: Annotated[list[str] | None, _flag("--log", "A,B", "Take the natural logarithm of these variables.")] = None
 
     def read(self) -> "TimeSeries":
         from scdkit.reading.read import read
 
-        options = vars(self) | {"columns": self._names(), "where": self._filters(), "missing": self.missing or ()}
+        options = vars(self) | {
+            "columns": None if self.columns is None else _names(self.columns),
+            "where": self._filters(),
+            "missing": self.missing or (),
+            "pivot": _names(self.pivot or ""),
+            "log": [name for text in self.log or () for name in _names(text)],
+        }
         return read(options.pop("files"), **options)
-
-    def _names(self) -> list[str] | None:
-        if self.columns is None:
-            return None
-        names = next(csv.reader([" ".join(self.columns.splitlines())], skipinitialspace=True), [])
-        return [name for name in names if name.strip()]
 
     def _filters(self) -> dict[str, list[str]]:
         filters: dict[str, list[str]] = {}

@@ -50,6 +50,8 @@ def parts_of(data: Any) -> list[Any]:
 def _is_table(part: Any) -> bool:
     if isinstance(unwrapped(part), str | os.PathLike | TimeSeries | Mapping):
         return True
+    if hasattr(part, "coords"):  # a DataArray, even of one variable
+        return bool(part.shape)
     if isinstance(part, list | tuple):
         return bool(part) and isinstance(part[0], list | tuple | np.ndarray)
     return len(getattr(part, "shape", ())) > 1

@@ -69,6 +69,8 @@ class ReadOptions:
     header: int | None = None
     sheet: str | None = None
     transpose: bool = False
+    pivot: list[str] = field(default_factory=list)
+    log: list[str] = field(default_factory=list)
 
     def __post_init__(self) -> None:
         self.dt = checked_step(self.dt, self.time or None)
@@ -77,6 +79,8 @@ class ReadOptions:
                 raise OptionError(f"{option} must be text; got {getattr(self, option)!r:.60}.")
         if self.columns == []:
             raise OptionError("columns (--columns) names no column.")
+        if len(self.pivot) > 2:
+            raise OptionError(f"pivot (--pivot) takes the column of names and that of values; got {self.pivot!r:.60}.")
         if not isinstance(self.where, Mapping):
             raise OptionError(f"where must map columns to values, as in {{'region': 'north'}}; got {self.where!r:.60}.")
         if self.decimal is not None:

@@ -29,23 +29,25 @@ def read(
     header: int | None = None,
     sheet: str | None = None,
     transpose: bool = False,
+    pivot: str | Sequence[str] | None = None,
+    log: str | Sequence[str] = (),
 ) -> TimeSeries:
     """Read one or several tables as a TimeSeries, whose `notes` say what was decided.
 
     Columns may be named in any letter case and spacing, and without a bracketed unit.
 
     Args:
-        source: A path (text, workbook, parquet, npy or npz; perhaps compressed), a DataFrame or an array; or a list
-            of them, each a trajectory.
+        source: A path (text, workbook, parquet, npy or npz; perhaps compressed), a DataFrame, an array, an xarray
+            object or a `solve_ivp` result; or a list of them, each a trajectory.
         time: The time column, found by default if obvious; or several: date and clock, or year, month and so on.
         dt: Take the rows as equal steps of this length. A time column then only orders them.
         columns: The variables, in this order; by default every column of numbers that is no time or counter.
         group: The column, or columns, whose values name the trajectories.
         where: Keep only the rows in which each of these columns has the given value, or one of a list of values.
-        join: Put the sources side by side, at the times they share.
+        join: Put the sources side by side. A cell is missing where its source lacks the time.
         sort: Sort the rows by time.
         missing: What marks a missing cell, besides the usual spellings.
-        bridge: Cross missing cells with one longer step, instead of losing the steps that touch them.
+        bridge: Keep only the complete rows, so that one longer step crosses each gap.
         time_unit: The unit of the result's times, from nanoseconds to years; dates become days by default.
         date_format: `dmy`, `mdy`, `ymd` or a `strptime` pattern.
         decimal: The decimal mark, `.` (`point`) or `,` (`comma`).
@@ -54,6 +56,8 @@ def read(
         header: The line that names the columns, counted from 1; 0 if there is none.
         sheet: The sheet of a workbook, file of a zip archive or array of an npz file.
         transpose: The rows are variables and the columns are times.
+        pivot: In a long table, the column that names the variables; or that and the column of their values.
+        log: Take the natural logarithm of these variables. `price` becomes `log(price)`, and answers to both names.
 
     Raises:
         DataError: The data is faulty or ambiguous. The message names the place and the option that mends it.
@@ -76,6 +80,8 @@ def read(
         header=header,
         sheet=None if sheet is None else str(sheet),
         transpose=transpose,
+        pivot=as_texts(pivot),
+        log=as_texts(log),
     )
     parts = parts_of(source)
     return read_parts(parts, [None] * len(parts), options)

@@ -2,25 +2,10 @@
 
 import pandas as pd
 import pytest
-import typer
 from numpy.testing import assert_allclose
 
 import scdkit
 from scdkit import DataError, OptionError, ScdkitWarning
-from scdkit.cli.data_options import DataFiles, takes_data
-
-
-def read_with_flags(*arguments):
-    got = []
-
-    @takes_data
-    def command(data: DataFiles) -> None:
-        got.append(data.read())
-
-    app = typer.Typer()
-    app.command()(command)
-    app(list(map(str, arguments)), standalone_mode=False)
-    return got[0]
 
 
 @pytest.mark.parametrize(
@@ -38,7 +23,7 @@ def read_with_flags(*arguments):
         ("covid/RAW_us_confirmed_cases.csv.zip", "--transpose --where Province_State=Delaware", (650, 5), 649, "days"),
     ],
 )
-def test_public_files(shared, name, flags, shape, steps, unit):
+def test_public_files(read_with_flags, shared, name, flags, shape, steps, unit):
     series = read_with_flags(shared / "data" / name, *flags.split())
     assert (series.values.shape, len(series.steps()), series.time_unit) == (shape, steps, unit)
 
@@ -59,7 +44,7 @@ def test_awkward_public_files_name_their_option(shared):
         scdkit.read(shared / "data/tables/lynxhare.csv")
 
 
-def test_flags_for_lists(write):
+def test_flags_for_lists(read_with_flags, write):
     path = write('site,t,"a, b",c\nN,0,1,7\nS,0,2,5\nE,0,3,1\nN,1,-1,6\nS,1,4,2\n')
     flags = ["--columns", 'c, "a, b"', "--where", "site=N", "--where", "site=S", "--group", "site", "--missing", "-1"]
     series = read_with_flags(path, *flags)

@@ -7,11 +7,10 @@ import numpy as np
 from scdkit.errors import DataError
 from scdkit.reading.cells.numerals import Numbers
 from scdkit.reading.cells.table import Table
-from scdkit.reading.options import ReadOptions, mend
-from scdkit.reading.times.time_column import CALENDAR, calendar_part, find_time, time_rank
+from scdkit.reading.options import ReadOptions, as_texts, mend
+from scdkit.reading.times.date_spellings import holds_times
+from scdkit.reading.times.time_column import CALENDAR, calendar_part, find_time, is_run_name, time_rank
 from scdkit.series.names import loosely
-
-_GROUPS = {"trajectory", "traj", "run", "trial", "replicate", "rep", "episode", "subject", "group", "experiment"}
 
 
 @dataclass(frozen=True)
@@ -21,12 +20,20 @@ class Roles:
     variables: list[int]
 
 
-def assign_roles(table: Table, numbers: Numbers, dated: list[int], options: ReadOptions) -> Roles:
-    """`dated` lists the columns of dates or durations."""
+def numbers_and_dates(table: Table, options: ReadOptions) -> tuple[Numbers, list[int]]:
+    """The numbers in a table, and its columns of dates or durations."""
+    dated = [j for j, cells in enumerate(table.columns) if holds_times(cells)]
+    return Numbers(table, [j for j in range(len(table.columns)) if j not in dated], options), dated
+
+
+def assign_roles(
+    table: Table, numbers: Numbers, dated: list[int], options: ReadOptions, aside: int | None = None
+) -> Roles:
+    """`dated` lists the columns of dates or durations. The column `aside` gets no role."""
     chosen = None if options.columns is None else [table.find(name) for name in options.columns]
     group = [table.find(name) for name in options.group]
-    time = [table.find(name) for name in options.time]
-    free = [j for j in range(len(table.columns)) if j not in group]
+    time = [table.find(name) for name in options.time or as_texts(table.time)]
+    free = [j for j in range(len(table.columns)) if j not in group and j != aside]
     ranks = {j: rank for j in free if (rank := time_rank(table, numbers, j, j in dated, j in (chosen or ()))) >= 0}
     if not time:
         time = find_time(table, ranks, dated, chosen or [])
@@ -47,7 +54,7 @@ def assign_roles(table: Table, numbers: Numbers, dated: list[int], options: Read
 
 
 def _names_trajectories(table: Table, numbers: Numbers, column: int) -> bool:
-    if loosely(table.headings[column]).removesuffix("id") not in _GROUPS and loosely(table.headings[column]) != "id":
+    if not is_run_name(table.headings[column]) and loosely(table.headings[column]) != "id":
         return False
     if column in numbers and (np.nan_to_num(numbers.rough(column)) % 1).any():
         return False

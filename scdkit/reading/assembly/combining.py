@@ -3,37 +3,38 @@
 import warnings
 from collections import Counter
 from dataclasses import replace
-from typing import Any
 
 import numpy as np
 
-from scdkit.arrays import Bools, Ints
+from scdkit.arrays import Bools
 from scdkit.errors import DataError, ScdkitWarning
 from scdkit.reading.assembly.joining import joined
+from scdkit.reading.assembly.logarithms import with_logarithms
 from scdkit.reading.assembly.numeric_table import NumericTable
-from scdkit.reading.assembly.time_axis import time_axis
+from scdkit.reading.assembly.time_axis import in_unit, time_axis, unconverted
 from scdkit.reading.cells.table import quoted
 from scdkit.reading.options import ReadOptions, mend
+from scdkit.reading.times.units import SECONDS_IN
 from scdkit.series.names import loosely
 from scdkit.series.time_series import TimeSeries
 
 
 def series_of(tables: list[NumericTable], options: ReadOptions) -> TimeSeries:
-    _check_clocks_agree(tables, options)
-    notes = _gathered_notes(tables)
+    tables = _on_one_clock(tables, options)
     whole = joined(tables, options) if options.join and len(tables) > 1 else _stacked(tables)
+    whole = with_logarithms(whole, options.log)
     times, unit, origin, said = time_axis(whole, options)
     values, lengths = whole.values, whole.lengths
-    notes += [*whole.notes, said]
+    notes = [*_gathered_notes(tables), *whole.notes, said]
     absent = np.isnan(values)
     if absent.any():
-        incomplete = absent.any(axis=1)
-        trajectory = np.repeat(np.arange(len(lengths)), lengths)
-        notes.append(_missing_note(whole.names, absent, incomplete, trajectory, options.bridge))
+        notes.append(_missing_note(whole.names, absent, options.bridge))
         if options.bridge:
-            values, times = values[~incomplete], times[~incomplete]
-            lengths = [int(count) for count in np.bincount(trajectory[~incomplete]) if count]
+            complete, trajectory = ~absent.any(axis=1), np.repeat(np.arange(len(lengths)), lengths)
+            values, times = values[complete], times[complete]
+            lengths = [int(count) for count in np.bincount(trajectory[complete]) if count]
     cautions = list(dict.fromkeys(caution for table in tables for caution in table.cautions))
+    cautions += unconverted(whole, options)
     for caution in cautions:
         warnings.warn(caution, ScdkitWarning, stacklevel=4)
     notes = list(dict.fromkeys(filter(None, notes + cautions)))
@@ -56,9 +57,10 @@ def _clock_kind(table: NumericTable) -> str:
     return "dates" if table.stamps.dtype.kind == "M" else "times that are numbers"
 
 
-def _check_clocks_agree(tables: list[NumericTable], options: ReadOptions) -> None:
+def _on_one_clock(tables: list[NumericTable], options: ReadOptions) -> list[NumericTable]:
+    """The tables with their times in the unit of the first."""
     if options.dt and not options.join:
-        return
+        return tables
     first, units = tables[0], {table.unit: table.label for table in tables if table.unit}
     for table in tables:
         if _clock_kind(table) != _clock_kind(first):
@@ -66,9 +68,12 @@ def _check_clocks_agree(tables: list[NumericTable], options: ReadOptions) -> Non
                 f"Found {_clock_kind(first)} in {first.label} but {_clock_kind(table)} in {table.label}. "
                 f"Give them the same kind of time, or equal steps with {mend('dt', 'STEP')}."
             )
-    if len(units) > 1:
+    if len(units) <= 1:
+        return tables
+    if not all(table.unit in SECONDS_IN for table in tables):
         found = " and ".join(f"{unit} in {label}" for unit, label in units.items())
         raise DataError(f"The times are in different units: {found}. Convert them to one.")
+    return [in_unit(table, str(first.unit)) for table in tables]
 
 
 def _stacked(tables: list[NumericTable]) -> NumericTable:
@@ -98,14 +103,14 @@ def _stacked(tables: list[NumericTable]) -> NumericTable:
     )
 
 
-def _missing_note(names: list[str], absent: Bools, incomplete: Any, trajectory: Ints, bridge: bool) -> str:
-    counts = absent[incomplete].sum(axis=0)
-    worst = f"most in {names[counts.argmax()]!r} ({counts.max():,})"
-    if incomplete.all():
-        raise DataError(f"Every row misses a cell, {worst}. Choose columns with {mend('columns', 'A,B')}.")
-    missing = f"Missing cells: {counts.sum():,}, {worst}."
-    if bridge:
-        return f"{missing} Longer steps bridge the {incomplete.sum():,} rows that have them."
-    within = trajectory[1:] == trajectory[:-1]
-    lost = (within & (incomplete[1:] | incomplete[:-1])).sum()
-    return f"{missing} They cost {lost:,} of {within.sum():,} steps; {mend('bridge')} crosses them with longer steps."
+def _missing_note(names: list[str], absent: Bools, bridge: bool) -> str:
+    counts, incomplete = absent.sum(axis=0), int(absent.any(axis=1).sum())
+    worst = names[counts.argmax()]
+    if counts.max() == len(absent):
+        raise DataError(f"Column {worst!r} has no values. Leave it out with {mend('columns', 'A,B')}.")
+    missing = f"Missing cells: {counts.sum():,} of {absent.size:,}, most in {worst!r} ({counts.max():,})."
+    if not bridge:
+        return missing
+    if incomplete == len(absent):
+        raise DataError(f"{missing} No row is complete, so {mend('bridge')} would leave nothing: do without it.")
+    return f"{missing} Longer steps bridge the {incomplete:,} rows that have them."

@@ -15,6 +15,8 @@ from scdkit.reading.assembly.reshaping import reshaped
 from scdkit.reading.cells.table import Table
 from scdkit.reading.formats.files import table_of_file
 from scdkit.reading.formats.frames import table_of_array, table_of_frame
+from scdkit.reading.formats.named_arrays import is_ode_solution, table_of_mapping, table_of_solution
+from scdkit.reading.formats.xarrays import is_xarray, table_of_xarray
 from scdkit.reading.options import ReadOptions
 from scdkit.series.names import matching
 from scdkit.series.time_series import TimeSeries
@@ -29,21 +31,25 @@ def read_parts(parts: list[Any], times: list[Any], options: ReadOptions) -> Time
             tables.append(_numbers_of_series(part, label, given, options))
         else:
             table = reshaped(_table_of(part, label, options), options)
-            tables.append(numeric_table_of(table, _fitted_to(table, options, joining), given))
+            fitted = _fitted_to(table, options, joining)
+            if is_ode_solution(part):  # whose every state is a variable, even one that rises like a clock
+                fitted.columns = fitted.columns or [table.name(j) for j in range(len(table.columns) - 1)]
+            tables.append(numeric_table_of(table, fitted, given))
     return series_of(tables, options)
 
 
 def _table_of(part: Any, label: str, options: ReadOptions) -> Table:
     if isinstance(part, str | os.PathLike):
         return table_of_file(part, options)
+    if is_xarray(part):
+        return table_of_xarray(part, label, options)
+    if is_ode_solution(part):
+        return table_of_solution(part, label)
+    if isinstance(part, Mapping):
+        return table_of_mapping(part, label, options)
     if isinstance(part, pd.Series):
         part = part.to_frame("x0" if part.name is None else part.name)
-    elif isinstance(part, Mapping):
-        try:
-            part = pd.DataFrame(dict(part))
-        except ValueError as error:
-            raise OptionError(f"A mapping must give columns of one length: {error}.") from None
-    elif hasattr(part, "to_pandas"):  # polars, Arrow and xarray, whose names an array would lose
+    elif hasattr(part, "to_pandas"):  # polars and Arrow, whose names an array would lose
         return _table_of(part.to_pandas(), label, options)
     return table_of_frame(part, label) if isinstance(part, pd.DataFrame) else table_of_array(part, label)
 
@@ -56,15 +62,17 @@ def _fitted_to(table: Table, options: ReadOptions, joining: bool) -> ReadOptions
         return wanted[0].split(",") if len(wanted) == 1 and not matching(wanted[0], names) else wanted
 
     time, columns = parted(options.time), options.columns and parted(options.columns)
+    pivot = parted(options.pivot)
     if joining:
+        pivot = pivot if pivot and matching(pivot[0], names) else []
         time = [name for name in time if matching(name, names)] or time
         prefix = f"{stems([table.label])[0]}."
         columns = [name for name in (each.removeprefix(prefix) for each in columns or ()) if matching(name, names)]
-    return replace(options, time=time, columns=columns or None, group=parted(options.group))
+    return replace(options, time=time, columns=columns or None, group=parted(options.group), pivot=pivot)
 
 
 def _numbers_of_series(series: TimeSeries, label: str, times: Any, options: ReadOptions) -> NumericTable:
-    if times is not None or options != ReadOptions():
-        raise OptionError("A TimeSeries has its times already: give it no t, dt or reading option.")
+    if times is not None or options != ReadOptions(log=options.log):
+        raise OptionError("A TimeSeries has its times already: give it no t, dt or reading option but log.")
     names, lengths, notes = list(series.names), list(series.lengths), list(series.notes)
     return NumericTable(label, names, series.values, series.times, lengths, series.time_unit, notes, [], series.origin)

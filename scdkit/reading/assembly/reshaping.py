@@ -13,10 +13,13 @@ from scdkit.reading.cells.table import TEXT, Table, as_text, flags, is_text, tid
 from scdkit.reading.headers.header_row import Kind, kind_of
 from scdkit.reading.options import ReadOptions, as_texts, check_size, mend
 from scdkit.reading.times.date_spellings import holds_times, looks_like_time
+from scdkit.reading.times.time_column import is_time_name
 
 
 def reshaped(table: Table, options: ReadOptions) -> Table:
     table = _filtered(table, options.where)
+    if table.upright:
+        return table
     dates = [j for j, heading in enumerate(table.headings) if looks_like_time(heading)]
     across = len(dates) > max(2, len(table.headings) / 2)
     if options.transpose:
@@ -72,6 +75,7 @@ def _transposed(table: Table, dates: list[int] | None) -> Table:
         columns = [pd.Series(cells) for cells in np.array([table.columns[j] for j in kept], dtype=float).T]
     header = [table.headings[j] for j in kept]
     if all(kind_of(heading) in (Kind.NUMBER, Kind.TIME) for heading in header):
-        headings, columns = ["time", *headings], [pd.Series(header, dtype=TEXT), *columns]
+        corner = next((table.headings[j] for j in labels if is_time_name(table.headings[j])), "time")
+        headings, columns = [corner, *headings], [pd.Series(header, dtype=TEXT), *columns]
     table.notes.append("Transposed: each row became a variable.")
     return replace(table, headings=headings, columns=columns, rows=np.array(kept) + 1, row_word="column", levels=0)

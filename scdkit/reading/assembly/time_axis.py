@@ -1,5 +1,6 @@
 """Dates and times of any unit as the numbers that the series gets."""
 
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -28,14 +29,30 @@ def time_axis(whole: NumericTable, options: ReadOptions) -> tuple[Floats, str | 
     if unit not in SECONDS_IN:
         raise OptionError(unknown("time unit", unit, SECONDS_IN))
     if not dated:
-        times = stamps * SECONDS_IN[str(whole.unit)] / SECONDS_IN[unit]
-        return times, unit, None, f"Times were converted from {whole.unit} to {unit}."
+        converted = in_unit(whole, unit)
+        return converted.stamps, unit, None, converted.notes[-1]
     origin = shown(stamps.min())
     times = (stamps - stamps.min()) / np.timedelta64(1, "s") / SECONDS_IN[unit]
     note = f"Dates became {unit} since {origin}."
     if _skips_weekends(stamps):
         note += f" They skip weekends: {mend('dt', '1')} takes the rows as equal steps."
     return times, unit, origin, note
+
+
+def in_unit(table: NumericTable, unit: str) -> NumericTable:
+    """A table whose times are numbers of a known unit, in another."""
+    if table.unit == unit:
+        return table
+    stamps = table.stamps * SECONDS_IN[str(table.unit)] / SECONDS_IN[unit]
+    note = f"Times were converted from {table.unit} to {unit}."
+    return replace(table, stamps=stamps, unit=unit, notes=[*table.notes, note])
+
+
+def unconverted(whole: NumericTable, options: ReadOptions) -> list[str]:
+    """A caution where the unit that was asked for can only relabel the one that the source states."""
+    if options.dt or options.time_unit in (None, whole.unit) or whole.unit is None or whole.unit in SECONDS_IN:
+        return []
+    return [f"The times are in {whole.unit!r}, an unknown unit, so they were called {options.time_unit} unconverted."]
 
 
 def _skips_weekends(stamps: Any) -> bool:

@@ -31,6 +31,11 @@ class Table:
         separator: What parted the cells, in a text file.
         levels: How many of the leading columns were a DataFrame's index.
         notes: What has been decided so far; each stage adds to it.
+        cautions: The notes that also deserve a warning.
+        time: The heading of the column that the source itself marks as the time.
+        units: By heading, the units that the source states apart from the names.
+        periods: By heading, the periods that the source states for angles and the like.
+        upright: Whether the rows are known to be times, so that there is nothing to transpose.
     """
 
     label: str
@@ -41,6 +46,11 @@ class Table:
     separator: str | None = None
     notes: list[str] = field(default_factory=list)
     levels: int = 0
+    cautions: list[str] = field(default_factory=list)
+    time: str | None = None
+    units: dict[str, str] = field(default_factory=dict)
+    periods: dict[str, float] = field(default_factory=dict)
+    upright: bool = False
 
     def name(self, column: int) -> str:
         return self.headings[column] or f"x{column}"

@@ -4,6 +4,7 @@ import csv
 import io
 import re
 from collections.abc import Iterable, Iterator
+from dataclasses import replace
 from itertools import islice
 from statistics import mode
 
@@ -13,6 +14,7 @@ from scdkit.errors import DataError
 from scdkit.reading.cells.table import Table
 from scdkit.reading.formats.arrow_parser import regular_columns
 from scdkit.reading.formats.decoding import as_utf8
+from scdkit.reading.formats.md_output import Declared, declared_columns
 from scdkit.reading.headers.data_rows import columns_of, lay_out
 from scdkit.reading.headers.header_row import COMMENT, SAMPLE_ROWS, Kind, Row, find_heading, is_comment, kind_of
 from scdkit.reading.options import ReadOptions, mend
@@ -27,13 +29,23 @@ _SNIFFED_LINES = 60
 
 def table_of_text(data: bytes, label: str, options: ReadOptions) -> Table:
     data, notes = as_utf8(data, label, options.encoding)
-    head = list(islice(_lines(data, label), SAMPLE_ROWS + (options.header or 0)))
+    declared = declared_columns(data, label) if options.header is None else None
+    if declared is None:
+        return _table_of_utf8(data, label, options, notes, None)
+    return replace(_table_of_utf8(declared.data, label, options, notes, declared), periods=declared.periods)
+
+
+def _table_of_utf8(data: bytes, label: str, options: ReadOptions, notes: list[str], declared: Declared | None) -> Table:
+    above = len(data) - len(data.lstrip(b"\n")) if declared else options.header or 0
+    head = list(islice(_lines(data, label), SAMPLE_ROWS + above))
     with_digits = [line.strip("\r\n") for line in head if re.search(r"\d", line) and not re.match(COMMENT, line)]
     sniffed = with_digits[-_SNIFFED_LINES:]
     separator = options.separator or _find_separator(sniffed, options.decimal)
     width = mode(len(_words(line)) for line in sniffed) if sniffed and separator == " " else 0
     sample = list(_rows(head, separator, width, label))
-    heading = find_heading(sample, label, options.header, "line")
+    heading = find_heading(sample, label, 0 if declared else options.header, "line")
+    if declared:
+        heading = replace(heading, names=declared.names, notes=[declared.note])
     if separator == "," and not heading.names and options.header is None:
         _check_not_decimal_commas(sample, heading.first_line, label)
     body = [cells for line, cells in sample if line >= heading.first_line]
@@ -45,7 +57,8 @@ def table_of_text(data: bytes, label: str, options: ReadOptions) -> Table:
     else:
         rows = (row for row in _rows(_lines(data, label), separator, width, label) if row[0] >= heading.first_line)
         columns, lines, widths = columns_of(rows, label)
-    return lay_out(Table(label, heading.names, columns, lines, "line", separator, notes + heading.notes), widths)
+    table = Table(label, heading.names, columns, lines, "line", separator, notes + heading.notes)
+    return lay_out(table, widths, heading)
 
 
 def _check_not_decimal_commas(sample: list[Row], first: int, label: str) -> None:
@@ -103,8 +116,10 @@ def _rows(lines: Iterable[str], separator: str, width: int, label: str) -> Itera
     if separator == " ":
         for number, line in enumerate(lines, 1):
             cells = _words(line)
-            if len(cells) > width and len(aligned := re.split(r"\s{2,}|\t", line.strip())) == width:
-                cells = aligned  # names with spaces in them, over aligned columns
+            if len(cells) > width:
+                aligned = re.split(r"\s{2,}|\t", line.strip())
+                if len(aligned) == width + bool(re.fullmatch(COMMENT, aligned[0])):
+                    cells = aligned  # names with spaces in them, over aligned columns
             yield number, cells
         return
     comment = re.compile(COMMENT)

@@ -8,6 +8,7 @@ import os
 import re
 import zipfile
 from collections.abc import Callable
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -16,7 +17,8 @@ from scdkit.reading.cells.table import Table, find_name, quoted
 from scdkit.reading.formats.delimited import table_of_text
 from scdkit.reading.formats.frames import table_of_array, table_of_frame
 from scdkit.reading.formats.guards import check_bytes, damage_reported
-from scdkit.reading.formats.numpy_files import load_array, table_of_arrays
+from scdkit.reading.formats.named_arrays import table_of_arrays
+from scdkit.reading.formats.numpy_files import load_array, load_arrays
 from scdkit.reading.formats.workbooks import check_extent, table_of_workbook
 from scdkit.reading.options import ReadOptions, check_size, mend
 
@@ -91,8 +93,7 @@ def _table_of_zip(data: bytes, label: str, options: ReadOptions, depth: int) -> 
             check_extent(archive, label)
             return table_of_workbook(data, label, options)
         if names and all(name.endswith(".npy") for name in names):
-            arrays = {name.removesuffix(".npy"): load_array(archive.read(name), label) for name in names}
-            return table_of_arrays(arrays, label, options.sheet)
+            return table_of_arrays(load_arrays(archive, names, label), label, options)
         tables = [name for name in names if not re.search(r"(?i)(^|/)(readme|licen[cs]e)|\.(md|pdf|json|xml)$", name)]
         if not tables:
             raise DataError(f"{label} holds no table.")
@@ -100,13 +101,9 @@ def _table_of_zip(data: bytes, label: str, options: ReadOptions, depth: int) -> 
             raise DataError(f"{label} holds several files: {quoted(tables)}. Choose with {mend('sheet', 'NAME')}.")
         chosen = tables[0]
         if len(tables) > 1 and options.sheet is not None:
-            chosen, options = names[find_name(options.sheet, names, label, "file")], _without_sheet(options)
+            chosen, options = names[find_name(options.sheet, names, label, "file")], replace(options, sheet=None)
         data = archive.read(chosen)
     return _table_of_bytes(data, label, options, depth + 1)
-
-
-def _without_sheet(options: ReadOptions) -> ReadOptions:
-    return ReadOptions(**vars(options) | {"sheet": None})
 
 
 def _table_of_parquet(data: bytes, label: str) -> Table:

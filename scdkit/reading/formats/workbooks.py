@@ -43,7 +43,7 @@ def table_of_workbook(data: bytes, label: str, options: ReadOptions) -> Table:
     ]
     heading = find_heading(rows[: SAMPLE_ROWS + (options.header or 0)], label, options.header, "row")
     columns, numbers, widths = columns_of((row for row in rows if row[0] >= heading.first_line), label)
-    table = lay_out(Table(label, heading.names, columns, numbers, notes=heading.notes), widths)
+    table = lay_out(Table(label, heading.names, columns, numbers, notes=heading.notes), widths, heading)
     if len(names) > 1:
         table.notes.append(f"Read the sheet {filled[0]!r}.")
     return table

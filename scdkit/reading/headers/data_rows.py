@@ -12,7 +12,7 @@ import pyarrow as pa
 from scdkit.arrays import Bools, Ints
 from scdkit.errors import DataError
 from scdkit.reading.cells.table import Cells, Table, as_text, cell_text, flags, is_text, match, tidy
-from scdkit.reading.headers.header_row import COMMENT, SHEET_ERROR, Kind, Row, kind_of
+from scdkit.reading.headers.header_row import COMMENT, SHEET_ERROR, Heading, Kind, Row, kind_of
 from scdkit.reading.options import check_size, mend
 
 _BATCH_ROWS = 20_000
@@ -40,9 +40,9 @@ def columns_of(rows: Iterable[Row], label: str) -> tuple[list[Cells], Ints, Ints
     return [pd.Series(pd.arrays.ArrowStringArray(column)) for column in taken], np.array(numbers, np.intp), widths
 
 
-def lay_out(table: Table, widths: Ints) -> Table:
+def lay_out(table: Table, widths: Ints, heading: Heading) -> Table:
     """The table with only its rows of data, and one heading for each column."""
-    kept = ~_clutter(table)
+    kept = ~_clutter(table, heading.preamble)
     kept[_footer(table, np.flatnonzero(kept))] = False
     if not kept.any():
         raise DataError(f"{table.label} has no rows of numbers.")
@@ -50,20 +50,22 @@ def lay_out(table: Table, widths: Ints) -> Table:
     headings = _headings(table, widths)
     columns = table.columns + [table.columns[0].str.slice(0, 0)] * (len(headings) - len(table.columns))
     used = [j for j, cells in enumerate(columns) if headings[j] or not _blank(cells).all()]
-    return replace(table, headings=[headings[j] for j in used], columns=[columns[j] for j in used])
+    return replace(table, headings=[headings[j] for j in used], columns=[columns[j] for j in used], units=heading.units)
 
 
 def _blank(cells: Cells) -> Bools:
     return flags(cells.str.strip() == "" if is_text(cells) else cells.isna())
 
 
-def _clutter(table: Table) -> Bools:
+def _clutter(table: Table, preamble: list[list[str]]) -> Bools:
     """Empty rows, comments, and the header again where files were put end to end."""
     first = table.columns[0]
     odd = flags(first < "0") | flags(first > ":")  # a row that starts with a digit is data, which is quick to see
     comment = odd.copy()
     comment[odd] = match(first[odd], COMMENT) & ~match(first[odd], rf"\s*{SHEET_ERROR}\s*$")
     empty, header = _rows_reading(table, [""] * len(table.columns), odd), _rows_reading(table, table.headings, odd)
+    for cells in preamble:
+        header |= _rows_reading(table, [cell.strip() for cell in cells] + [""] * len(table.columns), odd & ~empty)
     clutter = comment | empty | header
     within = slice(0, len(clutter) - clutter[::-1].argmin())
     if len(table.columns) == 1 and empty[within].mean() < _MOST_EMPTY_CELLS:

@@ -8,9 +8,10 @@ from enum import Enum, auto
 from scdkit.errors import DataError
 from scdkit.reading.cells.numerals import MISSING, looks_like_number
 from scdkit.reading.cells.table import tidy
+from scdkit.reading.headers.name_rows import describes, is_remark, listed_names, time_units, unnumbered
 from scdkit.reading.options import mend
 from scdkit.reading.times.date_spellings import looks_like_time
-from scdkit.reading.times.units import unit_named
+from scdkit.reading.times.time_column import hints_at_time
 
 Row = tuple[int, list[str]]  # the line number and the cells
 
@@ -21,7 +22,9 @@ SHEET_ERROR = r"#(?:N/A|NA|[A-Z/0]+[!?])"  # a cell, though it starts as a comme
 _SAMPLE_COLUMNS = 100
 _JUDGED_ROWS = 100
 _RUN_OF_DATA = 3
-_UNIT = re.compile(r"[(\[].*[)\]]|[^\s()]+/[^\s()]+|[kcmµμn]?(m|g|l|L|V|Pa|Hz|W|M|mol)|°.|%|-|(?i:units?)")
+_NAMES_FOLLOW = re.compile(r"(?i)\s*(?:columns?|cols|fields|names|variables|format)\s*[:=]\s*")
+_LOGGER_FORMATS = ("TOA5", "TOACI1")  # Campbell Scientific's, whose second line has the names
+_REPEATABLE_ROWS = 4  # a logger's header, which comes again where its files were put end to end
 
 
 class Kind(Enum):
@@ -36,6 +39,8 @@ class Heading:
     names: list[str]  # none, where the table has no header
     first_line: int  # where the data starts
     notes: list[str]
+    units: dict[str, str]
+    preamble: list[list[str]]  # the rows of text just above the data
 
 
 def kind_of(cell: str) -> Kind:
@@ -55,6 +60,8 @@ def find_heading(sample: list[Row], label: str, header: int | None, row_word: st
     plain = [row for row in filled if not is_comment(row[1])]
     if not plain:
         raise DataError(f"{label} holds no data.")
+    if header is None and len(plain) > 1 and plain[0][1][0].strip() in _LOGGER_FORMATS:
+        header = plain[1][0]
     body = _Body([cells for line, cells in plain if line > (header or 0)])
     runs = (k for k in range(len(plain)) if all(body.fits(cells) for _, cells in plain[k : k + _RUN_OF_DATA]))
     run = next(runs, len(plain) - 1)
@@ -80,7 +87,10 @@ def find_heading(sample: list[Row], label: str, header: int | None, row_word: st
         notes.append(f"The names come from {row_word} {after}; {mend('header', 'N')} chooses another.")
     if skipped := [line for line, _ in plain if after < line < first]:
         notes.append(f"Skipped the text from {row_word} {skipped[0]} to the data on {row_word} {first}.")
-    return Heading([tidy(name) for name in named[1]] if named else [], first, notes)
+    names = [tidy(name) for name in named[1]] if named else []
+    below = [body.uncommented(cells) if is_comment(cells) else cells for line, cells in filled if after < line < first]
+    units = time_units(names, [cells for cells in below if not is_remark(cells)])
+    return Heading(names, first, notes, units, [cells for line, cells in plain if line < first][-_REPEATABLE_ROWS:])
 
 
 class _Body:
@@ -142,22 +152,36 @@ class _Body:
         before = rows[: rows.index(best)]
         if above and self.fits(before[-1][1]) and best[0] - above[-1][0] == len(before) - before.index(above[-1]):
             return self.choose_header(before)  # text in the midst of the data is a fault, not a second header
-        while above and above[-1][0] == best[0] - 1 and len(above[-1][1]) == len(best[1]) and _are_units(best[1]):
+        while above and above[-1][0] == best[0] - 1 and describes(best[1], above[-1][1]):
             best = above.pop()
         return best
 
     def uncommented(self, cells: list[str]) -> list[str]:
         names = [re.sub(f"^{COMMENT}", "", cells[0]), *cells[1:]]
-        if len(names) > self.width and not names[0].strip():
+        if len(names) > self.width and not names[0].strip() and not self._heads_row_numbers(names):
             names = names[1:]
-        return re.split(r"\s*[,;]\s*|\s+", names[0].strip()) if len(names) == 1 < self.width else names
+        if len(names) == 1 < self.width:
+            names = re.split(r"\s*[,;]\s*|\s+(?![(\[]\D)", names[0].strip())
+        if names and _NAMES_FOLLOW.match(names[0]):
+            first = _NAMES_FOLLOW.sub("", names[0])
+            names = [first, *names[1:]] if first else names[1:]
+        return unnumbered([name.rstrip(",;") for name in names])
 
     def commented_header(self, comments: list[Row]) -> Row | None:
-        for line, cells in reversed(comments):
-            names = self.uncommented(cells)
-            if len(names) == self.width and self._could_name(names):
-                return line, [name.rstrip(",;") for name in names]
-        return None
+        """The lowest comment with a name for each column that is neither a remark nor a row of units."""
+        if len(names := listed_names([" ".join(cells) for _, cells in comments])) == self.width > 0:
+            return comments[-1][0], names
+        rows = [(line, self.uncommented(cells)) for line, cells in comments]
+        rows = [(line, names) for line, names in rows if len(names) == self.width or self._heads_row_numbers(names)]
+        rows = [(line, names) for line, names in rows if self._could_name(names) and not is_remark(names)]
+        while len(rows) > 1 and rows[-2][0] == rows[-1][0] - 1 and describes(rows[-1][1], rows[-2][1]):
+            rows.pop()
+        return rows[-1] if rows else None
+
+    def _heads_row_numbers(self, names: list[str]) -> bool:
+        """Whether `#` is a column's name, as in HOBO's exports, whose rows may lack the last columns."""
+        numbered_dates = (self.kinds.get(0), self.kinds.get(1)) == (Kind.NUMBER, Kind.TIME)
+        return numbered_dates and len(names) > self.width and not names[0].strip() and hints_at_time(names[1])
 
 
 def _numbers_columns(cells: list[str]) -> bool:
@@ -173,9 +197,3 @@ def _are_labels(cells: list[str]) -> bool:
         return False
     values = [float(number) for number in numbers]
     return all(map(str.isdigit, numbers)) or (len(values) > 2 and values == sorted(set(values)))
-
-
-def _are_units(cells: list[str]) -> bool:
-    given = [cell.strip() for cell in cells if cell.strip()]
-    units = sum(bool(_UNIT.fullmatch(cell) or unit_named(cell)) or given.count(cell) > 1 for cell in given)
-    return units > len(given) / 2

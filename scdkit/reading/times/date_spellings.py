@@ -2,12 +2,14 @@
 
 import re
 from contextlib import suppress
+from functools import reduce
 from typing import Any
 
 import numpy as np
 import pandas as pd
 import pyarrow as pa
 
+from scdkit.arrays import Bools
 from scdkit.errors import DataError
 from scdkit.reading.cells.table import Cells, Table, arrow_of, as_text, flags, is_text, match
 from scdkit.reading.options import mend
@@ -43,6 +45,11 @@ _ORDERS = {
 }
 # A month that was given by name is rewritten as M1 to M12, which no locale changes.
 _UNMISTAKABLE = ("%Y M%m %d", "%d M%m %Y", "M%m %d %Y", "%d M%m %y", "M%m %d %y", "%Y M%m", "M%m %Y", "M%m %y")
+# Spellings that may stand among any other, as a workbook's own dates do among those typed as text.
+_CERTAIN = ("%Y %m %d", "%Y M%m %d", "%d M%m %Y", "M%m %d %Y")
+_OTHER_YEAR = {"%d %m %Y": "%d %m %y", "%m %d %Y": "%m %d %y"}
+_ISO = r"\d{4}-\d\d-\d\d"
+SERIAL_DATES = ("1899-12-30", "days", 2e4, 6e4)  # a spreadsheet's origin and unit, and the counts from 1954 to 2064
 _SAMPLE = 25
 
 
@@ -75,7 +82,9 @@ def parse_times(table: Table, column: int, date_format: str | None) -> Any:
             parsed = _instants(texts, date_format)
         except (ValueError, re.error) as error:
             raise DataError(f"The date format {date_format!r} cannot be used: {error}.") from None
-    elif date_format in (None, "ymd") and match(texts.dropna(), r"\d{4}-\d\d-\d\d|\d{8}T").all():
+        if (iso := match(texts, _ISO)).any() and np.isnat(parsed[iso]).all():
+            parsed = _unswapped(table, _filled(parsed, _instants(texts.where(iso), "ISO8601")), iso)
+    elif date_format in (None, "ymd") and match(texts.dropna(), rf"{_ISO}|\d{{8}}T").all():
         parsed = _instants(texts, "ISO8601")
         if (np.isnat(parsed) & flags(texts.notna())).any():
             parsed = _spelled_times(table, column, texts, date_format)
@@ -108,13 +117,17 @@ def _spelled_times(table: Table, column: int, texts: Cells, order: str | None) -
         return np.where(flags(texts.isna()), np.timedelta64("NaT", "us"), durations)
     spaced = pd.Index([_spaced(day) for day in days])
     patterns = [*_UNMISTAKABLE, *(pattern for key in _ORDERS if order in (None, key) for pattern in _ORDERS[key])]
-    readings = {pattern: _instants(spaced, pattern) for pattern in patterns}
-    fewest = min(np.isnat(dates).sum() for dates in readings.values())
-    fitting = {
-        pattern: _one_century(dates) if "%y" in pattern else dates
-        for pattern, dates in readings.items()
-        if np.isnat(dates).sum() == fewest
+    alone = {pattern: _instants(spaced, pattern) for pattern in dict.fromkeys((*patterns, *_CERTAIN))}
+    alone |= {pattern: _one_century(dates) for pattern, dates in alone.items() if "%y" in pattern}
+    certain = reduce(_filled, (alone[pattern] for pattern in _CERTAIN))
+    readings = {
+        pattern: reduce(_filled, (alone[pattern], alone[_OTHER_YEAR.get(pattern, pattern)], certain))
+        for pattern in patterns
     }
+    fewest = min(np.isnat(dates).sum() for dates in readings.values())
+    fitting = {pattern: dates for pattern, dates in readings.items() if np.isnat(dates).sum() == fewest}
+    if not np.isnat(certain).all():  # the dates around a doubtful one may leave it one place
+        fitting = {pattern: dates for pattern, dates in fitting.items() if _is_in_order(dates)} or fitting
     if len(fitting) > 1 and "%y %m %d" in fitting and _is_jumbled(fitting["%y %m %d"]):
         del fitting["%y %m %d"]
     first, *others = fitting.values()
@@ -127,12 +140,39 @@ def _spelled_times(table: Table, column: int, texts: Cells, order: str | None) -
                 f"Column {table.name(column)!r} holds {texts.iloc[row]!r} at {table.place(row)}, which may be {one} "
                 f"or {another}. Say whether the day or the month is first with {mend('date_format', 'dmy|mdy|ymd')}."
             )
-    return first[day_codes] + durations
+    return _unswapped(table, first[day_codes] + durations, match(texts, _ISO))
+
+
+def _filled(dates: Any, others: Any) -> Any:
+    return np.where(np.isnat(dates), others, dates)
+
+
+def _is_in_order(dates: Any) -> bool:
+    known = dates[~np.isnat(dates)]
+    return bool((known[1:] >= known[:-1]).all() or (known[1:] <= known[:-1]).all())
+
+
+def _unswapped(table: Table, dates: Any, typed: Bools) -> Any:
+    """A spreadsheet of another country swaps day and month where it can, and leaves the days past the 12th as text."""
+    if typed.all() or not typed.any() or _is_in_order(dates):
+        return dates
+    index = pd.DatetimeIndex(dates)
+    if index[typed].hasnans or (index[typed].day > 12).any() or (index[~typed].day <= 12).any():
+        return dates
+    swapped = dates.copy()
+    swapped[typed] = _instants(index[typed].strftime("%Y %d %m %H %M %S %f"), "%Y %m %d %H %M %S %f")
+    if not _is_in_order(swapped):
+        return dates
+    table.notes.append("A spreadsheet had swapped day and month in the dates up to the 12th; they were swapped back.")
+    return swapped
 
 
 def _spaced(day: str) -> str:
     """A date as numbers with single spaces between them."""
     day = re.sub(rf"^{_WEEKDAY}|(?<=\d)(st|nd|rd|th)\b", "", day)
+    origin, _, low, high = SERIAL_DATES
+    if day.isascii() and day.isdigit() and low < int(day[:6]) < high:  # a cell that lost its date format
+        return str(np.datetime64(origin) + np.timedelta64(int(day), "D")).replace("-", " ")
     if week := re.fullmatch(r"(\d{4})[- ]?w(\d\d?)", day):
         monday = pd.to_datetime(f"{week[1]} {week[2]} 1", format="%G %V %u", errors="coerce")
         return str(monday)[:10].replace("-", " ")

@@ -10,7 +10,8 @@ from scdkit.arrays import Ints
 from scdkit.errors import DataError
 from scdkit.reading.options import ReadOptions, mend
 
-_SHORTEST_RUN = 3
+SHORTEST_RUN = 3
+_ROUNDING = 1e-6  # of a step: far above the error of summed floats, and far below any real offset
 
 
 def shown(stamp: Any) -> str:
@@ -19,6 +20,19 @@ def shown(stamp: Any) -> str:
         whole_day = stamp == stamp.astype("M8[D]")
         return str(stamp.astype("M8[D]")) if whole_day else str(stamp.astype("M8[us]").item().isoformat())
     return f"{stamp:.15g}"
+
+
+def snapped(stamps: Any, owners: Ints) -> Any:
+    """The times of several series, with those made equal that differ only by rounding, as 0.3 and 3 * 0.1 do."""
+    if stamps.dtype.kind == "M":
+        return stamps
+    order = np.lexsort((stamps, owners))
+    steps = np.diff(stamps[order])[np.diff(owners[order]) == 0]
+    if not (steps > 0).any():
+        return stamps
+    distinct, places = np.unique(stamps, return_inverse=True)
+    apart = np.diff(distinct, prepend=-np.inf) > _ROUNDING * steps[steps > 0].min()
+    return distinct[apart][np.cumsum(apart) - 1][places]
 
 
 def split_runs(
@@ -48,7 +62,8 @@ def split_runs(
             if column:
                 cure = (
                     f"Column {column!r} tells such rows apart: make each of its values a trajectory with "
-                    f"{mend('group', repr(column))}, or keep one with {mend('where', 'COLUMN=VALUE')}."
+                    f"{mend('group', repr(column))} or a variable with {mend('pivot', repr(column))}, "
+                    f"or keep one with {mend('where', 'COLUMN=VALUE')}."
                 )
             raise DataError(f"The time {shown(times[repeats[0]])} is repeated at {place(rows[repeats[0]])}. {cure}")
         notes.append("Rows that share a time were taken as steps in their order.")
@@ -56,7 +71,7 @@ def split_runs(
     falls = np.flatnonzero(times[1:] < times[:-1]) + 1
     bounds = [0, *falls, len(rows)]
     for (start, fall), end in zip(pairwise(bounds), bounds[2:], strict=False):
-        long_enough = min(fall - start, end - fall) >= _SHORTEST_RUN
+        long_enough = min(fall - start, end - fall) >= SHORTEST_RUN
         # Starting over means going back to about the start, and then covering the same times again.
         if not (long_enough and times[fall] < times[start + max(1, (fall - start) // 10)] <= times[end - 1]):
             column = regroup()

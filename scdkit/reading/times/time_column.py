@@ -1,13 +1,14 @@
 """Which columns tell the time, judged by their names and their values."""
 
 import re
+from itertools import takewhile
 
 import numpy as np
 
 from scdkit.arrays import Floats
 from scdkit.reading.cells.numerals import Numbers
 from scdkit.reading.cells.table import Table, is_text
-from scdkit.reading.times.units import unit_named
+from scdkit.reading.times.units import bare_unit, unit_named
 from scdkit.series.names import loosely, split_unit
 
 CALENDAR = ("year", "month", "day", "hour", "minute", "second")
@@ -17,11 +18,31 @@ _TIME_ABROAD = {"zeit", "datum", "temps", "tiempo", "fecha", "время", "да
 _TIME_WORDS = {"t", "time", "times", "date", "dates", "datetime", "timestamp"} | _TIME_ABROAD
 _LESSER_WORDS = {"ts", "epoch", "elapsed", "period", "quarter", "timepoint", "timestep", "doy", "mjd", "jahr", "tag"}
 _COUNTERS = {"index", "idx", "id", "no", "nr", "row", "obs", "sample", "step", "frame", "iteration", "unnamed:0"}
+_COUNTERS |= {"record", "recnbr", "stepnr."}
+_RUN_WORDS = {"trajectory", "traj", "run", "trial", "replicate", "rep", "episode", "subject", "group", "experiment"}
+_RUN_WORDS |= {"realization", "realisation", "member", "ensemble"}
+_CALENDAR_LETTERS = ("YY", "MM", "DD", "HH", "MM", "SS")  # only their order tells the months from the minutes
 _FEWEST_ROWS_TO_JUDGE = 5
 
 
 def words_of(name: str) -> list[str]:
     return re.findall(r"[^\W_]+", re.sub(r"(?<=[a-z])(?=[A-Z])", " ", split_unit(name)[0]).lower())
+
+
+def is_time_name(heading: str) -> bool:
+    bare = split_unit(heading.strip())[0]
+    return loosely(bare) in _TIME_WORDS and bare != "T"  # T is as often a temperature
+
+
+def hints_at_time(heading: str) -> bool:
+    """Whether a name is like `day` or `elapsed time`, which a variable may bear too."""
+    words = words_of(heading)
+    counted_in = bool(words) and len(words[0]) > 2 and unit_named(words[0]) is not None
+    return "per" not in words and (counted_in or not (_TIME_WORDS | _LESSER_WORDS).isdisjoint(words))
+
+
+def is_run_name(heading: str) -> bool:
+    return loosely(heading).removesuffix("id") in _RUN_WORDS
 
 
 def calendar_part(name: str) -> str | None:
@@ -78,7 +99,7 @@ def time_rank(table: Table, numbers: Numbers, column: int, dated: bool, chosen: 
     name, words = loosely(split_unit(heading)[0]), words_of(heading)
     if dated:
         return 4
-    certain = name in _TIME_WORDS and split_unit(heading)[0] != "T"  # T is as often a temperature
+    certain = is_time_name(heading)
     if column not in numbers:
         return 3 if certain and not numbers.is_empty(column) else -1
     values = numbers.rough(column)
@@ -86,11 +107,11 @@ def time_rank(table: Table, numbers: Numbers, column: int, dated: bool, chosen: 
         return 3
     if chosen:
         return -1
-    counted_in = bool(words) and len(words[0]) > 2 and unit_named(words[0]) is not None
-    hinted = "per" not in words and (counted_in or not (_TIME_WORDS | _LESSER_WORDS).isdisjoint(words))
+    hinted = hints_at_time(heading)
     if name == "t" or (words[:1] == ["t"] and not unit_named(words[-1])):
         hinted = column == 0 and _is_ordered(values) and values[-1] > values[0] and not _is_warmth(heading)
     hinted |= (column < table.levels and name not in _COUNTERS) or are_packed_dates(heading, values)
+    hinted |= column == 0 and unit_named(bare_unit(table.units.get(heading, ""))) is not None
     if hinted and _is_ordered(values):
         return 2
     if _rises_evenly(values):
@@ -108,6 +129,8 @@ def find_time(table: Table, ranks: dict[int, int], dated: list[int], chosen: lis
     parts = {calendar_part(table.name(j)): j for j in range(len(table.columns)) if j not in chosen + dated}
     if not dated and 3 not in ranks.values() and {"year", "month"} <= set(parts):
         return [parts[part] for k, part in enumerate(CALENDAR) if set(CALENDAR[: k + 1]) <= set(parts)]
+    if not dated and 3 not in ranks.values() and len(lettered := _lettered_calendar(table)) >= 3:
+        return lettered
     day_of_year = [j for j, heading in enumerate(table.headings) if loosely(heading) in DAY_OF_YEAR]
     if not dated and 3 not in ranks.values() and "year" in parts and day_of_year:
         return [parts["year"], day_of_year[0]]
@@ -124,6 +147,14 @@ def find_time(table: Table, ranks: dict[int, int], dated: list[int], chosen: lis
         return [days[0], clocks[0]]
     varied = [j for j in best if table.columns[j].iloc[0] != table.columns[j].iloc[-1]] or best
     return [next((j for j in varied if loosely(table.name(j)) in _TIME_WORDS), varied[0])]
+
+
+def _lettered_calendar(table: Table) -> list[int]:
+    """The columns `YYYY MM DD hh mm`, as far as they stand in that order."""
+    letters = [heading.upper().replace("YYYY", "YY") for heading in table.headings]
+    first = letters.index("YY") if "YY" in letters else len(letters)
+    pairs = zip(letters[first:], _CALENDAR_LETTERS, strict=False)
+    return [first + k for k, _ in enumerate(takewhile(lambda pair: pair[0] == pair[1], pairs))]
 
 
 def is_clock(table: Table, column: int) -> bool:

@@ -1,5 +1,6 @@
 """The time column, or columns, as numbers or dates."""
 
+import re
 from dataclasses import replace
 from typing import Any
 
@@ -11,15 +12,15 @@ from scdkit.errors import DataError
 from scdkit.reading.cells.numerals import Numbers
 from scdkit.reading.cells.table import Table, as_text, is_text, match
 from scdkit.reading.options import ReadOptions, mend
-from scdkit.reading.times.date_spellings import parse_times
+from scdkit.reading.times.date_spellings import SERIAL_DATES, parse_times
 from scdkit.reading.times.time_column import CALENDAR, DAY_OF_YEAR, are_packed_dates, calendar_part, is_clock, words_of
-from scdkit.reading.times.units import SECONDS_IN, unit_named
+from scdkit.reading.times.units import SECONDS_IN, stated_unit, unit_named
 from scdkit.series.names import loosely, split_unit
 
 _UNIX_WORDS = {"date", "datetime", "timestamp", "unix", "epoch"}
 # The words in the heading, the origin, the unit, and the range that the numbers must lie in.
 _DATE_COUNTS = {
-    "a spreadsheet's serial dates": ({"date", "datetime"}, "1899-12-30", "days", 2e4, 6e4),
+    "a spreadsheet's serial dates": ({"date", "datetime"}, *SERIAL_DATES),
     "Unix time in seconds": (_UNIX_WORDS, "1970-01-01", "seconds", 5e8, 3e9),
     "Unix time in milliseconds": (_UNIX_WORDS, "1970-01-01", "milliseconds", 5e11, 3e12),
 }
@@ -38,6 +39,8 @@ def stamps_of(table: Table, numbers: Numbers, time: list[int], options: ReadOpti
     if column in numbers and not options.date_format and not _spells_dates(table, numbers, column):
         return _numeric_stamps(table, name, numbers.checked(column))
     if not options.date_format and is_text(cells) and is_clock(table, column) and cells.iloc[0].count(":") == 1:
+        if re.fullmatch(r"(?i)m+(in)?:s+(ec)?(\.\w+)?", _unit_of(table, name) or ""):
+            return parse_times(table, column, None) / np.timedelta64(1, "m"), "seconds"  # which read them as h:m
         table.notes.append(f"Read {name!r} as hours:minutes; for minutes:seconds, give {mend('date_format', '%M:%S')}.")
     stamps = parse_times(table, column, options.date_format)
     return (stamps / np.timedelta64(1, "s"), "seconds") if stamps.dtype.kind == "m" else (stamps, None)
@@ -52,12 +55,20 @@ def _spells_dates(table: Table, numbers: Numbers, column: int) -> bool:
 
 
 def _numeric_stamps(table: Table, name: str, values: Floats) -> tuple[Any, str | None]:
-    words, unit = words_of(name), split_unit(name)[1]
+    words = words_of(name)
     for what, (headings, origin, step, low, high) in _DATE_COUNTS.items():
         if headings & set(words) and low < np.fmin.reduce(values) and np.fmax.reduce(values) < high:
             table.notes.append(f"Read the numbers in {name!r} as {what}.")
             return np.datetime64(origin) + _durations(values, step), None
-    return values, unit_named(unit) or (unit_named(words[-1]) if words and len(name) > 1 else None) or unit
+    return values, _unit_of(table, name)
+
+
+def _unit_of(table: Table, name: str) -> str | None:
+    """From the brackets after the name, the row of units or the name's last word; a known unit before any other."""
+    stated = [stated_unit(split_unit(name)[1] or ""), stated_unit(table.units.get(name, ""))]
+    if len(name) > 1 and (words := words_of(name)):
+        stated.append(unit_named(words[-1]))
+    return next((unit for unit in stated if unit in SECONDS_IN), stated[0] or stated[1])
 
 
 def _durations(counts: Floats, unit: str) -> Any:

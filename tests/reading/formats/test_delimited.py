@@ -127,10 +127,10 @@ def test_another_script_asks_for_its_encoding(read_text):
 
 
 @pytest.mark.parametrize("word", ["", "NaN", "NA", ".", "ND", " n/a ", "#N/A"])
-def test_a_missing_cell_loses_only_its_steps(read_text, word):
+def test_a_missing_cell_leaves_the_rest_of_its_row(read_text, word):
     series = read_text(PLAIN.replace("400", word))
-    assert_array_equal(series.steps().times, [0, 3])
-    assert any("2 of 4 steps" in note for note in series.notes)
+    assert_array_equal(series.values, [*VALUES[:2], [0.125, np.nan], *VALUES[3:]])
+    assert "Missing cells: 1 of 10, most in 'pred' (1)." in series.notes
 
 
 @pytest.mark.parametrize("word", ["lost", "-99.9", "inf"])

@@ -165,18 +165,41 @@ def test_dates_along_the_header(read_text):
     assert_array_equal(series.values, [[1, 4], [5, 3], [2, 9], [7, 8]])
 
 
-def test_join(write):
-    files = [
-        write("date,close,volume\n2020-01-13,1,7\n2020-01-14,2,9\n2020-01-16,3,8\n", "spx.csv"),
-        write("Day;close\n17.01.2020;40\n16.01.2020;30\n13.01.2020;10\n", "vix.csv"),
-    ]
-    with pytest.raises(DataError, match="--join"):
-        scdkit.read(files)
-    series = scdkit.read(files, join=True)
-    assert series.names == ("spx.close", "volume", "vix.close")
-    assert_array_equal(series.times, [0, 3])
-    assert_array_equal(series.values, [[1, 7, 10], [3, 8, 30]])
-    assert scdkit.read(files, join=True, columns=["vix.close", "volume"]).names == ("vix.close", "volume")
-    assert scdkit.read(files, join=True, columns="close").names == ("spx.close", "vix.close")
-    with pytest.raises(DataError, match="share no time"):
-        scdkit.read([files[0], write(table(date=DAYS))], join=True)
+@pytest.mark.parametrize("date_format", [None, "dmy", "%d.%m.%Y"])
+@pytest.mark.parametrize("typed", ["21.01.2024", "05.01.2024"])
+def test_a_date_typed_as_text_among_a_workbooks_own(tmp_path, typed, date_format):
+    dates = [typed if day.strftime("%d.%m.%Y") == typed else day for day in pd.date_range("2024-01-01", periods=25)]
+    pd.DataFrame({"date": dates, "a": NOISE[:25]}).to_excel(tmp_path / "mixed.xlsx", index=False)
+    assert_array_equal(scdkit.read(tmp_path / "mixed.xlsx", date_format=date_format).times, range(25))
+
+
+@pytest.mark.parametrize("odd", ["21.01.24", "1/21/2024", "21 Jan 2024", "Jan 21, 2024", "2024/01/21 00:00", "45312"])
+def test_dates_in_mixed_spellings(read_text, odd):
+    assert_array_equal(read_text(table(date=["2024-01-19", "2024-01-20", odd, "2024-01-23"])).times, [0, 1, 2, 4])
+
+
+def test_the_flag_that_mixed_dates_ask_for_is_taken(read_text):
+    text = table(date=["2024-01-01", "2024-01-02", "03/04/2024"])
+    with pytest.raises(DataError, match="--date-format dmy"):
+        read_text(text)
+    assert [read_text(text, date_format=order).times[-1] for order in ("mdy", "dmy", "%d/%m/%Y")] == [63, 93, 93]
+
+
+@pytest.mark.parametrize("date_format", [None, "dmy", "%d/%m/%Y"])
+def test_dates_whose_day_and_month_a_spreadsheet_swapped(read_text, date_format):
+    days = pd.date_range("2024-01-01", periods=50)
+    text = table(date=[day.strftime("%Y-%d-%m" if day.day <= 12 else "%d/%m/%Y") for day in days])
+    series = read_text(text, date_format=date_format)
+    assert_array_equal(series.times, range(50))
+    assert any("swapped" in note for note in series.notes)
+
+
+def test_a_unit_that_cannot_be_converted_gets_a_warning(read_text):
+    with pytest.warns(ScdkitWarning, match="'ticks'.*unconverted"):
+        assert read_text(table(**{"time (ticks)": [0, 1, 3]}), time_unit="seconds").times[-1] == 3
+
+
+def test_a_transposed_table_keeps_its_unit(read_text):
+    series = read_text("time (ms),0,10,30\na,1.5,2.5,0.5\nb,4.5,3.5,5.5\n", transpose=True, time_unit="s")
+    assert series.names == ("a", "b")
+    assert_allclose(series.times, [0, 0.01, 0.03])
