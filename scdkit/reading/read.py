@@ -48,7 +48,7 @@ def read(
         sort: Sort the rows by time.
         missing: What marks a missing cell, besides the usual spellings.
         bridge: Keep only the complete rows, so that one longer step crosses each gap.
-        time_unit: The unit of the result's times, from nanoseconds to years; dates become days by default.
+        time_unit: The unit of the result's times, from femtoseconds to megayears; dates become days by default.
         date_format: `dmy`, `mdy`, `ymd` or a `strptime` pattern.
         decimal: The decimal mark, `.` (`point`) or `,` (`comma`).
         separator: One character, `tab` or `space` (any run of spaces and tabs).
