@@ -17,7 +17,7 @@ def main(memory: int) -> None:
         sbml = loaded and antimony.getSBMLString(antimony.getMainModuleName())
         answer = {"sbml": sbml} if sbml else {"error": antimony.getLastError() or "it gives no model"}
     except UnicodeDecodeError as error:  # the message quotes one byte of a longer character
-        answer = {"error": error.object.decode(errors="replace")}
+        answer = {"error": error.object.decode(errors="replace") + " Only comments and quotes may go beyond ASCII."}
     print(f"\n{json.dumps(answer)}")
 
 

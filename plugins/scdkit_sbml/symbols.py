@@ -100,10 +100,10 @@ class Symbols:
             taken.add(option)
         return options
 
-    def _once(self, subject: str, define: Callable[[str], int], name: str) -> int:
+    def _once(self, subject: str, define: Callable[..., int], *names: str) -> int:
         if subject not in self._known:
             with self._formulas.defining(subject):
-                self._known[subject] = define(name)
+                self._known[subject] = define(*names)
         return self._known[subject]
 
     def value(self, name: str) -> int:
@@ -207,9 +207,7 @@ class Symbols:
 
     def change(self, species: str, reaction: str) -> int:
         """What one event of the reaction adds to the species' symbol."""
-        return self._once(
-            f"the stoichiometry of {species} in {reaction}", lambda _: self._change(species, reaction), ""
-        )
+        return self._once(f"the stoichiometry of {species} in {reaction}", self._change, species, reaction)
 
     def _change(self, name: str, reaction: str) -> int:
         tape = self.tape

@@ -28,8 +28,9 @@ def read_text(path: str) -> str:
         raise OptionError(f"The model file {path!r:.200} is an archive. Unpack it, and name the model inside.")
     encoding = _encoding(data)
     try:
-        # Ids and numbers are ASCII, so a stray byte that does not stop the parser lies in a note or a display name.
-        return data.decode(encoding, errors="replace")
+        return data.decode(encoding)
+    except UnicodeDecodeError:  # ids and numbers are ASCII, so a wrong guess can spoil only notes and display names
+        return data.decode("cp1252", errors="replace")
     except (LookupError, UnicodeError):
         raise OptionError(f"The model file {path!r:.200} declares the unknown encoding {encoding!r}.") from None
 

@@ -16,7 +16,13 @@ def rate(drift):
 
 @pytest.mark.parametrize(
     ("encoding", "declared"),
-    [("utf-8-sig", "UTF-8"), ("utf-16", "UTF-8"), ("utf-16-be", "UTF-16"), ("latin-1", "ISO-8859-1")],
+    [
+        ("utf-8-sig", "UTF-8"),
+        ("utf-16", "UTF-8"),
+        ("utf-16-be", "UTF-16"),
+        ("latin-1", "ISO-8859-1"),
+        ("cp1252", "UTF-8"),
+    ],
 )
 def test_encodings(sbml, rule_file, encoding, declared):
     path = rule_file(X, prolog=f'<?xml version="1.0" encoding="{declared}"?>\r\n')
