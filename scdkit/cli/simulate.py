@@ -2,9 +2,14 @@
 
 import sys
 from pathlib import Path
-from typing import Annotated, Any
+from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
+
+from scdkit.phrases import counted, listed
+
+if TYPE_CHECKING:
+    import pandas as pd
 
 
 def simulate(
@@ -13,19 +18,29 @@ def simulate(
     drift: Annotated[str, typer.Option(metavar="SPEC", help="The physics.")] = "zero",
     dictionary: Annotated[str, typer.Option(metavar="SPEC", help="The features that edges act through.")] = "linear",
     n: Annotated[int, typer.Option("--n", "-n", help="Steps in each trajectory.")] = 500,
-    dt: Annotated[float, typer.Option(help="The length of a step.")] = 0.01,
+    dt: Annotated[float, typer.Option(help="The time from one row to the next.")] = 0.01,
     seed: Annotated[int, typer.Option(help="Fixes the graph and the noise.")] = 0,
     scheme: Annotated[str, typer.Option(help="How the drift is stepped: euler or rk4.")] = "euler",
     trajectories: Annotated[int, typer.Option(help="Independent paths of the same system.")] = 1,
-    x0: Annotated[str | None, typer.Option(metavar="A,B", help="The start; uniform on [1, 3] by default.")] = None,
+    x0: Annotated[str | None, typer.Option(metavar="A,B", help="The start; the model's own, or drawn.")] = None,
     names: Annotated[str | None, typer.Option(metavar="A,B", help="The variables' names.")] = None,
     floor: Annotated[float, typer.Option(help="The size of further noise that depends on nothing.")] = 0.0,
     out: Annotated[
         Path | None,
         typer.Option(metavar="DIR", help="Write data.csv, truth.csv and coefficients.csv here, instead of printing."),
     ] = None,
+    drift_graph: Annotated[
+        str | None, typer.Option(metavar="FAMILY", help="Add stable couplings to the drift; --out gets couplings.csv.")
+    ] = None,
+    substeps: Annotated[int, typer.Option(help="Steps from one row to the next.")] = 1,
+    correlation: Annotated[float, typer.Option(help="Between the shocks of any two variables.")] = 0.0,
+    system_size: Annotated[
+        float | None, typer.Option(help="Add the noise of the drift's reactions, with this many events to a unit.")
+    ] = None,
+    sensor_error: Annotated[float, typer.Option(help="As a share of each column's standard deviation.")] = 0.0,
+    missing: Annotated[float, typer.Option(help="The chance that a cell is lost.")] = 0.0,
 ) -> None:
-    """Simulate a system with a known noise graph, and print its data as CSV."""
+    """Simulate a system with known graphs, and print its data as CSV."""
     import pandas as pd
 
     import scdkit
@@ -38,6 +53,8 @@ def simulate(
         if text
     }
     settings: dict[str, Any] = {"n": n, "dt": dt, "seed": seed, "scheme": scheme, "floor": floor, **lists}
+    settings |= {"drift_graph": drift_graph, "substeps": substeps, "correlation": correlation}
+    settings |= {"system_size": system_size, "sensor_error": sensor_error, "missing": missing}
     simulation = scdkit.simulate(graph, p, drift=drift, dictionary=dictionary, trajectories=trajectories, **settings)
     series = simulation.series
     index = ({"trajectory": series.trajectory} if trajectories > 1 else {}) | {"time": series.times.round(12)}
@@ -47,9 +64,19 @@ def simulate(
     if out is None:
         print(data, end="")
         return
-    effects, causes = simulation.adjacency.to_numpy().nonzero()
-    truth = pd.DataFrame({"cause": simulation.adjacency.columns[causes], "effect": simulation.adjacency.index[effects]})
-    write_atomically(out / "data.csv", data)
-    write_atomically(out / "truth.csv", to_csv(truth))
-    write_atomically(out / "coefficients.csv", to_csv(simulation.coefficients.reset_index(allow_duplicates=True)))
-    print(f"Wrote data.csv, truth.csv ({len(truth)} edges) and coefficients.csv to {out}.", file=sys.stderr)
+    coefficients = simulation.coefficients.reset_index(allow_duplicates=True)
+    edges = _listed_edges(simulation.adjacency)[["cause", "effect"]]
+    files = {"data.csv": data, "truth.csv": to_csv(edges), "coefficients.csv": to_csv(coefficients)}
+    if simulation.couplings is not None:
+        files["couplings.csv"] = to_csv(_listed_edges(simulation.couplings))
+    for name, text in files.items():
+        write_atomically(out / name, text)
+    print(f"Wrote {listed(list(files))} to {out}. The noise has {counted(len(edges), 'edge')}.", file=sys.stderr)
+
+
+def _listed_edges(graph: "pd.DataFrame") -> "pd.DataFrame":
+    import pandas as pd
+
+    effects, causes = graph.to_numpy().nonzero()
+    weights = graph.to_numpy()[effects, causes]
+    return pd.DataFrame({"cause": graph.columns[causes], "effect": graph.index[effects], "coefficient": weights})

@@ -10,6 +10,8 @@ import pandas as pd
 from scdkit.arrays import Bools, Floats
 from scdkit.errors import OptionError, unknown
 
+_SLOWEST_DECAY = 0.3  # of any mode of planted couplings: the path forgets its start within a few units of time
+
 
 def _signed_weights(edges: Bools, rng: np.random.Generator) -> Floats:
     weights, count = np.zeros(edges.shape), int(edges.sum())
@@ -76,9 +78,9 @@ def square_table(graph: Any, what: str) -> tuple[Floats, tuple[str, ...] | None]
     return values, names
 
 
-def given_weights(graph: Any, rng: np.random.Generator) -> tuple[Floats, tuple[str, ...] | None]:
+def given_weights(graph: Any, rng: np.random.Generator, what: str = "graph") -> tuple[Floats, tuple[str, ...] | None]:
     """The weights of a user's graph; those that it leaves open are drawn as for a DAG."""
-    values, names = square_table(graph, "graph")
+    values, names = square_table(graph, what)
     drawn = _signed_weights(values != 0, rng)
     if is_networkx(graph):
         position = {node: index for index, node in enumerate(graph)}
@@ -87,3 +89,21 @@ def given_weights(graph: Any, rng: np.random.Generator) -> tuple[Floats, tuple[s
                 drawn[position[effect], position[cause]] = weight
         return drawn, names
     return drawn if np.asarray(graph).dtype == bool else values, names
+
+
+def with_decay(weights: Floats, rng: np.random.Generator) -> Floats:
+    """A stable matrix with these couplings. Each variable decays at a drawn rate, and all faster if that is needed."""
+    matrix = weights - np.diag(rng.uniform(0.8, 1.6, len(weights)))
+    excess = float(np.linalg.eigvals(matrix).real.max()) + _SLOWEST_DECAY
+    return matrix - max(excess, 0.0) * np.eye(len(matrix))
+
+
+def given_couplings(graph: Any, rng: np.random.Generator) -> tuple[Floats | None, tuple[str, ...] | None]:
+    """The matrix of a user's drift graph, and its names; None for no graph or a family."""
+    if graph is None or isinstance(graph, str):
+        return None, None
+    weights, names = given_weights(graph, rng, "drift_graph")
+    if not np.isfinite(weights).all():
+        raise OptionError("The weights of drift_graph must be finite.")
+    only_edges = is_networkx(graph) or np.asarray(graph).dtype == bool
+    return with_decay(weights, rng) if only_edges else weights, names

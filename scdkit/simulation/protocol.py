@@ -13,9 +13,9 @@ from scdkit.interfaces.drift import Drift
 from scdkit.model.placement import PlacedDrift
 from scdkit.registry.resolve import create
 from scdkit.series.time_series import TimeSeries
+from scdkit.simulation.arguments import default_names
 from scdkit.simulation.graphs import draw
 from scdkit.simulation.integrate import DivergenceError, integrate
-from scdkit.simulation.simulate import default_names
 
 _DURATION = 5.0
 _HIDDEN_DECAY = {"lotka_volterra": 2.0, "lorenz": 1.0}  # of the two variables added to each physical system

@@ -1,9 +1,7 @@
-"""simulate(): data with a known noise graph."""
+"""simulate(): data with known graphs."""
 
-import math
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
-from numbers import Real
 from typing import Any, Literal
 
 import numpy as np
@@ -17,14 +15,22 @@ from scdkit.model.features import MAX_CELLS, FeatureSet
 from scdkit.model.placement import PlacedDrift
 from scdkit.registry.resolve import DictionaryLike, DriftLike, create
 from scdkit.results.result import edge_frame
-from scdkit.series.names import column_index
 from scdkit.series.time_series import TimeSeries
-from scdkit.simulation.graphs import draw, given_weights
+from scdkit.simulation.amplitudes import Amplitudes, variables_of
+from scdkit.simulation.arguments import (
+    check_numbers,
+    checked_names,
+    default_names,
+    given_starts,
+    in_order,
+    settle_size,
+    shock_mixing,
+)
+from scdkit.simulation.graphs import draw, given_couplings, given_weights, with_decay
 from scdkit.simulation.integrate import DivergenceError, integrate
+from scdkit.simulation.langevin import ReactionNoise
 
 __all__ = ["DivergenceError", "Simulation", "simulate"]
-
-_DEFAULT_VARIABLES = 5
 
 
 @dataclass(frozen=True, kw_only=True, eq=False, repr=False)
@@ -33,19 +39,29 @@ class Simulation:
 
     Attributes:
         series: The data.
-        adjacency: The true graph, laid out as `Result.adjacency`: effects in rows, causes in columns.
+        adjacency: The true noise graph, laid out as `Result.adjacency`: effects in rows, causes in columns.
         coefficients: The true noise amplitudes: a row for each variable, a column for each feature.
-        drift: The drift that made the data.
+        drift: The drift that was given, which is the physics that an estimator may be told.
+        couplings: The missing physics `couplings @ x` that `drift_graph` added to it, or None.
     """
 
     series: TimeSeries
     adjacency: pd.DataFrame
     coefficients: pd.DataFrame
     drift: Drift
+    couplings: pd.DataFrame | None = None
+
+    def truth(self, channel: Literal["noise", "drift", "both"] = "noise") -> pd.DataFrame:
+        """The graph that `discover` should find in this channel when it is told `drift`."""
+        in_drift = self.adjacency & False if self.couplings is None else self.couplings != 0
+        graphs = {"noise": self.adjacency, "drift": in_drift, "both": self.adjacency | in_drift}
+        if channel not in graphs:
+            raise OptionError(unknown("channel", channel, graphs))
+        return graphs[channel]
 
     def __repr__(self) -> str:
         rows, width = self.series.values.shape
-        return f"<Simulation: {rows} rows, {int(self.adjacency.to_numpy().sum())} edges among {width} variables>"
+        return f"<Simulation: {rows} rows, {int(self.truth('both').to_numpy().sum())} edges among {width} variables>"
 
 
 def simulate(
@@ -64,147 +80,129 @@ def simulate(
     floor: float = 0.0,
     coefficients: pd.DataFrame | Mapping[str, Mapping[str, float]] | None = None,
     bound: float | None = None,
+    drift_graph: Any = None,
+    substeps: int = 1,
+    correlation: ArrayLike = 0.0,
+    system_size: float | None = None,
+    sensor_error: float = 0.0,
+    missing: float = 0.0,
 ) -> Simulation:
-    """Simulate `dx_i = g_i(t, x) dt + (A_i · φ(x)) dW_i` on a known graph.
+    """Simulate `dx_i = (g_i(t, x) + B_i · x) dt + (A_i · φ(x)) dW_i` on known graphs.
 
     Args:
         graph: A family (`"dag"`, `"loop"`, `"sparse"`, `"empty"`), a networkx graph with arrows from cause to effect,
             or a matrix with effects in rows. Weights that it leaves open (a boolean matrix, no `weight`) are drawn.
-        p: The number of variables, where `graph`, `names` and `x0` do not settle it; 5 by default.
+        p: The number of variables, where `graph`, `names` and `x0` do not settle it; 5 by default, or
+            those of a drift that has an `initial_state`.
         drift: A spec, a Drift or a function `f(t, x)`.
         dictionary: Each edge acts through one of its features of the cause, drawn at random.
         n: Steps in each trajectory, which has n + 1 rows.
-        dt: The length of a step.
+        dt: The time from one row to the next.
         seed: Fixes the graph, the weights, the starts and the noise.
         scheme: How the drift is stepped. The noise step is always Euler-Maruyama's.
         trajectories: How many independent paths of the same system to make.
-        x0: One start, or one for each trajectory; uniform on [1, 3] by default.
+        x0: One start, or one for each trajectory; by default the drift's `initial_state`, else uniform on [1, 3].
         names: The graph's own by default; else the drift's variables, then `x2`, `x3`, ...
         floor: The size of further noise that depends on nothing.
-        coefficients: The amplitudes themselves, as `{effect: {feature: value}}` or as `Simulation.coefficients`. They
-            take the place of the graph's edges.
+        coefficients: The amplitudes themselves, as `{effect: {feature: value}}`, `Simulation.coefficients` or
+            `Result.terms`. The feature `"1"` is the intercept. They take the place of the graph's edges.
         bound: A value larger than this is a divergence; 1e12 times the start's size by default.
+        drift_graph: Linear couplings to add to the drift, as its missing physics, in any form that `graph` takes. A
+            matrix of numbers is added as it is; otherwise each variable also gets a decay that makes them stable.
+        substeps: How many steps are taken from one row to the next.
+        correlation: Between the shocks of any two variables, or a matrix of them.
+        system_size: Adds the noise of the drift's reactions, as in the chemical Langevin equation: this many events
+            make one unit of the variables. 1 by default if the dictionary holds `reactions`.
+        sensor_error: The standard deviation of independent errors of measurement, as a share of each column's.
+        missing: The chance that a cell is lost.
 
     Raises:
         DivergenceError: A path passed `bound` or stopped being a number.
     """
-    _check_numbers(p=p, n=n, trajectories=trajectories, seed=seed, dt=dt, floor=floor, bound=bound)
+    check_numbers(p=p, n=n, trajectories=trajectories, seed=seed, dt=dt, floor=floor, bound=bound)
+    check_numbers(substeps=substeps, system_size=system_size, sensor_error=sensor_error, missing=missing)
     if scheme not in ("euler", "rk4"):
         raise OptionError(unknown("scheme", scheme, ["euler", "rk4"]))
     physics, terms = create("drift", drift), create("dictionary", dictionary)
-    graph_rng, start_rng, noise_rng = np.random.default_rng(seed).spawn(3)
+    # A stream for each purpose, so that one option leaves the draws of the others alone.
+    graph_rng, start_rng, noise_rng, coupling_rng, reaction_rng, sensor_rng = np.random.default_rng(seed).spawn(6)
+
     weights, own_names = (None, None) if isinstance(graph, str) else given_weights(graph, graph_rng)
+    couplings, coupled_names = given_couplings(drift_graph, coupling_rng)
     if isinstance(coefficients, pd.DataFrame):
-        own_names = tuple(map(str, coefficients.index))
-    starts = _starts(x0, trajectories)
-    names = own_names if names is None else _checked_names(names)
-    p = _settle_size(p, weights, names, starts, len(physics.variables))
+        own_names = variables_of(coefficients) or None
+    starts = given_starts(x0, trajectories)
+    names = (own_names or coupled_names) if names is None else checked_names(names)
+    tables = {"graph": weights, "drift_graph": couplings, "names": names, "x0": None if starts is None else starts.T}
+    p = settle_size(p, tables, physics)
     if (n + 1) * trajectories * p > MAX_CELLS:
         raise OptionError(f"n × trajectories × p is past the limit of {MAX_CELLS:,} values.")
     names = names or default_names(physics, p)
-    placed, features = PlacedDrift(physics, names), FeatureSet(terms, names)
+
+    if couplings is not None:
+        couplings = in_order(couplings, coupled_names, names, "drift_graph")
+    elif drift_graph is not None:
+        couplings = with_decay(draw(drift_graph, p, coupling_rng), coupling_rng)
+    told, features = PlacedDrift(physics, names), FeatureSet(terms, names)
+    whole = told if couplings is None else PlacedDrift(_Coupled(told, couplings), names)
     if coefficients is None:
-        matrix = _assign_features(draw(graph, p, graph_rng) if weights is None else weights, features, graph_rng)
+        amplitudes = Amplitudes.planted(draw(graph, p, graph_rng) if weights is None else weights, features, graph_rng)
     else:
-        matrix = _given_coefficients(coefficients, features)
-    used, durations = matrix.any(axis=0), np.full(trajectories, float(dt))
-    loadings = matrix[:, used].T
-    series = integrate(
-        lambda t, x: placed.change(np.full(trajectories, t), x, durations, scheme),
-        lambda x: _with_floor(features.evaluate(x)[:, used] @ loadings, floor),
-        start_rng.uniform(1, 3, (trajectories, p)) if starts is None else starts,
+        amplitudes = Amplitudes.given(coefficients, features)
+    starts = _drawn_starts(told, trajectories, start_rng) if starts is None else starts
+    reacts = system_size is not None or terms.offers_reactions()
+    reactions = ReactionNoise(told, system_size or 1.0, starts) if reacts else None
+    durations = np.full(trajectories, dt / substeps)
+
+    def change(t: float, x: Floats) -> Floats:
+        times = np.full(trajectories, t)
+        moved = whole.change(times, x, durations, scheme)
+        return moved if reactions is None else moved + reactions.draw(times, x, dt / substeps, reaction_rng)
+
+    path = integrate(
+        change,
+        lambda x: amplitudes.at(x, floor),
+        starts,
         names,
         n=n,
         dt=float(dt),
         rng=noise_rng,
         bound=bound,
+        substeps=substeps,
+        mixing=shock_mixing(correlation, names),
+        least=None if reactions is None else reactions.least,
     )
+    edges = amplitudes.edges()
     return Simulation(
-        series=series,
-        adjacency=edge_frame((matrix != 0) @ features.depends(), names),
-        coefficients=pd.DataFrame(matrix, pd.Index(names, name="effect"), pd.Index(features.names, name="feature")),
+        series=_measured(path, sensor_error, missing, sensor_rng),
+        adjacency=edge_frame(edges if reactions is None else edges | reactions.edges(path.times, path.values), names),
+        coefficients=amplitudes.frame(),
         drift=physics,
+        couplings=None if couplings is None else edge_frame(couplings, names),
     )
 
 
-def _check_numbers(**options: object) -> None:
-    for option, value in options.items():
-        if value is None and option in ("p", "bound"):
-            continue
-        whole, zero_allowed = option in ("p", "n", "trajectories", "seed"), option in ("seed", "floor")
-        number = float(value) if isinstance(value, Real) and not isinstance(value, bool) else math.nan
-        in_range = 0 < number < math.inf or (zero_allowed and number == 0)
-        if not in_range or (whole and not isinstance(value, int | np.integer)):
-            wanted = f"{'whole ' * whole}number, {'0 or more' if zero_allowed else 'above 0'}"
-            raise OptionError(f"{option} must be a {wanted}; got {value!r:.80}.")
+@dataclass(frozen=True, eq=False)
+class _Coupled(Drift):
+    """The told physics and the missing."""
+
+    told: PlacedDrift
+    couplings: Floats
+
+    def field(self, t: Floats, x: Floats) -> Floats:
+        return self.told.rates(t, x) + x @ self.couplings.T
 
 
-def default_names(drift: Drift, p: int) -> tuple[str, ...]:
-    own = tuple(drift.variables) if drift._columns is None and all(map(str.isidentifier, drift.variables)) else ()
-    spare = (name for j in range(len(own), 2 * p) if (name := f"x{j}") not in own)
-    return (*own, *spare)[:p]
+def _drawn_starts(told: PlacedDrift, trajectories: int, rng: np.random.Generator) -> Floats:
+    own = np.full(len(told.names), np.nan)
+    if told.drift.initial_state is not None:
+        own[told.columns] = told.drift.initial_state
+    return np.where(np.isfinite(own), own, rng.uniform(1, 3, (trajectories, len(own))))
 
 
-def _with_floor(amplitudes: Floats, floor: float) -> Floats:
-    return np.hypot(amplitudes, floor) if floor else amplitudes
-
-
-def _checked_names(names: object) -> tuple[str, ...]:
-    given = tuple(names) if isinstance(names, Iterable) and not isinstance(names, str) else (None,)
-    if not all(isinstance(name, str) for name in given) or len(set(given)) < len(given):
-        raise OptionError(f"names must be a list of different strings; got {names!r:.80}.")
-    return tuple(map(str, given))
-
-
-def _starts(x0: ArrayLike | None, trajectories: int) -> Floats | None:
-    if x0 is None:
-        return None
-    try:
-        given = np.atleast_2d(np.asarray_chkfinite(x0, dtype=float))
-        return np.broadcast_to(given, (trajectories, given.shape[1])).copy()
-    except (TypeError, ValueError):
-        raise OptionError(
-            f"x0 must hold a finite number for each variable, once or for each trajectory; got {x0!r:.80}."
-        ) from None
-
-
-def _settle_size(
-    p: int | None, weights: Floats | None, names: Sequence[str] | None, starts: Floats | None, covered: int
-) -> int:
-    tables = {"graph": weights, "names": names, "x0": None if starts is None else starts.T}
-    sizes = ({} if p is None else {"p": p}) | {key: len(table) for key, table in tables.items() if table is not None}
-    if len(set(sizes.values())) > 1 or 0 in sizes.values():
-        said = ", ".join(f"{size} by {option}" for option, size in sizes.items())
-        raise OptionError(f"The number of variables is {said}. Make them agree on one or more.")
-    return next(iter(sizes.values()), max(_DEFAULT_VARIABLES, covered))
-
-
-def _assign_features(weights: Floats, features: FeatureSet, rng: np.random.Generator) -> Floats:
-    """Each edge's weight goes to a feature of its cause that brings in no variable outside the effect's causes."""
-    depends, names = features.depends(), features.variables
-    matrix = np.zeros((len(names), len(features)))
-    for effect, row in enumerate(weights):
-        within = ~depends[:, row == 0].any(axis=1)
-        for cause in np.flatnonzero(row):
-            candidates = np.flatnonzero(within & depends[:, cause])
-            if not len(candidates):
-                raise OptionError(
-                    f"The dictionary {features.label} has no feature for the edge {names[cause]} → {names[effect]}. "
-                    "Choose another graph or dictionary, or give `coefficients`."
-                )
-            matrix[effect, rng.choice(candidates)] = row[cause]
-    return matrix
-
-
-def _given_coefficients(coefficients: Any, features: FeatureSet) -> Floats:
-    rows = coefficients.to_dict("index") if isinstance(coefficients, pd.DataFrame) else coefficients
-    if not (isinstance(rows, Mapping) and all(isinstance(terms, Mapping) for terms in rows.values())):
-        raise OptionError(f"coefficients must look like {{effect: {{feature: value}}}}; got {coefficients!r:.80}.")
-    matrix = np.zeros((len(features.variables), len(features)))
-    for effect, terms in rows.items():
-        row = column_index(effect, features.variables, "variable in coefficients:")
-        for feature, value in terms.items():
-            if not (isinstance(value, Real) and math.isfinite(value)):
-                raise OptionError(f"The coefficient of {feature!r} for {effect!r} must be a number; got {value!r:.80}.")
-            matrix[row, column_index(feature, features.names, "feature in coefficients:")] = value
-    return matrix
+def _measured(path: TimeSeries, sensor_error: float, missing: float, rng: np.random.Generator) -> TimeSeries:
+    if not (sensor_error or missing):
+        return path
+    values = path.values + sensor_error * path.values.std(axis=0) * rng.standard_normal(path.values.shape)
+    values[rng.random(values.shape) < missing] = np.nan
+    return TimeSeries(values, path.times, path.names, lengths=path.lengths)

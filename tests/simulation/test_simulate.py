@@ -5,6 +5,7 @@ import numpy as np
 import pandas as pd
 import pytest
 from scipy.integrate import solve_ivp
+from scipy.linalg import expm, solve_continuous_lyapunov
 from scipy.stats import kstest, norm
 
 import scdkit
@@ -43,6 +44,62 @@ def test_a_seed_fixes_everything():
     assert not np.array_equal(first.series.values, other.series.values)
     rebuilt = scdkit.simulate(coefficients=first.coefficients, n=20, seed=1)
     assert np.array_equal(rebuilt.series.values, first.series.values)
+
+
+def test_a_seed_gives_the_data_that_it_gave_in_the_first_release():
+    last = scdkit.simulate(
+        "dag", 4, drift="lorenz", scheme="rk4", n=30, floor=0.1, trajectories=2, seed=3
+    ).series.values[-1]
+    assert last == pytest.approx(
+        [19.731969907634834, 14.478900863577783, 48.44221546036727, 0.7601054057339458], rel=1e-12
+    )
+
+
+def test_couplings_substeps_and_correlated_shocks_give_the_exact_transition():
+    simulation = scdkit.simulate(
+        "empty", drift="linear([[-1]])", drift_graph="loop", x0=[3, -2, 1], floor=1, correlation=0.6,
+        n=1, dt=0.5, substeps=100, trajectories=8000,
+    )  # fmt: skip
+    matrix = simulation.couplings.to_numpy() - np.diag([1, 0, 0])
+    flow, lasting = expm(matrix / 2), solve_continuous_lyapunov(matrix, -(0.6 + 0.4 * np.eye(3)))
+    ends = simulation.series.steps().end
+    assert ends.mean(axis=0) == pytest.approx(flow @ [3, -2, 1], abs=0.03)
+    assert np.cov(ends.T) == pytest.approx(lasting - flow @ lasting @ flow.T, abs=0.025)
+
+
+@pytest.mark.parametrize("family", ["dag", "loop", "sparse"])
+def test_drawn_couplings_are_stable(family):
+    drawn = [scdkit.simulate(p=12, drift_graph=family, n=1, seed=seed).couplings for seed in range(10)]
+    assert np.linalg.eigvals(drawn).real.max() < -0.299
+
+
+def test_each_channel_has_its_truth():
+    noise, drift = nx.DiGraph([("a", "b")]), nx.DiGraph([("b", "a", {"weight": 2.0})])
+    simulation = scdkit.simulate(noise, drift_graph=drift, n=5)
+    truths = [simulation.truth(channel).to_numpy().tolist() for channel in ("noise", "drift", "both")]
+    assert truths == [[[0, 0], [1, 0]], [[1, 1], [0, 1]], [[1, 1], [1, 1]]]
+    assert simulation.couplings.loc["a", "b"] == 2
+    assert not scdkit.simulate(noise, n=5).truth("drift").any(axis=None)
+
+
+def test_the_same_path_is_measured_with_error_and_gaps():
+    clean, seen = (
+        scdkit.simulate(n=2000, **more).series.values for more in ({}, {"sensor_error": 0.2, "missing": 0.3})
+    )
+    assert np.nanstd(seen - clean, axis=0) / clean.std(axis=0) == pytest.approx(0.2, rel=0.08)
+    assert np.isnan(seen).mean() == pytest.approx(0.3, abs=0.02)
+
+
+def test_an_intercept_adds_to_the_amplitude_and_a_results_terms_serve_as_coefficients():
+    amplitudes = {"x0": {"1": 0.5}, "x1": {"1": 1.0, "x0": 0.4}}
+    simulation = scdkit.simulate(p=2, coefficients=amplitudes, n=2000)
+    steps = simulation.series.steps()
+    assert np.std((steps.end - steps.start)[:, 1] / (1 + 0.4 * steps.start[:, 0])) == pytest.approx(0.1, rel=0.05)
+    assert np.argwhere(simulation.adjacency).tolist() == [[1, 0]]
+    terms = scdkit.discover(simulation).terms
+    again = scdkit.simulate(coefficients=terms, n=5).coefficients
+    assert "1" in set(terms["feature"])
+    assert all(again.loc[term.effect, term.feature] == term.coefficient for term in terms.itertuples())
 
 
 def test_families():
@@ -94,6 +151,14 @@ def test_divergence_is_reported(drift):
         ({"scheme": "rk45"}, "Did you mean 'rk4'"),
         ({"p": 2, "drift": "lorenz"}, "has 3 variables"),
         ({"coefficients": {"x0": {"x9": 1}}}, "feature in coefficients"),
+        ({"missing": 1}, "missing .* below 1"),
+        ({"substeps": 0}, "substeps must be a whole number"),
+        ({"correlation": -0.5}, "above -0.25 and below 1"),
+        ({"correlation": np.eye(2)}, "5 × 5"),
+        ({"drift_graph": np.eye(2), "p": 3}, "3 by p, 2 by drift_graph"),
+        ({"drift_graph": nx.DiGraph([("a", "b")]), "names": ["a", "c"]}, "drift_graph names a, b"),
+        ({"system_size": 10}, "declares no reactions"),
+        ({"drift": "sir", "x0": [1, -1, 1], "system_size": 10}, "'I', so it cannot start below zero"),
     ],
 )
 def test_mistakes_name_the_option(options, message):
@@ -110,3 +175,13 @@ def test_command_line(cli, tmp_path):
     truth = pd.read_csv(tmp_path / "truth.csv")
     assert len(truth) == expected.adjacency.to_numpy().sum() > 0
     assert all(expected.adjacency.loc[edge.effect, edge.cause] for edge in truth.itertuples())
+
+
+def test_command_line_plants_drift_edges_and_measures(cli, tmp_path):
+    options = {"drift_graph": "sparse", "substeps": 2, "correlation": 0.3, "sensor_error": 0.1, "missing": 0.2}
+    options |= {"drift": "sir", "system_size": 100, "n": 20}
+    cli("simulate", *(f"--{name.replace('_', '-')}={value}" for name, value in options.items()), "--out", tmp_path)
+    expected = scdkit.simulate(**options)
+    np.testing.assert_allclose(pd.read_csv(tmp_path / "data.csv", index_col="time"), expected.series.values)
+    couplings = pd.read_csv(tmp_path / "couplings.csv").set_index(["effect", "cause"])["coefficient"]
+    assert couplings.to_dict() == pytest.approx(expected.couplings.stack().loc[lambda each: each != 0].to_dict())
