@@ -31,5 +31,7 @@ def unknown(what: str, name: object, choices: Iterable[str]) -> str:
     known = {choice.casefold(): choice for choice in choices}
     nearest = difflib.get_close_matches(str(name).casefold(), known, n=1, cutoff=0.5)
     hint = f" Did you mean {known[nearest[0]]!r}?" if nearest else ""
-    shown = list(known.values())[:_MOST_CHOICES_SHOWN] + ["..."] * (len(known) > _MOST_CHOICES_SHOWN)
+    shown = list(known.values())[:_MOST_CHOICES_SHOWN]
+    if len(known) > _MOST_CHOICES_SHOWN:
+        shown.append("...")
     return f"Unknown {what} {name!r}.{hint} Choices: {', '.join(shown) or 'none'}."

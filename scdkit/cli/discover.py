@@ -6,7 +6,7 @@ import sys
 from collections.abc import Sequence
 from contextlib import redirect_stdout
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Any
 
 import typer
 
@@ -25,20 +25,45 @@ def discover(
     fix: Annotated[
         list[str] | None, typer.Option(metavar="A,B", help="For --fit-drift: leave these parameters as given.")
     ] = None,
+    fit: Annotated[
+        list[str] | None, typer.Option(metavar="A,B", help="Estimate only these parameters; implies --fit-drift.")
+    ] = None,
     bound: Annotated[
         list[str] | None,
         typer.Option(metavar="NAME=LOW:HIGH", help="For --fit-drift: a range; either end may be empty. Repeatable."),
     ] = None,
     dictionary: Annotated[str, typer.Option(metavar="SPEC", help="The candidate terms of the noise.")] = "linear",
     method: Annotated[str, typer.Option(metavar="SPEC", help="Any solver or baseline.")] = "lifted",
+    channel: Annotated[str, typer.Option(metavar="NAME", help="The edges to report: noise, drift or both.")] = "noise",
+    drift_dictionary: Annotated[
+        str, typer.Option(metavar="SPEC", help="The candidate terms of the missing physics.")
+    ] = "auto",
+    lags: Annotated[
+        int | None, typer.Option(metavar="N", help="Their longest delay in rows. By default the data decides.")
+    ] = None,
+    inputs: Annotated[
+        list[str] | None, typer.Option(metavar="A,B", help="Columns that are causes only, beside flags and steps.")
+    ] = None,
+    no_inputs: Annotated[
+        bool, typer.Option("--no-inputs", help="Take no column, not even a flag, as an input.")
+    ] = False,
+    sensor_error: Annotated[
+        list[str] | None,
+        typer.Option(
+            metavar="[NAME=]SIZE",
+            help="The standard deviation of measurement, for one column or all; 0 rules it out. Repeatable.",
+        ),
+    ] = None,
     forbid: Annotated[
         list[str] | None, typer.Option(metavar='"CAUSE->EFFECT"', help="This cannot be an edge. Repeatable.")
     ] = None,
     require: Annotated[
         list[str] | None, typer.Option(metavar='"CAUSE->EFFECT"', help="This must be an edge. Repeatable.")
     ] = None,
-    no_self_loops: Annotated[bool, typer.Option("--no-self-loops", help="No variable drives its own noise.")] = False,
-    bootstrap: Annotated[int, typer.Option(metavar="N", help="Report edge frequencies over N resamples.")] = 0,
+    no_self_loops: Annotated[bool, typer.Option("--no-self-loops", help="No variable is its own cause.")] = False,
+    bootstrap: Annotated[
+        int, typer.Option(metavar="N", help="Report edge frequencies over N resamples; at most 10,000.")
+    ] = 0,
     seed: Annotated[int, typer.Option(metavar="N", help="The same seed gives the same result.")] = 0,
     jobs: Annotated[int, typer.Option(metavar="N", help="Threads to use; -1 is every core.")] = -1,
     as_json: Annotated[bool, typer.Option("--json", help="Print the result as one JSON object.")] = False,
@@ -46,16 +71,18 @@ def discover(
         Path | None, typer.Option(metavar="DIR", help="Write the report, the result, the edges and the graph here.")
     ] = None,
 ) -> None:
-    """Find which columns of your data drive which others' noise."""
+    """Find which columns of your data drive which others' noise, and the physics that your drift lacks."""
     import scdkit
     from scdkit.report.folder import prepare_folder, write_result
     from scdkit.report.result_text import result_text
     from scdkit.results.storage import summarise
 
+    fit_drift = fit_drift or bool(fit)
     if not fit_drift and (fit_method or fix or bound):
         raise OptionError("--fit-method, --fix and --bound say how to fit the drift: add --fit-drift.")
     bounds = dict(map(_bound, bound or ()))
-    fixed = [name.strip() for names in fix or () for name in names.split(",") if name.strip()]
+    if inputs and no_inputs:
+        raise OptionError("--inputs and --no-inputs contradict each other. Give one.")
 
     with redirect_stdout(sys.stderr):  # a plugin that prints must not spoil the result
         physics = scdkit.create("drift", drift)
@@ -63,19 +90,31 @@ def discover(
         series = data.read()
         forbidden = [_edge("--forbid", text, series.names) for text in forbid or ()]
         required = [_edge("--require", text, series.names) for text in require or ()]
+        errors = _sensor_errors(sensor_error or [], series.names)
         if out is not None:
             prepare_folder(out, data.files)
-        fit = None
+        fitted = None
         if fit_drift:
             how = fit_method or "quasi_likelihood"
-            fit = scdkit.fit_drift(series, physics, method=how, bounds=bounds, fixed=fixed)  # type: ignore[arg-type]
+            options: dict[str, Any] = {
+                "method": how,
+                "bounds": bounds,
+                "fixed": _names(fix),
+                "free": _names(fit) or None,
+            }
+            fitted = scdkit.fit_drift(series, physics, **options)
         result = scdkit.discover(
             series,
-            drift=fit or physics,
+            drift=fitted or physics,
             dictionary=terms,
             method=estimator,
             seed=seed,
             n_jobs=jobs,
+            channel=channel,  # type: ignore[arg-type]
+            drift_dictionary=drift_dictionary,
+            lags=lags,
+            inputs=False if no_inputs else _names(inputs, series.names),
+            sensor_error=errors,
             forbidden=forbidden,
             required=required,
             self_loops=not no_self_loops,
@@ -90,6 +129,24 @@ def discover(
     finally:  # the files are written even if the reader of a pipe has gone
         if out is not None:
             print(f"Wrote {', '.join(write_result(result, out))} in {out}", file=sys.stderr)
+
+
+def _names(texts: Sequence[str] | None, whole: Sequence[str] = ()) -> list[str]:
+    """Split at commas, unless a text is one of the names in `whole`."""
+    parts = (part for text in texts or () for part in ([text] if text in whole else text.split(",")))
+    return [part.strip() for part in parts if part.strip()]
+
+
+def _sensor_errors(texts: Sequence[str], names: Sequence[str]) -> dict[str, float]:
+    """A size with no name stands for every column, and those with names then take their place."""
+    sizes: dict[str, float] = {}
+    for text in sorted(_names(texts), key=lambda text: "=" in text):
+        name, _, size = text.rpartition("=")
+        try:
+            sizes |= dict.fromkeys([name.strip()] if name else names, float(size)) if text != "auto" else {}
+        except ValueError:
+            raise OptionError(f"--sensor-error takes SIZE or NAME=SIZE, such as 0 or prey=0.2; got {text!r}.") from None
+    return sizes
 
 
 def _bound(text: str) -> tuple[str, tuple[float | None, float | None]]:

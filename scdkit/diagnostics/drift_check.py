@@ -3,40 +3,48 @@
 import numpy as np
 
 from scdkit.arrays import Floats
-from scdkit.diagnostics.shocks import positive_amplitudes, ratio, typical_changes
+from scdkit.diagnostics.shocks import positive_amplitudes, ratio
 from scdkit.diagnostics.verdict import LEVEL, verdict
-from scdkit.model.noise import NoiseModel
-from scdkit.model.residuals import drift_residuals
+from scdkit.measurement.noiseless import SMALL, relative_sizes
 from scdkit.results.finding import Finding
+from scdkit.solving.fit_model import ModelFit
 from scdkit.solving.study import Study
 
-_NEGLIGIBLE = 1e-2  # of a variable's change; the error of integration can be this large
+_LEAST_SHARE = 0.02
 _MOST_TERMS, _STEPS_A_TERM = 60, 10
 _UNIT_ROOT_INFLATION = 2  # wandering regressors about double a chi-squared statistic, as in Johansen's test
 
 
-def check_drift(study: Study, noise: NoiseModel) -> Finding:
+def check_drift(study: Study, fit: ModelFit) -> Finding:
     from scipy.special import chdtri
 
-    steps, residuals = study.steps, drift_residuals(study.drift, study.steps)
-    weights = 1 / positive_amplitudes(noise.amplitudes, residuals)
-    centred = steps.start - steps.start.mean(axis=0)
+    left, rows = fit.measurement.residuals, fit.steps.rows
+    # The fit holds no residuals for a variable that shows no noise, though its drift may still be wrong.
+    quiet = fit.measurement.noiseless & (fit.measurement.errors == 0)
+    residuals = np.where(quiet, np.where(left.steps.usable, left.scaled, np.nan)[rows], fit.steps.residuals)
+    weights = 1 / positive_amplitudes(fit.steps.amplitudes, residuals)
+    centred = left.states[rows] - left.states[rows].mean(axis=0)
     states = ratio(centred, np.abs(centred).mean(axis=0))
-    shares, failed = np.zeros(len(study.constant)), np.zeros_like(study.constant)
-    for column in np.flatnonzero(np.abs(residuals).mean(axis=0) > _NEGLIGIBLE * typical_changes(study)).tolist():
-        terms = _terms(states, column) * (weights[:, column] * np.sqrt(steps.durations))[:, None]
-        share, rank = _explained(residuals[:, column] * weights[:, column], terms)
-        shares[column] = max(1 - (1 - share) * len(steps) / (len(steps) - rank), 0)
+    shares, failed = np.zeros(len(quiet)), np.zeros_like(quiet)
+    sizeable = study.effects & (relative_sizes(left) > SMALL) & np.nan_to_num(residuals).any(axis=0)
+    for column in np.flatnonzero(sizeable).tolist():
+        own = np.isfinite(residuals[:, column])
+        count, weight = own.sum(), weights[own, column]
+        terms = _terms(states[own], column) * (weight * np.sqrt(left.steps.durations[rows[own], column]))[:, None]
+        share, rank = _explained(residuals[own, column] * weight, terms)
+        shares[column] = max(1 - (1 - share) * count / (count - rank), 0)
         chance = _UNIT_ROOT_INFLATION * chdtri(rank, LEVEL / len(shares))
-        failed[column] = share * (len(steps) - rank) > chance * (1 - share) and shares[column] > 0.02
+        failed[column] = share * (count - rank) > chance * (1 - share) and shares[column] > _LEAST_SHARE
     return verdict(
         "drift",
         study.series.names,
         shares,
         failed,
+        steps=len(rows),
+        subject="for unexplained drift",
         fine="No drift is visibly left unexplained.",
-        doubt="Drift is left unexplained for {}: the state predicts this share of the residuals' variance. "
-        "Complete the physics or fit its parameters, since leftover drift can pass for noise.",
+        doubt="Drift is left unexplained for {}: the state predicts this share of the residuals' variance. Complete "
+        "the physics, fit its parameters or give another drift_dictionary, since leftover drift can pass for noise.",
         style=".0%",
     )
 

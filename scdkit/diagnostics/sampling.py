@@ -1,53 +1,55 @@
 """Whether the way the data was measured makes the graph doubtful. Cheap enough to run with every fit."""
 
-import math
-from collections.abc import Iterator
-
 import numpy as np
 
 from scdkit.diagnostics.shocks import Shocks, critical_value, ratio
-from scdkit.diagnostics.verdict import LEVEL, verdict
-from scdkit.model.noise import NoiseModel
+from scdkit.diagnostics.verdict import LEVEL, not_checked, verdict
 from scdkit.results.finding import Finding
+from scdkit.solving.fit_model import ModelFit
 from scdkit.solving.study import Study
 
 _COARSE = 0.75  # a Gaussian variable whose successive values have correlation 0.72
 _SHORT_WALK = 40  # a random walk of n steps seldom moves by more than √(40 / n) of its own spread
 
 
-def sampling_cautions(study: Study, noise: NoiseModel) -> Iterator[str]:
-    for finding in (check_observation_noise(Shocks(study, noise)), check_sampling(study)):
-        if not finding.ok:
-            yield finding.message
-
-
 def check_observation_noise(shocks: Shocks) -> Finding:
-    """An error of measurement enters two successive steps with opposite signs."""
+    """An error of measurement that the model does not hold enters two successive steps with opposite signs."""
     correlations, pairs = shocks.autocorrelation(shocks.values, 1)
-    chance = critical_value(LEVEL / 5, len(correlations)) / math.sqrt(max(pairs, 1))
+    chance = critical_value(LEVEL / 5, len(correlations)) / np.sqrt(np.maximum(pairs, 1))
     return verdict(
         "observation_noise",
         shocks.names,
         correlations,
-        correlations < -max(chance, 0.1),
-        fine="There is no sign of observation noise.",
+        correlations < -np.maximum(chance, 0.1),
+        steps=pairs.max(),
+        subject="for observation noise",
+        fine="There is no sign of observation noise beyond what the model holds.",
         doubt="Observation noise is likely in {}: successive residuals are negatively correlated. "
         "The model takes it for the system's own noise, so edges into these variables are doubtful.",
     )
 
 
-def check_sampling(study: Study) -> Finding:
+def check_sampling(study: Study, fit: ModelFit) -> Finding:
     """The model holds each amplitude still across a step, which fails once a step spans much of a variable's range."""
-    steps = study.steps
-    spreads = np.abs(steps.start - steps.start.mean(axis=0)).mean(axis=0)
-    moves = ratio(np.abs(steps.end - steps.start).mean(axis=0), spreads)
-    return verdict(
+    steps, states, columns = study.record.steps, fit.measurement.states, np.flatnonzero(study.effects)
+    names, counts = [study.series.names[column] for column in columns], steps.usable.sum(axis=0)[columns]
+    spreads = steps.mean(np.abs(states - steps.mean(states)))
+    moves = ratio(steps.mean(np.abs(steps.differences(states))), spreads)[columns]
+    limits = np.maximum(_COARSE, np.sqrt(_SHORT_WALK / np.maximum(counts, 1)))
+    finding = verdict(
         "sampling",
-        study.series.names,
+        names,
         moves,
-        moves > max(_COARSE, math.sqrt(_SHORT_WALK / len(steps))),
-        fine="There is no sign of coarse sampling: each variable moves little in one step.",
-        doubt="Sampling is coarse, or measurement noisy, for {}: one step moves the variable by this share of its "
-        "spread. Indirect causes can pass for direct ones, so the graph is doubtful. Use finer data if there is any.",
+        moves > limits,
+        steps=counts.max(initial=0),
+        subject="for coarse sampling",
+        fine=f"There is no sign of coarse sampling: one step moves a variable by at most {moves.max(initial=0):.0%} of "
+        "its spread.",
+        doubt="Sampling is coarse for {}: one step moves the variable by this share of its spread. Indirect causes of "
+        "the noise can pass for direct ones, and fast couplings go unseen. Use finer data if there is any.",
         style=".0%",
     )
+    if finding.ok and (moves > _COARSE).any():
+        reason = f"steps span up to {moves.max():.0%} of a spread, as they may in so short a series"
+        return not_checked("sampling", "for coarse sampling", reason, finding.values)
+    return finding

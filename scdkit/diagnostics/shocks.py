@@ -4,8 +4,8 @@ from statistics import NormalDist
 
 import numpy as np
 
-from scdkit.arrays import Floats
-from scdkit.model.noise import NoiseModel
+from scdkit.arrays import Floats, Ints
+from scdkit.solving.fit_model import ModelFit
 from scdkit.solving.study import Study
 
 _CLIPPED_AT = 5.0
@@ -24,38 +24,47 @@ def ratio(numerator: Floats, denominator: Floats) -> Floats:
 
 def positive_amplitudes(amplitudes: Floats, residuals: Floats) -> Floats:
     """Where a solver claims no noise at all, the residuals' own size stands in."""
-    sizes = np.abs(residuals).mean(axis=0)
+    sizes = np.abs(np.nan_to_num(residuals)).mean(axis=0)
     return np.where(amplitudes > 0, amplitudes, np.where(sizes > 0, sizes, 1.0))
 
 
-def typical_changes(study: Study) -> Floats:
-    """Each variable's mean change in a step, in the units of the residuals."""
-    steps = study.steps
-    sizes: Floats = (np.abs(steps.end - steps.start) / np.sqrt(steps.durations)[:, None]).mean(axis=0)
-    return sizes
-
-
 class Shocks:
-    """The standardised residuals of the variables that have noise.
+    """The standardised residuals of the variables that have noise, clipped so that no single step decides a check.
 
     Attributes:
-        values: (n, noisy variables), clipped so that no single step decides a check.
+        by_row: (n, noisy variables), with NaN where a variable has no step.
+        values: The same with each column's steps moved to the top, and zeros after them.
+        counts: How many steps each has.
     """
 
-    def __init__(self, study: Study, noise: NoiseModel) -> None:
-        noisy = (np.abs(noise.residuals).mean(axis=0) > 1e-6 * typical_changes(study)) & ~study.constant
-        self.columns, self._rows = np.flatnonzero(noisy), study.steps.rows
+    def __init__(self, study: Study, fit: ModelFit) -> None:
+        residuals, rows = fit.steps.residuals, fit.steps.rows
+        self.columns = np.flatnonzero(np.nan_to_num(residuals).any(axis=0) & study.effects & ~fit.measurement.noiseless)
         self.names = [study.series.names[column] for column in self.columns]
-        values = (noise.residuals / positive_amplitudes(noise.amplitudes, noise.residuals))[:, noisy]
-        sizes, rank = np.abs(values), int(0.9 * len(values))
-        spread = np.partition(sizes, rank, axis=0)[rank] / _NORMAL_90
-        limit = _CLIPPED_AT * np.where(spread > 0, spread, sizes.mean(axis=0))
-        self.values: Floats = np.clip(values, -limit, limit)
+        values = (residuals / positive_amplitudes(fit.steps.amplitudes, residuals))[:, self.columns]
+        present = np.isfinite(values)
+        self.counts: Ints = present.sum(axis=0)
+        sizes = np.sort(np.abs(values), axis=0)  # NaN goes last
+        spread = np.take_along_axis(sizes, (0.9 * self.counts).astype(int)[None], axis=0)[0] / _NORMAL_90
+        limit = _CLIPPED_AT * np.where(spread > 0, spread, np.nansum(sizes, axis=0) / self.counts)
+        self.by_row: Floats = np.clip(values, -limit, limit)
 
-    def autocorrelation(self, values: Floats, lag: int) -> tuple[Floats, int]:
-        """Each column's correlation with itself `lag` steps on, never across a gap, and the number of pairs."""
-        centred = values - values.mean(axis=0)
-        joined = self._rows[lag:] - self._rows[:-lag] == lag
-        pairs = int(joined.sum())
-        products = joined @ (centred[lag:] * centred[:-lag]) / max(pairs, 1)
-        return ratio(products, (centred**2).mean(axis=0)), pairs
+        order = np.argsort(~present, axis=0, kind="stable")
+        self._present = np.take_along_axis(present, order, axis=0)
+        self.values: Floats = np.nan_to_num(np.take_along_axis(self.by_row, order, axis=0))
+        ends = np.take_along_axis(study.record.steps.ends[np.ix_(rows, self.columns)], order, axis=0)
+        breaks = (rows[order] != np.roll(ends, 1, axis=0)) | ~self._present
+        self._runs = np.cumsum(breaks, axis=0)
+
+    def mean(self, values: Floats) -> Floats:
+        """Of a function of `values`, over each column's steps."""
+        means: Floats = (values * self._present).sum(axis=0) / self.counts
+        return means
+
+    def autocorrelation(self, values: Floats, lag: int) -> tuple[Floats, Ints]:
+        """Each column's correlation with itself `lag` steps on, never across a break, and the number of pairs."""
+        centred = values - self.mean(values)
+        joined = self._runs[lag:] == self._runs[:-lag]
+        pairs = joined.sum(axis=0)
+        products = (joined * centred[lag:] * centred[:-lag]).sum(axis=0) / np.maximum(pairs, 1)
+        return ratio(products, self.mean(centred**2)), pairs

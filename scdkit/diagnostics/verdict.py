@@ -5,22 +5,40 @@ from collections.abc import Sequence
 import numpy as np
 
 from scdkit.arrays import Bools, Floats
+from scdkit.phrases import listed
 from scdkit.results.finding import Finding
 
 LEVEL = 0.005  # the chance that a check objects to a true model, shared among the variables
+FEWEST_STEPS = 40  # with fewer, a check passes nearly anything
 _MOST_NAMES_SHOWN = 5
 
 
+def not_checked(check: str, subject: str, reason: str, values: dict[str, float] | None = None) -> Finding:
+    return Finding(check, True, f"Not checked {subject}: {reason}.", values or {}, checked=False)
+
+
 def verdict(
-    check: str, names: Sequence[str], values: Floats, failed: Bools, *, fine: str, doubt: str, style: str = ".2f"
+    check: str,
+    names: Sequence[str],
+    values: Floats,
+    failed: Bools,
+    *,
+    steps: float,
+    subject: str,
+    fine: str,
+    doubt: str,
+    style: str = ".2f",
 ) -> Finding:
-    """`doubt` has a place `{}` for the variables that failed, which are listed with their values."""
+    """`doubt` has a place `{}` for the variables that failed, which are listed with their values.
+
+    `steps` is how many the best-observed variable gave the check, and `subject` completes "Not checked".
+    """
     finite = {name: float(value) for name, value in zip(names, values, strict=True) if np.isfinite(value)}
     culprits = [
         f"{name} ({finite[name]:{style}})" for name, bad in zip(names, failed, strict=True) if bad and name in finite
     ]
-    if not culprits:
-        return Finding(check, True, fine, finite)
-    more = len(culprits) - _MOST_NAMES_SHOWN
-    listed = ", ".join(culprits[:_MOST_NAMES_SHOWN]) + f" and {more} more" * (more > 0)
-    return Finding(check, False, doubt.format(listed), finite)
+    if culprits:
+        return Finding(check, False, doubt.format(listed(culprits, _MOST_NAMES_SHOWN)), finite)
+    if steps < FEWEST_STEPS:
+        return not_checked(check, subject, f"that needs {FEWEST_STEPS} steps", finite)
+    return Finding(check, True, fine, finite)

@@ -2,38 +2,30 @@
 
 import time
 import warnings
-from collections.abc import Iterator
+from collections.abc import Sequence
+from dataclasses import replace
 from functools import cache, partial
 from importlib import metadata
 from typing import Any
 
-import numpy as np
-
-from scdkit.diagnostics.diagnose import diagnose
-from scdkit.diagnostics.sampling import sampling_cautions
-from scdkit.discovery.bootstrap import edge_frequencies
-from scdkit.errors import DataError, OptionError, ScdkitWarning
+from scdkit.diagnostics.diagnose import diagnose, quick_doubts
+from scdkit.discovery.bootstrap import MAX_RESAMPLES, edge_frequencies
+from scdkit.discovery.prepare import Inputs, check_count, prepare
+from scdkit.discovery.remarks import data_cautions, model_cautions, model_notes
+from scdkit.errors import OptionError, ScdkitWarning
 from scdkit.fitting.fit import DriftFit
-from scdkit.fitting.fit import fit_drift as estimate_drift
 from scdkit.interfaces.baseline import Baseline
 from scdkit.interfaces.solver import Solver
-from scdkit.model.placement import PlacedDrift
+from scdkit.measurement.sensor_error import SensorError
 from scdkit.reading.convert import as_series
 from scdkit.registry.resolve import DictionaryLike, DriftLike, MethodLike, create, spec_of
 from scdkit.results.result import Ambiguity, Result, edge_frame
-from scdkit.series.steps import Steps
-from scdkit.series.time_series import TimeSeries
-from scdkit.solving.estimate import Estimate
-from scdkit.solving.knowledge import EdgeList, Knowledge
+from scdkit.series.time_series import with_values
+from scdkit.solving.fit_model import ModelFit, fit_model
+from scdkit.solving.graph import Graph
+from scdkit.solving.knowledge import EdgeList
 from scdkit.solving.run_baseline import run_baseline
-from scdkit.solving.run_solver import run_solver
-from scdkit.solving.study import Study
-from scdkit.threads import worker_count
-
-MIN_STEPS = 10
-MAX_VARIABLES = 2_000
-_LARGEST_VALUE = 1e140
-_FEW_STEPS_A_VARIABLE = 10
+from scdkit.solving.study import Channel, Study
 
 
 def discover(
@@ -46,13 +38,18 @@ def discover(
     seed: int = 0,
     n_jobs: int = -1,
     *,
+    channel: Channel = "noise",
+    drift_dictionary: DictionaryLike = "auto",
+    lags: int | None = None,
+    inputs: Inputs = (),
+    sensor_error: SensorError = "auto",
     fit_drift: bool = False,
     forbidden: EdgeList = (),
     required: EdgeList = (),
     self_loops: bool = True,
     bootstrap: int = 0,
 ) -> Result:
-    """Find which variables drive which others' noise.
+    """Find which variables drive which others' noise, and the physics that the told drift lacks.
 
     Args:
         data: A (time, variable) array, a DataFrame, a TimeSeries or a path; or a list of them, for several
@@ -64,61 +61,96 @@ def discover(
         method: Any solver or baseline, as a spec or an instance.
         seed: The same seed gives the same result.
         n_jobs: Threads to use; -1 is every core. The result does not depend on it.
+        channel: Which edges the graph holds: those of the "noise", those of the missing "drift", or "both". The whole
+            model is fitted either way, and prior knowledge applies to this graph. A baseline ignores it.
+        drift_dictionary: The candidate terms of the missing physics.
+        lags: The longest delay of the missing physics, in rows; 1 is none. By default the data decides.
+        inputs: Columns that are causes only, such as forcings and doses. Flags, step functions and columns that are
+            constant within each run are added to them; False makes no column an input.
+        sensor_error: "auto" finds each column's error of measurement. Or its standard deviation: a number for all
+            columns, 0 to rule it out, or a mapping for some.
         fit_drift: Estimate the drift's parameters first, as `scdkit.fit_drift` does by default.
         forbidden: (cause, effect) pairs that cannot be edges.
         required: (cause, effect) pairs that must be edges.
-        self_loops: Whether a variable may drive its own noise.
-        bootstrap: Also run the method on this many resamples of blocks of time, and report edge frequencies.
+        self_loops: Whether a variable may be its own cause in the graph.
+        bootstrap: Also run the method on this many resamples of blocks of time, at most 10,000, and report how often
+            each edge is found.
     """
-    for option, value in {"seed": seed, "bootstrap": bootstrap}.items():
-        if not isinstance(value, int | np.integer) or value < 0:
-            raise OptionError(f"{option} must be a whole number, 0 or more; got {value!r}.")
-    estimator, terms, threads = create("method", method), create("dictionary", dictionary), worker_count(n_jobs)
-    physics = drift.drift if isinstance(drift, DriftFit) else create("drift", drift)
-    series = as_series(data, t, dt)
-    steps, names = series.steps(), series.names
-    _check_size(series, steps)
-    fit = estimate_drift(series, physics) if fit_drift else drift if isinstance(drift, DriftFit) else None
-    placed, constant = PlacedDrift(fit.drift if fit else physics, names), steps.constant_columns()
-    knowledge = Knowledge.of(names, forbidden, required, self_loops, constant)
-    study = Study(series, steps, constant, placed, terms, knowledge, int(seed), threads)
-    drift_edges = placed.known_edges(steps.times, steps.start)
+    if check_count("bootstrap", bootstrap) > MAX_RESAMPLES:
+        raise OptionError(f"bootstrap is limited to {MAX_RESAMPLES:,} resamples; got {bootstrap:,}. 100 is usual.")
+    estimator = create("method", method)
+    prepared = prepare(
+        as_series(data, t, dt),
+        drift=drift,
+        dictionary=dictionary,
+        seed=seed,
+        n_jobs=n_jobs,
+        channel=channel,
+        drift_dictionary=drift_dictionary,
+        lags=lags,
+        inputs=inputs,
+        sensor_error=sensor_error,
+        fit_drift=fit_drift,
+        forbidden=forbidden,
+        required=required,
+        self_loops=self_loops,
+    )
+    study, drift_fit = prepared.study, prepared.drift_fit
+    series, names, placed, record = study.series, study.series.names, study.drift, study.record
+    starts = record.steps.usable.any(axis=1)
+    times, states = series.times[starts], record.interpolated[starts]
+    drift_edges = placed.known_edges(times, states)
 
     started = time.perf_counter()
-    estimate = _run(estimator, study)
+    graph, notes, fit = _run(estimator, study)
     seconds = time.perf_counter() - started
     frequencies = None
     if bootstrap:
-        frequencies = edge_frequencies(lambda resampled: _run(estimator, resampled).selected, study, bootstrap)
-    cautions = (*_cautions(study), *(sampling_cautions(study, estimate.noise) if estimate.noise else ()))
-    for caution in cautions:
+        settled = replace(study, stated_errors=fit.measurement.errors) if fit else study
+        frequencies = edge_frequencies(lambda resampled: _run(estimator, resampled)[0].selected, settled, bootstrap)
+    transitions = len(fit.steps.rows) if fit else len(series.steps())
+    of_drift = drift_fit.warnings if drift_fit else placed.cautions(times, states)
+    cautions = [*of_drift, *data_cautions(study, transitions)]
+    if fit:
+        assert isinstance(estimator, Solver)
+        notes = (*model_notes(study, fit), *notes)
+        cautions += [*model_cautions(estimator, study, fit), *quick_doubts(study, fit)]
+    warned = drift_fit.warnings if drift is drift_fit and drift_fit else ()  # fit_drift has issued these
+    for caution in (caution for caution in cautions if caution not in warned):
         warnings.warn(caution, ScdkitWarning, stacklevel=2)
+    fit_notes = drift_fit.notes if drift_fit else ()
     return Result(
         variables=names,
-        adjacency=edge_frame(estimate.selected, names),
-        weights=edge_frame(estimate.weights, names),
-        scores=None if estimate.scores is None else edge_frame(estimate.scores, names),
-        scores_are_probabilities=estimate.scores_are_probabilities,
+        inputs=prepared.inputs,
+        channel=channel if fit else None,
+        adjacency=edge_frame(graph.selected, names),
+        weights=edge_frame(graph.weights, names),
+        scores=None if graph.scores is None else edge_frame(graph.scores, names),
+        scores_are_probabilities=graph.scores_are_probabilities,
         frequencies=None if frequencies is None else edge_frame(frequencies, names),
-        ambiguities=tuple(Ambiguity(names[i], tuple(names[j] for j in group)) for i, group in estimate.ambiguities),
+        ambiguities=tuple(Ambiguity(names[i], tuple(names[j] for j in group)) for i, group in graph.ambiguities),
         drift_edges=edge_frame(drift_edges, names),
         method=spec_of(estimator),
         drift=spec_of(placed.drift),
-        dictionary=spec_of(terms) if isinstance(estimator, Solver) else None,
+        dictionary=spec_of(study.dictionary) if fit else None,
+        drift_dictionary=spec_of(study.drift_dictionary) if fit else None,
         drift_mapping=placed.mapping,
-        drift_mapped_by=placed.mapped_by,
-        fitted_parameters=dict(fit.parameters) if fit else {},
-        transitions=len(steps),
+        drift_mapped_by=drift_fit.mapped_by if drift_fit else placed.mapped_by,
+        fitted_parameters=dict(drift_fit.parameters) if drift_fit else {},
+        parameter_errors={},
+        explained=dict(drift_fit.explained) if drift_fit else {},
+        transitions=transitions,
         series=series,
-        seed=int(seed),
+        smoothed=with_values(series, fit.measurement.states) if fit and not fit.measurement.is_exact else series,
+        seed=study.seed,
         seconds=seconds,
-        notes=(*series.notes, *(fit.notes if fit else ()), *estimate.notes),
-        warnings=cautions,
+        notes=(*series.notes, *prepared.notes, *(note for note in fit_notes if note not in cautions), *notes),
+        warnings=tuple(cautions),
         version=_version(),
-        _noise=estimate.noise,
-        _diagnose=partial(diagnose, estimator, study, estimate.noise)
-        if isinstance(estimator, Solver) and estimate.noise
-        else tuple,
+        _model=fit.model if fit else None,
+        _steps=fit.steps if fit else None,
+        _drift_probabilities=fit.drift_probabilities if fit else None,
+        _diagnose=partial(diagnose, estimator, study, fit) if fit and isinstance(estimator, Solver) else tuple,
     )
 
 
@@ -127,40 +159,8 @@ def _version() -> str:
     return metadata.version("scdkit")
 
 
-def _run(method: Solver | Baseline, study: Study) -> Estimate:
-    return run_solver(method, study) if isinstance(method, Solver) else run_baseline(method, study)
-
-
-def _check_size(series: TimeSeries, steps: Steps) -> None:
-    rows, width = series.values.shape
-    if len(steps) < MIN_STEPS:
-        missing = np.isnan(series.values).sum(axis=0)
-        if missing.any():
-            worst = series.names[missing.argmax()]
-            mend = f" Column {worst!r} misses {missing.max()} of {rows} cells: leave it out with --columns."
-        else:
-            mend = " Rows are times and columns are variables: is the array transposed?" * (width > rows)
-        raise DataError(f"Too few steps: the data has {len(steps)} usable, and a model needs {MIN_STEPS}.{mend}")
-    for name, size in zip(series.names, np.nanmax(np.abs(series.values), axis=0), strict=True):
-        if size > _LARGEST_VALUE:
-            raise DataError(f"Column {name!r} reaches {size:g}, too large to square. Rescale it or take its logarithm.")
-    if width > MAX_VARIABLES:
-        raise DataError(
-            f"The data has {width:,} variables and {rows:,} rows; the limit is {MAX_VARIABLES:,} variables."
-        )
-
-
-def _cautions(study: Study) -> Iterator[str]:
-    names, steps, drift = study.series.names, len(study.steps), study.drift
-    for index in np.flatnonzero(study.constant):
-        yield f"Column {names[index]!r} is constant, so it has no edges."
-    if steps < max(50, _FEW_STEPS_A_VARIABLE * len(names)):
-        yield f"Only {steps} steps for {len(names)} variables: a missing edge says little."
-    folded = [name.casefold() for name in names]
-    if drift.mapped_by == "position":
-        for variable, column in drift.mapping.items():
-            if variable.casefold() in folded and variable.casefold() != column.casefold():
-                yield (
-                    f"The drift's variable {variable!r} was given column {column!r}, by position, though another "
-                    "column bears its name. Choose the columns with on=[...]."
-                )
+def _run(method: Solver | Baseline, study: Study) -> tuple[Graph, Sequence[str], ModelFit | None]:
+    if isinstance(method, Baseline):
+        return *run_baseline(method, study), None
+    fit = fit_model(method, study)
+    return fit.graph, fit.notes, fit

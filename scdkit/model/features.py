@@ -1,6 +1,6 @@
 """A Dictionary expanded and evaluated on data."""
 
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 from itertools import islice
 
 import numpy as np
@@ -10,8 +10,51 @@ from scdkit.errors import DataError, OptionError, PluginError
 from scdkit.interfaces.dictionary import Dictionary, Feature
 from scdkit.registry.resolve import spec_of
 
+FeatureKey = tuple[str, frozenset[str]]
+CONSTANT = Feature("1", (), lambda: 1.0)
 MAX_FEATURES = 2_000
 MAX_CELLS = 250_000_000  # steps × features: 2 GB
+
+
+def key_of(feature: Feature) -> FeatureKey:
+    return feature.name, frozenset(feature.depends_on)
+
+
+def check_feature(feature: object, variables: Collection[str], source: str) -> None:
+    if not isinstance(feature, Feature):
+        raise PluginError(f"The dictionary {source} must yield scdkit.Feature objects; got {feature!r:.80}.")
+    if isinstance(feature.depends_on, str) or not all(name in variables for name in feature.depends_on):
+        raise PluginError(
+            f"Feature {feature.name!r} of {source} depends on {feature.depends_on!r}, "
+            f"which is not a list of the data's columns ({', '.join(variables):.200})."
+        )
+
+
+def evaluate(
+    features: Sequence[Feature], variables: Sequence[str], states: Floats, source: str = "the model"
+) -> Floats:
+    """(states, features), which may hold NaN."""
+    if len(states) * len(features) > MAX_CELLS:
+        raise OptionError(
+            f"{len(states):,} steps × {len(features):,} features is past the limit of {MAX_CELLS:,} values. "
+            "Use a smaller dictionary, fewer columns or fewer rows."
+        )
+    columns, values = dict(zip(variables, states.T, strict=True)), np.empty((len(states), len(features)), order="F")
+    with np.errstate(all="ignore"):
+        for index, feature in enumerate(features):
+            try:
+                arguments = (columns[name].copy() for name in feature.depends_on)
+                column = np.asarray(feature.function(*arguments), dtype=float)
+                if column.shape != (len(states),) and (feature.depends_on or column.ndim):
+                    raise ValueError(f"it returned shape {column.shape} for {len(states)} states")
+                values[:, index] = column
+            except Exception as error:
+                raise PluginError(f"Feature {feature.name!r} of {source} failed: {error}") from error
+    return values
+
+
+class TooManyFeaturesError(OptionError):
+    pass
 
 
 class FeatureSet:
@@ -20,28 +63,22 @@ class FeatureSet:
     def __init__(self, dictionary: Dictionary, variables: Sequence[str]) -> None:
         self.variables, self.label = tuple(variables), spec_of(dictionary)
         self._column = {name: j for j, name in enumerate(variables)}
-        distinct: dict[tuple[str, frozenset[str]], Feature] = {}
+        distinct: dict[FeatureKey, Feature] = {}
         for feature in islice(dictionary.features(self.variables), 100 * MAX_FEATURES):
-            self._check(feature)
-            distinct.setdefault((feature.name, frozenset(feature.depends_on)), feature)
+            check_feature(feature, self._column, self.label)
+            distinct.setdefault(key_of(feature), feature)
             if len(distinct) > MAX_FEATURES:
-                raise OptionError(
+                raise TooManyFeaturesError(
                     f"The dictionary {self.label} gives more than {MAX_FEATURES:,} features for {len(variables)} "
                     "variables, which is the limit. Use a smaller dictionary or fewer columns."
                 )
-        if not distinct:
+        if not distinct and not dictionary.offers_reactions():
             raise OptionError(f"The dictionary {self.label} gives no features for these columns.")
-        self.features = list(distinct.values())
-        self.names = [feature.name for feature in self.features]
+        self.features = list(distinct.values()) or [CONSTANT]
 
-    def _check(self, feature: object) -> None:
-        if not isinstance(feature, Feature):
-            raise PluginError(f"The dictionary {self.label} must yield scdkit.Feature objects; got {feature!r:.80}.")
-        if isinstance(feature.depends_on, str) or not all(name in self._column for name in feature.depends_on):
-            raise PluginError(
-                f"Feature {feature.name!r} of {self.label} depends on {feature.depends_on!r}, "
-                f"which is not a list of the data's columns ({', '.join(self.variables):.200})."
-            )
+    @property
+    def names(self) -> list[str]:
+        return [feature.name for feature in self.features]
 
     def __len__(self) -> int:
         return len(self.features)
@@ -55,23 +92,7 @@ class FeatureSet:
 
     def evaluate(self, states: Floats) -> Floats:
         """(states, features), which may hold NaN: `require_finite` reports that."""
-        if len(states) * len(self) > MAX_CELLS:
-            raise OptionError(
-                f"{len(states):,} steps × {len(self):,} features is past the limit of {MAX_CELLS:,} values. "
-                "Use a smaller dictionary, fewer columns or fewer rows."
-            )
-        values = np.empty((len(states), len(self)), order="F")
-        with np.errstate(all="ignore"):
-            for index, feature in enumerate(self.features):
-                try:
-                    columns = (states[:, self._column[name]].copy() for name in feature.depends_on)
-                    column = np.asarray(feature.function(*columns), dtype=float)
-                    if column.shape != (len(states),) and (feature.depends_on or column.ndim):
-                        raise ValueError(f"it returned shape {column.shape} for {len(states)} states")
-                    values[:, index] = column
-                except Exception as error:
-                    raise PluginError(f"Feature {feature.name!r} of {self.label} failed: {error}") from error
-        return values
+        return evaluate(self.features, self.variables, states, self.label)
 
     def require_finite(self, values: Floats, times: Floats) -> Floats:
         if not np.isfinite(values).all():

@@ -1,42 +1,50 @@
-"""A solver's fitted noise amplitudes."""
+"""The noise of the SDE: its size at each state, and the law of its shocks."""
 
-from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 
-from scdkit.arrays import Floats
+import numpy as np
+
+from scdkit.arrays import Bools, Floats
+from scdkit.model.shock_law import ShockLaw
+from scdkit.model.terms import TermSum
 
 
 @dataclass(frozen=True)
-class Term:
-    """One summand of an amplitude. The intercept is the feature "1", with no causes."""
+class ReactionNoise:
+    """`scale` times the variance that the told reactions give `effect`; on average `share` of all its variance."""
 
     effect: str
-    feature: str
     causes: tuple[str, ...]
-    coefficient: float
-    standard_error: float | None
+    scale: float
+    share: float
 
 
 @dataclass(frozen=True, eq=False)
-class NoiseModel:
-    """The terms, each variable's median floor where it is a notable part of the variance (else 0), and for each step
-    and variable the residual and its fitted standard deviation.
+class Noise:
+    """Each variance is `amplitude² + floor`, plus the reactions' own.
+
+    Attributes:
+        floors: (p,), each variable's median floor.
+        notable_floors: (p,), whether it is enough of the variance to be written.
     """
 
-    terms: tuple[Term, ...]
-    floors: tuple[float, ...]
-    residuals: Floats
-    amplitudes: Floats
+    amplitude: TermSum
+    floors: Floats
+    notable_floors: Bools
+    reactions: tuple[ReactionNoise, ...]
+    shocks: ShockLaw
 
-    def written(self, variables: Sequence[str]) -> Iterator[str]:
-        """Each variable's amplitude as a formula; empty where it has no noise."""
-        for name, floor in zip(variables, self.floors, strict=True):
-            total = ""
-            for term in (term for term in self.terms if term.effect == name):
-                sign = (" - " if total else "-") if term.coefficient < 0 else " + " * bool(total)
-                factor = f"*{term.feature}" if term.causes or term.feature != "1" else ""
-                total += f"{sign}{abs(term.coefficient):.4g}{factor}"
-            if floor:
-                yield f"sqrt(({total})^2 + {floor:.4g})" if total else f"sqrt({floor:.4g})"
-            else:
-                yield total and f"({total})"
+    @property
+    def reaction_scales(self) -> Floats:
+        scales = {noise.effect: noise.scale for noise in self.reactions}
+        return np.array([scales.get(name, 0.0) for name in self.amplitude.variables])
+
+    def reaction_edges(self) -> Bools:
+        causes, names = {noise.effect: set(noise.causes) for noise in self.reactions}, self.amplitude.variables
+        edges = np.zeros((len(names),) * 2, dtype=bool)
+        for effect, own in causes.items():
+            edges[names.index(effect)] = [name in own for name in names]
+        return edges
+
+    def edges(self) -> Bools:
+        return self.amplitude.edges() | self.reaction_edges()

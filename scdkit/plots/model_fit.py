@@ -22,20 +22,20 @@ def residuals(result: Result, *, variable: str | int | None = None, ax: Axes | N
         variable: One column, by name or position. By default all are pooled, each divided by its typical amplitude.
         ax: Where to draw.
     """
-    if (noise := result._noise) is None:
+    if result.residuals is None or result.amplitudes is None:
         raise OptionError(f"The baseline {result.method} fits no noise amplitudes. Use a solver, such as lifted.")
+    residuals, fitted = result.residuals.to_numpy(), result.amplitudes.to_numpy()
     if variable is None:
-        rows = slice(None, None, -(-noise.residuals.size // _MOST_POOLED))
-        typical = np.sqrt(np.mean(noise.amplitudes[rows] ** 2, axis=0))
+        rows = slice(None, None, -(-residuals.size // _MOST_POOLED))
+        typical = np.sqrt(np.mean(np.nan_to_num(fitted[rows]) ** 2, axis=0))
         noisy = typical > 0
-        sizes, amplitudes = (
-            (values[rows][:, noisy] / typical[noisy]).ravel("F") for values in (noise.residuals, noise.amplitudes)
-        )
+        sizes, amplitudes = ((values[rows][:, noisy] / typical[noisy]).ravel("F") for values in (residuals, fitted))
         title = "all variables, each scaled"
     else:
         column = column_index(variable, result.variables)
-        sizes, amplitudes = noise.residuals[:, column], noise.amplitudes[:, column]
+        sizes, amplitudes = residuals[:, column], fitted[:, column]
         title = shortened(result.variables[column], 32)
+    sizes, amplitudes = sizes[np.isfinite(sizes)], amplitudes[np.isfinite(sizes)]
     ax = axes_or_new(ax, (5.2, 4.2))
     shown = slice(None, None, -(-len(sizes) // _MOST_DOTS) or 1)
     ax.scatter(amplitudes[shown], np.abs(sizes[shown]), 4, GREY, alpha=0.35, lw=0, rasterized=True, label="one step")

@@ -9,7 +9,13 @@ import pandas as pd
 from scdkit.results.result import Result
 
 EDGE_MEANING = "An edge from a cause to an effect means that the size of the effect's noise depends on the cause."
-_MAPPED_BY = {"on": "as given by on=[...]", "name": "by name", "position": "by position"}
+_MAPPED_BY = {
+    "on": "as given by on=[...]",
+    "name": "by name",
+    "position": "by position",
+    "name and position": "by name and position",
+    "fit": "in the order that fits best",
+}
 _MOST_LISTED = 30
 _LONGEST_SPEC = 300
 

@@ -77,7 +77,7 @@ def _equations(result: Result) -> list[Markup]:
 def _diagnostics(result: Result) -> list[Markup]:
     findings = sorted(result.diagnostics, key=lambda finding: finding.ok)
     blocks = [render("verdict", "Fine." if each.ok else "Doubt.", each.message, each.ok) for each in findings]
-    if result._noise is None:
+    if result.channel is None:
         return blocks
     shown = _most_connected(result)
     columns = 2 if len(shown) == 4 else min(3, len(shown))

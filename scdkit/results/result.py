@@ -2,7 +2,7 @@
 
 import re
 from collections.abc import Callable, Sequence
-from dataclasses import asdict, dataclass, field, fields
+from dataclasses import dataclass, field
 from functools import cached_property
 from os import PathLike
 from pathlib import Path
@@ -12,7 +12,11 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from scdkit.model.noise import NoiseModel, Term
+from scdkit.arrays import Floats
+from scdkit.model.equations import equations_of
+from scdkit.model.sde import SDE
+from scdkit.model.step_fit import StepFit
+from scdkit.model.terms import Term
 from scdkit.results.finding import Finding
 from scdkit.series.time_series import TimeSeries
 
@@ -24,6 +28,12 @@ _NOT_XML = re.compile(r"[\x00-\x08\x0b\x0c\x0e-\x1f]")  # XML has no way to writ
 
 def edge_frame(values: NDArray[Any], names: Sequence[str]) -> pd.DataFrame:
     return pd.DataFrame(values, index=pd.Index(names, name="effect"), columns=pd.Index(names, name="cause"))
+
+
+def _term_table(terms: Sequence[Term]) -> pd.DataFrame:
+    columns = ["effect", "feature", "causes", "lag", "coefficient", "standard_error"]
+    rows = [[getattr(term, column) for column in columns] for term in terms]
+    return pd.DataFrame(rows, columns=columns).astype({"standard_error": float})
 
 
 @dataclass(frozen=True)
@@ -43,21 +53,29 @@ class Result:
 
     Attributes:
         variables: The column names.
+        inputs: Those that were taken as causes only.
+        channel: Which edges `adjacency`, `weights`, `scores` and `edges` hold: "noise", "drift" or "both". None for a
+            baseline, which does not tell them apart.
         adjacency: Whether the cause drives the effect.
         weights: For each edge, the coefficient of its largest term (or a baseline's own effect size).
         scores: For every possible edge, larger where it is likelier; None if the method has no ranking.
         scores_are_probabilities: Whether `scores` are inclusion probabilities, as the default solver's are.
         frequencies: The share of bootstrap resamples in which each edge was found, if asked for.
         ambiguities: Groups of causes that the data cannot tell apart, each with `effect` and `causes`.
-        drift_edges: The edges that the told physics already states.
+        drift_edges: The edges that the told physics already states. Those that it lacks are in `missing_physics`.
         method: The spec of the solver or baseline.
         drift: The spec of the drift, with fitted values if it was fitted.
         dictionary: The spec of the dictionary; None for a baseline.
+        drift_dictionary: That of the missing physics; None for a baseline.
         drift_mapping: Each of the drift's variables, and the column that stood for it.
-        drift_mapped_by: How they were matched: "on", "name", "position", or "all" if the drift names no variables.
+        drift_mapped_by: How they were matched: "on", "name", "position", "name and position", "fit" where another
+            order fitted clearly better, or "all" if the drift names no variables.
         fitted_parameters: The drift's parameters that were estimated from the data.
-        transitions: The number of steps used.
+        parameter_errors: Their standard errors, where the fit gives any.
+        explained: For each column of a fitted drift, the share of the variance that the fit explains.
+        transitions: The number of steps that served any variable.
         series: The data.
+        smoothed: The data with missing cells estimated and sensor error removed; `series` itself if it has neither.
         seed: The seed given to the method.
         seconds: How long the method took.
         notes: What was decided on the way, in plain sentences.
@@ -66,6 +84,8 @@ class Result:
     """
 
     variables: tuple[str, ...]
+    inputs: tuple[str, ...]
+    channel: str | None
     adjacency: pd.DataFrame
     weights: pd.DataFrame
     scores: pd.DataFrame | None
@@ -76,47 +96,119 @@ class Result:
     method: str
     drift: str
     dictionary: str | None
+    drift_dictionary: str | None
     drift_mapping: dict[str, str]
     drift_mapped_by: str
     fitted_parameters: dict[str, float]
+    parameter_errors: dict[str, float]
+    explained: dict[str, float]
     transitions: int
     series: TimeSeries
+    smoothed: TimeSeries
     seed: int
     seconds: float
     notes: tuple[str, ...]
     warnings: tuple[str, ...]
     version: str
-    _noise: NoiseModel | None
+    _model: SDE | None
+    _steps: StepFit | None
+    _drift_probabilities: Floats | None  # None too where the file of a loaded result did not hold the missing physics
     _diagnose: Callable[[], Sequence[Finding]] = field(default=tuple)
 
     @property
     def edges(self) -> pd.DataFrame:
-        """A row for each edge: cause, effect, weight, score, in_drift, and frequency after a bootstrap."""
+        """A row for each edge: cause, effect, weight, score and in_drift (whether the told physics states it).
+
+        Unless the channel is "noise" there is also `kind`: "noise", "drift" or "both". Where reactions' own noise was
+        found there is `in_reactions`, and after a bootstrap `frequency`.
+        """
         effects, causes = np.nonzero(self.adjacency.to_numpy())
         names = np.array(self.variables, dtype=object)
-        tables = {"weight": self.weights, "score": self.scores, "in_drift": self.drift_edges}
-        tables |= {} if self.frequencies is None else {"frequency": self.frequencies}
-        columns = {key: np.nan if table is None else table.to_numpy()[effects, causes] for key, table in tables.items()}
+        tables: dict[str, Any] = {"weight": self.weights, "score": self.scores, "in_drift": self.drift_edges}
+        if self._model and (noise := self._model.noise):
+            if self.channel != "noise":
+                tables["kind"] = self._kinds(noise.edges(), self._model.missing.edges())
+            if noise.reactions and self.channel != "drift":
+                tables["in_reactions"] = noise.reaction_edges()
+        if self.frequencies is not None:
+            tables["frequency"] = self.frequencies
+        columns = {
+            key: np.nan if table is None else np.asarray(table)[effects, causes] for key, table in tables.items()
+        }
         return pd.DataFrame({"cause": names[causes], "effect": names[effects], **columns})
+
+    def _kinds(self, in_noise: NDArray[np.bool_], in_drift: NDArray[np.bool_]) -> NDArray[np.object_]:
+        if self.channel == "drift":
+            return np.full(in_drift.shape, "drift", dtype=object)
+        return np.where(in_drift, np.where(in_noise, "both", "drift"), "noise").astype(object)
 
     @property
     def terms(self) -> pd.DataFrame:
-        """A row for each fitted term: effect, feature, causes, coefficient, standard_error. Empty for a baseline."""
-        rows = [asdict(term) for term in self._noise.terms] if self._noise else []
-        return pd.DataFrame(rows, columns=[column.name for column in fields(Term)]).astype({"standard_error": float})
+        """A row for each noise term: effect, feature, causes, coefficient, standard_error. Empty for a baseline."""
+        terms = self._model.noise.amplitude.terms if self._model and self._model.noise else ()
+        return _term_table(terms).drop(columns="lag")
+
+    @property
+    def missing_physics(self) -> pd.DataFrame:
+        """A row for each drift term that the told physics lacks, whatever the channel. Empty for a baseline.
+
+        The columns are effect, feature, causes, lag (1 is the present state, 2 the row before), coefficient,
+        standard_error, and the probability of the least sure edge that the term gives.
+        """
+        terms, chances = self._model.missing.terms if self._model else (), self._drift_probabilities
+        position, probabilities = {name: j for j, name in enumerate(self.variables)}, np.full(len(terms), np.nan)
+        for index, term in enumerate(terms):
+            if term.causes and chances is not None:
+                probabilities[index] = chances[position[term.effect], [position[name] for name in term.causes]].min()
+        return _term_table(terms).assign(probability=probabilities)
+
+    @property
+    def reaction_noise(self) -> pd.DataFrame:
+        """A row for each variable that shows the noise of the told reactions: effect, causes, system_size, and the
+        share of its variance. `terms` holds the rest of the noise.
+        """
+        found = self._model.noise.reactions if self._model and self._model.noise else ()
+        rows = [(own.effect, own.causes, 1 / own.scale, own.share) for own in found]
+        return pd.DataFrame(rows, columns=["effect", "causes", "system_size", "share"])
+
+    @property
+    def shock_correlation(self) -> pd.DataFrame | None:
+        """The correlation of the shocks `dW`, which is no edge: the identity unless some pair shows one. None for a
+        baseline.
+        """
+        if self._drift_probabilities is None or not (self._model and self._model.noise):
+            return None
+        return pd.DataFrame(self._model.noise.shocks.correlation, self.variables, self.variables, copy=True)
+
+    @property
+    def sensor_errors(self) -> "pd.Series[float] | None":
+        """The standard deviation of each column's error of measurement; 0 where it has none. None for a baseline."""
+        if self._drift_probabilities is None or self._model is None:
+            return None
+        return pd.Series(self._model.sensor_errors, self.variables, name="sensor_error", copy=True)
+
+    @property
+    def steps_used(self) -> "pd.Series[int]":
+        """How many steps served each variable."""
+        counts = np.isfinite(self._steps.residuals).sum(axis=0) if self._steps else self.transitions
+        return pd.Series(counts, self.variables, name="steps")
 
     @property
     def residuals(self) -> pd.DataFrame | None:
-        """Each step's residuals, indexed by the time at its start. None for a baseline."""
-        return self._by_step(self._noise.residuals) if self._noise else None
+        """Each step's residuals, indexed by the time at its start; NaN where a variable has no step. Under sensor
+        error they are the filter's innovations, scaled to the system's own noise. None for a baseline.
+        """
+        return self._by_step(self._steps, self._steps.residuals) if self._steps else None
 
     @property
     def amplitudes(self) -> pd.DataFrame | None:
         """The fitted standard deviation of each residual. None for a baseline."""
-        return self._by_step(self._noise.amplitudes) if self._noise else None
+        return self._by_step(self._steps, self._steps.amplitudes) if self._steps else None
 
-    def _by_step(self, values: NDArray[np.float64]) -> pd.DataFrame:
-        return pd.DataFrame(values, pd.Index(self.series.steps().times, name="time"), list(self.variables), copy=True)
+    def _by_step(self, steps: StepFit, values: Floats) -> pd.DataFrame:
+        return pd.DataFrame(
+            values, pd.Index(self.series.times[steps.rows], name="time"), list(self.variables), copy=True
+        )
 
     @cached_property
     def diagnostics(self) -> tuple[Finding, ...]:
@@ -124,15 +216,14 @@ class Result:
         return tuple(self._diagnose())
 
     def equations(self) -> str:
-        """The fitted SDE, a line for each variable; `g_x` is the drift of x. Empty for a baseline."""
-        if self._noise is None:
+        """The fitted SDE, a line for each variable but the inputs. Empty for a baseline.
+
+        `g_x` is the told drift of x, and the terms beside it are the missing physics. `x(t-2)` is x two rows earlier.
+        """
+        if self._model is None:
             return ""
         driven = set() if self.drift == "zero" else set(self.drift_mapping.values())
-        lines = []
-        for name, amplitude in zip(self.variables, self._noise.written(self.variables), strict=True):
-            parts = [f"g_{name} dt"] * (name in driven) + [f"{amplitude} dW_{name}"] * bool(amplitude)
-            lines.append(f"d{name} = {' + '.join(parts) or 0}")
-        return "\n".join(lines)
+        return "\n".join(equations_of(self._model, driven, self.inputs))
 
     def to_networkx(self) -> "nx.DiGraph[str]":
         """The graph, with arrows from cause to effect and the edge table's columns as attributes."""

@@ -1,6 +1,5 @@
-"""Results as versioned JSON. A change to the layout needs a new version and a migration in `_decode`."""
+"""Results as versioned JSON. A change to the layout needs a new version and a step in `migration.py`."""
 
-import base64
 import json
 from dataclasses import asdict
 from functools import partial
@@ -9,48 +8,52 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
+import pandas as pd
 
-from scdkit.arrays import Floats
-from scdkit.errors import DataError
+from scdkit.errors import DataError, ScdkitError
 from scdkit.files import write_atomically
-from scdkit.model.noise import NoiseModel, Term
+from scdkit.registry.resolve import DriftLike
 from scdkit.results.finding import Finding
+from scdkit.results.migration import FORMAT_VERSION, migrated
+from scdkit.results.model_storage import decode_model, encode_model, pack, unpack
 from scdkit.results.result import Ambiguity, Result, edge_frame
-from scdkit.series.time_series import TimeSeries
+from scdkit.series.time_series import TimeSeries, with_values
 
-FORMAT, FORMAT_VERSION = "scdkit-result", 1
+FORMAT = "scdkit-result"
 _TABLES = ("adjacency", "weights", "scores", "frequencies", "drift_edges")
-_TUPLES = ("variables", "notes", "warnings")
+_TUPLES = ("variables", "inputs", "notes", "warnings")
 _PLAIN = (
-    *("method", "drift", "dictionary", "drift_mapping", "drift_mapped_by", "fitted_parameters"),
+    *("method", "channel", "drift", "dictionary", "drift_dictionary", "drift_mapping", "drift_mapped_by"),
+    *("fitted_parameters", "parameter_errors", "explained"),
     *("scores_are_probabilities", "transitions", "seed", "seconds", "version"),
 )
 
 
 def summarise(result: Result) -> dict[str, Any]:
     """Everything but the long arrays, ready for JSON."""
-    edges = result.edges
+    errors = result.sensor_errors
     return {
         **{key: getattr(result, key) for key in (*_TUPLES, *_PLAIN)},
         "time_unit": result.series.time_unit,
-        "edges": edges.astype(object).where(edges.notna(), None).to_dict("records"),
-        "terms": [asdict(term) for term in result._noise.terms] if result._noise else [],
+        **{key: _records(getattr(result, key)) for key in ("edges", "terms", "missing_physics", "reaction_noise")},
+        "steps_used": result.steps_used.to_dict(),
+        "sensor_errors": None if errors is None else errors.to_dict(),
         "ambiguities": [asdict(ambiguity) for ambiguity in result.ambiguities],
         "diagnostics": [asdict(finding) for finding in result.diagnostics],
-        **{key: None if (table := getattr(result, key)) is None else table.to_numpy().tolist() for key in _TABLES},
+        **{key: _rows(getattr(result, key)) for key in (*_TABLES, "shock_correlation")},
     }
 
 
-def _pack(array: Floats) -> str:
-    return base64.b64encode(array.astype("<f8").tobytes()).decode()
+def _records(table: pd.DataFrame) -> list[Any]:
+    return table.astype(object).where(table.notna(), None).to_dict("records")
 
 
-def _unpack(text: str, *shape: int) -> Floats:
-    return np.frombuffer(base64.b64decode(text, validate=True), "<f8").astype(float).reshape(shape)
+def _rows(table: pd.DataFrame | None) -> list[Any] | None:
+    return None if table is None else list(table.to_numpy().tolist())
 
 
 def save(result: Result, path: str | PathLike[str]) -> Path:
-    series, noise = result.series, result._noise
+    series = result.series
     document = {
         "format": FORMAT,
         "format_version": FORMAT_VERSION,
@@ -59,17 +62,23 @@ def save(result: Result, path: str | PathLike[str]) -> Path:
             "lengths": series.lengths,
             "origin": series.origin,
             "notes": series.notes,
-            "times": _pack(series.times),
-            "values": _pack(series.values),
+            "times": pack(series.times),
+            "values": pack(series.values),
         },
-        "noise": noise
-        and {"floors": noise.floors, "residuals": _pack(noise.residuals), "amplitudes": _pack(noise.amplitudes)},
+        "smoothed": None if result.smoothed is series else pack(result.smoothed.values),
+        **encode_model(result),
     }
     return write_atomically(path, json.dumps(document, allow_nan=False) + "\n")
 
 
-def load(path: str | PathLike[str]) -> Result:
-    """Read a result that `Result.save` wrote, in this or any earlier release."""
+def load(path: str | PathLike[str], *, drift: DriftLike | None = None) -> Result:
+    """Read a result that `Result.save` wrote, in this or any earlier release.
+
+    Args:
+        path: The file.
+        drift: The told physics again, for simulating a model whose drift was a Python function or has moved. Fitted
+            parameters take their saved values.
+    """
     try:
         document = json.loads(Path(path).read_bytes())
     except OSError as error:
@@ -78,40 +87,42 @@ def load(path: str | PathLike[str]) -> Result:
         raise DataError(f"{path} is not a saved scdkit result: it is not JSON ({error}).") from error
     if not isinstance(document, dict) or document.get("format") != FORMAT:
         raise DataError(f"{path} is not a saved scdkit result. Write one with Result.save or `discover --out`.")
-    if (version := document.get("format_version")) != FORMAT_VERSION:
-        raise DataError(f"{path} has format version {version}; this scdkit reads {FORMAT_VERSION}. Upgrade scdkit.")
+    if (version := document.get("format_version")) not in range(1, FORMAT_VERSION + 1):
+        raise DataError(
+            f"{path} has format version {version}; this scdkit reads 1 to {FORMAT_VERSION}. Upgrade scdkit."
+        )
     try:
-        return _decode(document)
+        return _decode(migrated(document), drift)
+    except ScdkitError as error:
+        if drift is None:
+            raise DataError(f"The saved result {path} is damaged ({error}).") from error
+        raise
     except (KeyError, TypeError, ValueError) as error:
         raise DataError(f"The saved result {path} is damaged ({type(error).__name__}: {error}).") from error
 
 
-def _decode(document: dict[str, Any]) -> Result:
-    names, stored, noise = document["variables"], document["series"], document["noise"]
+def _decode(document: dict[str, Any], drift: DriftLike | None) -> Result:
+    names, stored = document["variables"], document["series"]
     series = TimeSeries(
-        _unpack(stored["values"], -1, len(names)),
-        _unpack(stored["times"], -1),
+        unpack(stored["values"], -1, len(names)),
+        unpack(stored["times"], -1),
         names,
         lengths=stored["lengths"],
         time_unit=document["time_unit"],
         origin=stored["origin"],
         notes=stored["notes"],
     )
-    if noise is not None:
-        terms = tuple(Term(**term | {"causes": tuple(term["causes"])}) for term in document["terms"])
-        shape = document["transitions"], len(names)
-        noise = NoiseModel(
-            terms, tuple(noise["floors"]), _unpack(noise["residuals"], *shape), _unpack(noise["amplitudes"], *shape)
-        )
+    smoothed = document["smoothed"]
     values: dict[str, Any] = {
         **{key: document[key] for key in _PLAIN},
         **{key: tuple(document[key]) for key in _TUPLES},
         **{key: None if document[key] is None else edge_frame(np.array(document[key]), names) for key in _TABLES},
+        **decode_model(document, series, drift),
     }
     return Result(
         **values,
         ambiguities=tuple(Ambiguity(group["effect"], tuple(group["causes"])) for group in document["ambiguities"]),
         series=series,
-        _noise=noise,
+        smoothed=series if smoothed is None else with_values(series, unpack(smoothed, *series.values.shape)),
         _diagnose=partial(tuple, [Finding(**finding) for finding in document["diagnostics"]]),
     )

@@ -46,7 +46,7 @@ class TimeSeries:
         if self.values.ndim == 1:
             self.values = self.values[:, None].copy()
         if self.values.ndim != 2 or not self.values.size:
-            several = " For several trajectories, pass a list of such arrays." * (self.values.ndim == 3)
+            several = " For several trajectories, pass a list of such arrays." if self.values.ndim == 3 else ""
             raise DataError(f"The data must have the shape (times, variables); got {self.values.shape}.{several}")
         rows, width = self.values.shape
         self.names = checked_names(names, width)
@@ -64,8 +64,8 @@ class TimeSeries:
         self.values.flags.writeable = self.times.flags.writeable = False  # pickle forgets the flag
 
     def __repr__(self) -> str:
-        names = ", ".join(self.names[:_MOST_NAMES_SHOWN]) + ", ..." * (len(self.names) > _MOST_NAMES_SHOWN)
-        runs = f" in {len(self.lengths)} trajectories" * (len(self.lengths) > 1)
+        names = ", ".join(self.names[:_MOST_NAMES_SHOWN]) + (", ..." if len(self.names) > _MOST_NAMES_SHOWN else "")
+        runs = f" in {len(self.lengths)} trajectories" if len(self.lengths) > 1 else ""
         span = f"time {self.times.min():.10g} to {self.times.max():.10g} {self.time_unit or ''}".rstrip()
         since = f" from {self.origin}" if self.origin else ""
         return f"<TimeSeries of {names}: {len(self.times):,} rows{runs}, {span}{since}>"
@@ -108,3 +108,22 @@ class TimeSeries:
         chosen.values[np.isnan(self.values).any(axis=1)] = np.nan
         chosen.values.flags.writeable = False
         return chosen
+
+
+def with_values(series: TimeSeries, values: Floats, names: Sequence[str] | None = None) -> TimeSeries:
+    """Other values, or other columns, at the same times."""
+    return TimeSeries(
+        values,
+        series.times,
+        names or series.names,
+        lengths=series.lengths,
+        time_unit=series.time_unit,
+        origin=series.origin,
+        notes=series.notes,
+    )
+
+
+def pieces_of(series: TimeSeries, pieces: Sequence[Ints]) -> TimeSeries:
+    """Each run of rows as a trajectory of its own."""
+    rows = np.concatenate(pieces)
+    return TimeSeries(series.values[rows], series.times[rows], series.names, lengths=[len(piece) for piece in pieces])

@@ -1,6 +1,6 @@
 """Prior knowledge about edges, as masks."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -14,28 +14,39 @@ EdgeList = Iterable[tuple[str | int, str | int]]
 
 @dataclass(frozen=True, eq=False)
 class Knowledge:
-    """Two (p, p) masks with effects in rows."""
+    """(p, p) masks with effects in rows.
 
+    Attributes:
+        impossible: What the columns' roles rule out, in either channel.
+        forbidden: What the user forbids, in the channel that is reported.
+        required: What the user requires there.
+    """
+
+    impossible: Bools
     forbidden: Bools
     required: Bools
+    self_loops: bool
+
+    @property
+    def barred(self) -> Bools:
+        """Every edge that the reported graph may not have."""
+        loops = np.eye(len(self.forbidden), dtype=bool) & (not self.self_loops)
+        return self.impossible | self.forbidden | loops
 
     @classmethod
     def of(
-        cls, names: Sequence[str], forbidden: EdgeList, required: EdgeList, self_loops: bool, constant: Bools
+        cls, names: Sequence[str], forbidden: Bools, required: Bools, self_loops: bool, roles: Mapping[str, Bools]
     ) -> "Knowledge":
-        barred, needed = _mask(names, forbidden, "forbidden"), _mask(names, required, "required")
-        obstacles = {
-            "it is forbidden too": barred,
-            "self-loops are off": np.eye(len(names), dtype=bool) & (not self_loops),
-            "one of its columns is constant": constant[:, None] | constant,
-        }
-        for reason, mask in obstacles.items():
-            for effect, cause in np.argwhere(needed & mask):
+        """`roles` has the impossible edges, under the reason why."""
+        loops = np.eye(len(names), dtype=bool) & (not self_loops)
+        for reason, mask in {"it is forbidden too": forbidden, "self-loops are off": loops, **roles}.items():
+            for effect, cause in np.argwhere(required & mask):
                 raise OptionError(f"The edge {names[cause]} → {names[effect]} is required, but {reason}.")
-        return cls(np.logical_or.reduce(list(obstacles.values())), needed)
+        impossible = np.logical_or.reduce(np.broadcast_arrays(*roles.values(), np.zeros_like(forbidden)))
+        return cls(impossible, forbidden, required, self_loops)
 
 
-def _mask(names: Sequence[str], edges: EdgeList, option: str) -> Bools:
+def edge_mask(names: Sequence[str], edges: EdgeList, option: str) -> Bools:
     mask = np.zeros((len(names),) * 2, dtype=bool)
     for edge in edges:
         if not isinstance(edge, tuple | list | np.ndarray) or len(edge) != 2:

@@ -1,26 +1,34 @@
 """Running a Baseline on the columns that vary."""
 
+from collections.abc import Sequence
+
 import numpy as np
 from numpy.typing import ArrayLike
 
 from scdkit.arrays import Floats
 from scdkit.errors import PluginError
 from scdkit.interfaces.baseline import Baseline, Context, EdgeScores
-from scdkit.model.residuals import refined_residuals
 from scdkit.registry.catalog import name_of
-from scdkit.solving.estimate import Estimate, checked_array
+from scdkit.series.time_series import with_values
+from scdkit.solving.fit_model import fit_drift_alone
+from scdkit.solving.graph import Graph, checked_array
 from scdkit.solving.study import Study
 
 
-def run_baseline(baseline: Baseline, study: Study) -> Estimate:
-    name, names, varying = name_of(type(baseline)), study.series.names, np.flatnonzero(~study.constant)
-    context = Context(
-        seed=study.seed,
-        n_jobs=study.n_jobs,
-        residuals=lambda: refined_residuals(study.drift, study.steps)[:, varying],
-    )
+def run_baseline(baseline: Baseline, study: Study) -> tuple[Graph, Sequence[str]]:
+    """The graph, and the baseline's notes."""
+    name, names, varying = name_of(type(baseline)), study.series.names, np.flatnonzero(~study.unused)
     if len(varying):
-        answer = baseline.fit(study.series.select([names[j] for j in varying]), context)
+        # Every cell goes as it was recorded, so that a baseline can make the most of the gaps.
+        series = with_values(study.series, study.series.values[:, varying], [names[j] for j in varying])
+
+        def residuals() -> Floats:
+            measurement = fit_drift_alone(study)
+            noisy = study.effects & ~measurement.noiseless
+            left: Floats = (measurement.residuals.scaled * noisy)[np.ix_(series.steps().rows, varying)]
+            return left
+
+        answer = baseline.fit(series, Context(seed=study.seed, n_jobs=study.n_jobs, residuals=residuals))
     else:
         answer = EdgeScores(np.zeros((0, 0), dtype=bool))
     if not isinstance(answer, EdgeScores):
@@ -31,12 +39,11 @@ def run_baseline(baseline: Baseline, study: Study) -> Estimate:
         full[np.ix_(varying, varying)] = checked_array(values, (len(varying),) * 2, what, name)
         return full
 
-    knowledge = study.knowledge
-    selected = (widened(answer.selected, "selected") != 0) & ~knowledge.forbidden | knowledge.required
+    required = study.knowledge.required
+    selected = (widened(answer.selected, "selected") != 0) | required
     scores = None if answer.scores is None else widened(answer.scores, "scores")
     weights = scores if answer.weights is None else widened(answer.weights, "weights")
     if scores is not None:
-        scores = np.where(
-            knowledge.forbidden, min(scores.min(), 0.0), np.where(knowledge.required, scores.max(), scores)
-        )
-    return Estimate(selected, selected * (1.0 if weights is None else weights), scores, answer.notes)
+        scores = np.where(required, scores.max(), scores)
+    graph = Graph(selected, selected * (1.0 if weights is None else weights), scores)
+    return graph.without(study.knowledge.barred), answer.notes

@@ -1,22 +1,42 @@
 """Everything that a method is run on, checked once."""
 
 from dataclasses import dataclass
+from typing import Literal
 
-from scdkit.arrays import Bools
+from scdkit.arrays import Bools, Floats
 from scdkit.interfaces.dictionary import Dictionary
+from scdkit.measurement.residuals import Record
 from scdkit.model.placement import PlacedDrift
-from scdkit.series.steps import Steps
 from scdkit.series.time_series import TimeSeries
 from scdkit.solving.knowledge import Knowledge
 
+Channel = Literal["noise", "drift", "both"]
+MIN_STEPS = 10
 
-@dataclass(frozen=True, eq=False)
+
+@dataclass(frozen=True, kw_only=True, eq=False)
 class Study:
-    series: TimeSeries
-    steps: Steps
-    constant: Bools  # for each column
+    """Arrays have an entry for each column.
+
+    Attributes:
+        unused: Neither a cause nor an effect, being constant.
+        effects: Whether its drift and noise are sought: it varies, has enough steps, and is no input.
+        stated_errors: NaN where the data is to decide.
+    """
+
+    record: Record
+    unused: Bools
+    effects: Bools
     drift: PlacedDrift
     dictionary: Dictionary
+    drift_dictionary: Dictionary
+    channel: Channel
+    lags: int | None
+    stated_errors: Floats
     knowledge: Knowledge
     seed: int
     n_jobs: int
+
+    @property
+    def series(self) -> TimeSeries:
+        return self.record.series

@@ -8,7 +8,6 @@ from scipy.signal import lfilter
 
 import scdkit
 from scdkit import Solution, Solver, TimeSeries
-from scdkit.diagnostics.sampling import sampling_cautions
 
 pytestmark = pytest.mark.filterwarnings("ignore::scdkit.ScdkitWarning", "error::RuntimeWarning")
 DT, STEPS = 0.05, 1500
@@ -49,7 +48,7 @@ def findings(data, method=None, dt=DT, drift=DRIFT):
 @pytest.mark.parametrize("seed", [1, 2, 3])
 def test_clean_data_passes_every_check(method, seed):
     found = findings(path(gaussian(seed)), method)
-    assert len(found) == 8
+    assert len(found) == 9
     assert [finding.message for finding in found.values() if not finding.ok] == []
 
 
@@ -71,8 +70,24 @@ def test_a_planted_fault_is_found_in_its_variable_alone(check):
     assert "x0" not in finding.message
 
 
-def test_omitted_drift_is_found_though_the_default_solver_removes_it():
-    assert not findings(FAULTS["drift"](), "lifted")["drift"].ok
+def test_omitted_drift_is_no_fault_once_the_model_holds_it():
+    assert findings(FAULTS["drift"](), "lifted")["drift"].ok
+
+
+def test_a_check_that_could_not_run_says_so():
+    found = findings(path(gaussian(steps=20)), "lifted").values()
+    assert {finding.status for finding in found} == {"not checked"}
+    assert all(finding.ok and finding.message.startswith("Not checked") for finding in found)
+
+
+def test_only_a_solver_with_settings_is_blamed_for_them():
+    class Fixed(Solver):
+        def solve(self, problem):
+            return Told().solve(problem)
+
+    assert "settings" in findings(FAULTS["scale"]())["scale"].message
+    assert not (finding := findings(FAULTS["scale"](), Fixed())["scale"]).ok
+    assert "settings" not in finding.message
 
 
 def test_coarse_sampling():
@@ -142,5 +157,5 @@ def test_awkward_data_gives_findings_that_json_can_hold(case, method):
 
 @pytest.mark.parametrize(("fault", "expected"), [("tails", []), ("observation_noise", ["Observation"])])
 def test_only_faults_of_measurement_become_cautions(fault, expected):
-    _, study, noise = scdkit.discover(FAULTS[fault](), dt=DT, drift=DRIFT, method=Told())._diagnose.args
-    assert [caution.split()[0] for caution in sampling_cautions(study, noise)] == expected
+    result = scdkit.discover(FAULTS[fault](), dt=DT, drift=DRIFT, method=Told())
+    assert [caution.split()[0] for caution in result.warnings] == expected

@@ -104,8 +104,8 @@ def test_mistakes_name_their_cause(frame, options, message):
 def test_unusable_data_is_refused_with_the_column_to_blame(frame):
     with pytest.raises(scdkit.DataError, match="Too few steps: the data has 4"):
         scdkit.discover(frame[:5])
-    with pytest.raises(scdkit.DataError, match="'idle' misses 400"):
-        scdkit.discover(frame.assign(idle=frame["idle"][::2]))
+    with pytest.raises(scdkit.DataError, match="misses 792 of 800"):
+        scdkit.discover(frame[::100].reindex(frame.index))
     with pytest.raises(scdkit.DataError, match="'idle' reaches"):
         scdkit.discover(frame.assign(idle=frame["idle"] * 1e200))
 

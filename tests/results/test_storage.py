@@ -13,13 +13,16 @@ VERSION_1 = Path(__file__).with_name("result_version_1.json")
 
 
 def assert_same(first, second):
-    views = ["edges", "terms", "residuals", "amplitudes", "diagnostics"]
+    views = ["edges", "terms", "residuals", "amplitudes", "diagnostics", "missing_physics", "reaction_noise"]
+    views += ["shock_correlation", "sensor_errors", "steps_used"]
     for name in [field.name for field in fields(first) if not field.name.startswith("_")] + views:
         one, other = getattr(first, name), getattr(second, name)
         if isinstance(one, scdkit.TimeSeries):
             np.testing.assert_equal(vars(one), vars(other))
         elif isinstance(one, pd.DataFrame):
             pd.testing.assert_frame_equal(one, other, check_exact=True)
+        elif isinstance(one, pd.Series):
+            pd.testing.assert_series_equal(one, other, check_exact=True)
         else:
             assert one == other, name
     assert first.equations() == second.equations()
@@ -41,7 +44,12 @@ def test_format_version_1_opens_whole(tmp_path):
     assert result.ambiguities[0].causes == ("b", "twin")
     assert result.fitted_parameters.keys() == {"offset[0]"}
     again = json.loads(result.save(tmp_path / "again.json").read_text())
-    assert {key: again[key] for key in stored} == stored | {"format_version": again["format_version"]}
+    for finding in again["diagnostics"]:
+        assert finding.pop("checked") != finding["message"].startswith("Not checked")
+    assert {key: again[key] for key in stored} == stored | {"format_version": 2}
+    assert_same(result, scdkit.load(tmp_path / "again.json"))
+    assert result.missing_physics.empty
+    assert result.shock_correlation is result.sensor_errors is None
 
 
 @pytest.mark.parametrize(

@@ -1,0 +1,1 @@
+"""Sparse selection of the drift terms that the told physics lacks."""

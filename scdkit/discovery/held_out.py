@@ -1,0 +1,72 @@
+"""Scoring a whole fit, drift parameters included, on blocks of time that it did not see."""
+
+import warnings
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+
+from scdkit.arrays import Bools, Floats, Ints
+from scdkit.discovery.prepare import prepare
+from scdkit.errors import DataError, OptionError, ScdkitWarning
+from scdkit.interfaces.solver import Solver
+from scdkit.measurement.predictive import log_densities
+from scdkit.registry.resolve import MethodLike, create
+from scdkit.series.time_series import TimeSeries, pieces_of
+from scdkit.solving.fit_model import fit_model
+from scdkit.solving.study import MIN_STEPS
+
+_BLOCKS, _FOLDS = 20, 4  # blocks are spread over the path, because a nonstationary one may end where it has never been
+FEWEST_STEPS = 16  # each fit then sees at least MIN_STEPS
+
+
+@dataclass(frozen=True, eq=False)
+class HeldOut:
+    """An entry for each block. Blocks and their steps depend on the data and its inputs, not on the model.
+
+    Attributes:
+        steps: How many rows of the block start a step of some variable.
+        whole: The sum of their log predictive densities, over all variables but the inputs.
+        physics: Likewise with the told physics alone, and the noise fitted to what that leaves.
+    """
+
+    steps: Ints
+    whole: Floats
+    physics: Floats
+
+
+def held_out_scores(series: TimeSeries, method: MethodLike = "lifted", **options: Any) -> HeldOut:
+    """Every block is scored once, by a fit that saw three quarters of the others. `options` are those of `discover`."""
+    solver = create("method", method)
+    if not isinstance(solver, Solver):
+        raise OptionError("A baseline fits no model of the steps, so it has no held-out score.")
+    everything = prepare(series, **options | {"fit_drift": False}).study
+    rows = np.flatnonzero(everything.record.steps.usable[:, everything.effects].any(axis=1))
+    if len(rows) < FEWEST_STEPS:
+        raise DataError(f"Too few steps to hold some out: the data has {len(rows)}, and needs {FEWEST_STEPS}.")
+    count = min(_BLOCKS, len(rows))
+    block_of = np.searchsorted(rows[np.arange(count) * len(rows) // count], np.arange(len(series.times)), "right") - 1
+    block_of = np.maximum(block_of, 0)
+    whole, physics = np.zeros((2, len(series.times)))
+    for fold in range(_FOLDS):
+        held = block_of % _FOLDS == fold
+        with warnings.catch_warnings():
+            warnings.simplefilter("ignore", ScdkitWarning)
+            seen = prepare(_without(series, held), **options).study
+        if not (seen.record.steps.usable.sum(axis=0)[everything.effects] >= MIN_STEPS // 2).all():
+            raise DataError("Too few steps to hold some out: a column is observed only in a short stretch.")
+        study = replace(everything, record=seen.record, drift=seen.drift)
+        model = fit_model(solver, study).model
+        whole[held] = log_densities(model, everything.record, everything.effects)[held]
+        if model.missing.terms:
+            model = fit_model(solver, study, complete_physics=False).model
+        physics[held] = log_densities(model, everything.record, everything.effects)[held]
+    starts = np.flatnonzero(np.diff(block_of, prepend=-1))
+    return HeldOut(np.bincount(block_of[rows]), np.add.reduceat(whole, starts), np.add.reduceat(physics, starts))
+
+
+def _without(series: TimeSeries, held: Bools) -> TimeSeries:
+    """The series less the steps that start in these rows."""
+    kept = np.setdiff1d(np.flatnonzero(~held), np.cumsum(series.lengths) - 1)
+    runs = np.split(kept, np.flatnonzero(np.diff(kept) > 1) + 1)
+    return pieces_of(series, [np.append(run, run[-1] + 1) for run in runs])

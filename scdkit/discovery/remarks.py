@@ -1,0 +1,102 @@
+"""What a result says in words about its data and its model."""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from scdkit.arrays import Bools
+from scdkit.interfaces.solver import Solver
+from scdkit.measurement.noiseless import SMALL, relative_sizes
+from scdkit.phrases import counted, listed
+from scdkit.registry.catalog import name_of
+from scdkit.series.inputs import constant_columns
+from scdkit.solving.fit_model import ModelFit
+from scdkit.solving.study import Study
+
+_FEW_STEPS, _FEW_STEPS_A_VARIABLE = 50, 10
+_FEW_STEPS_TO_TELL_NOISE = 200
+_NOTABLE_ERROR = 0.5  # of a column's standard deviation
+
+
+def _names(study: Study, chosen: Bools) -> str:
+    return listed([study.series.names[j] for j in np.flatnonzero(chosen)])
+
+
+def data_cautions(study: Study, transitions: int) -> list[str]:
+    names, counts, constant = study.series.names, study.record.steps.usable.sum(axis=0), constant_columns(study.series)
+    cautions = []
+    for index in np.flatnonzero(study.unused):
+        reason = f"has only {counted(counts[index], 'step')} between its observations"
+        if constant[index] and study.record.steps.seen[:, index].any():
+            reason = "is constant"
+        cautions.append(f"Column {names[index]!r} {reason}, so it has no edges.")
+    if transitions < max(_FEW_STEPS, _FEW_STEPS_A_VARIABLE * len(names)):
+        cautions.append(f"Only {transitions} steps for {len(names)} variables: a missing edge says little.")
+    elif (short := study.effects & (counts < _FEW_STEPS)).any():
+        cautions.append(f"Fewer than {_FEW_STEPS} steps for {_names(study, short)}: a missing edge says little.")
+    return cautions
+
+
+def model_cautions(solver: Solver, study: Study, fit: ModelFit) -> Iterator[str]:
+    assert fit.model.noise is not None
+    errors, residuals = fit.measurement.errors, fit.measurement.residuals
+    if errors.any() and fit.data.weights is None:
+        yield (
+            f"Observation noise is likely in {_names(study, errors > 0)}. The solver {name_of(type(solver))} takes it "
+            "for the system's own noise, so edges into these variables are doubtful. The default solver allows for it."
+        )
+    elif (drowned := errors > _NOTABLE_ERROR * np.nanstd(residuals.states, axis=0)).any():
+        yield (
+            f"Sensor error is over half of the spread of {_names(study, drowned)}, so little can be learned about "
+            "them. If those fluctuations are the system's own, rule it out with sensor_error=0 (--sensor-error 0)."
+        )
+    short = residuals.steps.usable.sum(axis=0) < _FEW_STEPS_TO_TELL_NOISE
+    if (faint := short & (relative_sizes(residuals) < SMALL) & fit.model.noise.edges().any(axis=1)).any():
+        yield (
+            f"The noise of {_names(study, faint)} is as small as an ODE solver's error, and there are too few steps to "
+            "tell the two apart. If the data comes from a solver, the noise edges into them are not real."
+        )
+
+
+def model_notes(study: Study, fit: ModelFit) -> Iterator[str]:
+    names, noise, measurement = study.series.names, fit.model.noise, fit.measurement
+    assert noise is not None
+    if (quiet := study.effects & measurement.noiseless & ~fit.data.residuals.any(axis=0)).any():
+        yield (
+            f"No noise shows in {_names(study, quiet)}, so nothing drives it. What the drift leaves there is no more "
+            "than rounding, a solver's or sensor's error, or smooth motion."
+        )
+    couplings = np.argwhere(fit.model.missing.edges() & ~np.eye(len(names), dtype=bool))
+    if study.channel == "noise" and len(couplings):
+        yield (
+            f"Found {counted(len(couplings), 'coupling')} in the drift that the told physics lacks: "
+            f"{listed([f'{names[cause]} -> {names[effect]}' for effect, cause in couplings])}. "
+            'They are no noise edges; channel="both" (--channel both) puts them in the graph.'
+        )
+    if noise.shocks.is_correlated:
+        upper = np.triu(noise.shocks.correlation, 1)
+        first, second = np.unravel_index(np.abs(upper).argmax(), upper.shape)
+        yield (
+            f"The shocks are correlated, most of all those of {names[first]} and {names[second]} "
+            f"({upper[first, second]:.2f}). That is no edge: a shared disturbance does it, and so does a coupling "
+            "faster than the sampling."
+        )
+    if measurement.errors.any() and fit.data.weights is not None:
+        sizes = [f"{names[j]} {measurement.errors[j]:.3g}" for j in np.flatnonzero(measurement.errors)]
+        yield f"The model was fitted with sensor error, apart from the system's noise, of size: {listed(sizes)}."
+    yield from _gap_notes(study, fit)
+
+
+def _gap_notes(study: Study, fit: ModelFit) -> Iterator[str]:
+    missing = ~study.record.steps.seen
+    if not missing.any():
+        return
+    cells = f"{counted(int(missing.sum()), 'cell')} missing in {_names(study, np.any(missing, axis=0))}"
+    if fit.data.weights is None:
+        yield f"With {cells}, the noise was fitted only on the steps in which every column is observed."
+        return
+    used = np.isfinite(fit.steps.residuals).sum(axis=0)[study.effects if study.effects.any() else ~study.unused]
+    yield (
+        f"With {cells}, each variable used the steps between its own observations ({used.min():,} to {used.max():,}). "
+        "Missing values were estimated as causes, never as effects."
+    )

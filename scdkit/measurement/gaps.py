@@ -1,0 +1,73 @@
+"""Estimates of missing cells, for use as causes."""
+
+import numpy as np
+
+from scdkit.arrays import Bools, Floats
+from scdkit.series.own_steps import OwnSteps
+from scdkit.series.time_series import TimeSeries
+
+_MOST_CORRELATION = 1 - 1e-9  # keeps the kriging weights finite
+
+
+class Gaps:
+    """A cell within one of its column's steps is bridged. One in an outage, or beyond the column's ends, is kriged."""
+
+    def __init__(self, series: TimeSeries, steps: OwnSteps) -> None:
+        self._series, self._steps = series, steps
+        self._before, self._after = np.maximum(steps.before, 0), np.maximum(steps.after, 0)
+        self.bridged: Bools = ~steps.seen & (steps.before >= 0) & self._at_start(steps.usable)
+        self.kriged: Bools = ~steps.seen & ~self.bridged
+        self._elapsed = series.times[:, None] - series.times[self._before]
+        self._share = np.where(self.bridged, self._elapsed / self._at_start(steps.durations), 0.0)
+        self._kriged_values, self._kriged_variances = np.zeros((2, *series.values.shape))
+        for column in np.flatnonzero(self.kriged.any(axis=0)).tolist():
+            self._krige(column)
+
+    def _at_start(self, values: np.ndarray) -> np.ndarray:
+        return np.take_along_axis(values, self._before, axis=0)
+
+    def filled(self, values: Floats, changes: Floats | None = None) -> Floats:
+        """`values` in the observed cells. A bridge follows the drift's `changes`, and spreads the rest evenly."""
+        rest, drifted = self._steps.differences(values), 0.0
+        if changes is not None:
+            running = np.cumsum(changes, axis=0) - changes
+            rest, drifted = rest - self._steps.totals(changes), running - self._at_start(running)
+        bridges = self._at_start(values) + drifted + self._share * self._at_start(rest)
+        return np.where(self._steps.seen, values, np.where(self.bridged, bridges, self._kriged_values))
+
+    def variances(self, noise: Floats, observed: Floats) -> Floats:
+        """Of every cell, from the noise's variance in a unit of time and the variances of the observed cells."""
+        at_ends = (1 - self._share) * self._at_start(observed) + self._share * np.take_along_axis(
+            observed, self._after, axis=0
+        )
+        bridges = self._at_start(noise) * self._elapsed * (1 - self._share) + at_ends
+        return np.where(self._steps.seen, observed, np.where(self.bridged, bridges, self._kriged_variances))
+
+    def _krige(self, column: int) -> None:
+        """From the nearest observation on each side, each trusted as far as the column's own variogram allows."""
+        values, rows = self._series.values[:, column], np.flatnonzero(self.kriged[:, column])
+        if not (seen := self._steps.seen[:, column]).any():
+            return
+        mean, variance = values[seen].mean(), values[seen].var()
+        distances, correlations = _correlogram(values, self._series.trajectory, variance)
+        weights, offsets = [], []
+        for nearest in (self._steps.before[rows, column], self._steps.after[rows, column]):
+            weights.append(np.where(nearest >= 0, np.interp(np.abs(rows - nearest), distances, correlations), 0.0))
+            offsets.append(np.where(nearest >= 0, values[nearest] - mean, 0.0))
+        left, right = weights
+        joint = 1 - (left * right) ** 2
+        estimates = (left * (1 - right**2) * offsets[0] + right * (1 - left**2) * offsets[1]) / joint
+        self._kriged_values[rows, column] = mean + estimates
+        self._kriged_variances[rows, column] = variance * (1 - left**2) * (1 - right**2) / joint
+
+
+def _correlogram(values: Floats, trajectory: np.ndarray, variance: float) -> tuple[Floats, Floats]:
+    """Distances in rows, and a correlation for each that never rises with the distance."""
+    distances, correlations = [0], [1.0]
+    for distance in np.unique(np.geomspace(1, max(len(values) // 2, 1), 24).astype(int)):
+        squares = (values[distance:] - values[:-distance])[trajectory[distance:] == trajectory[:-distance]] ** 2
+        if variance and np.isfinite(squares).any():
+            distances.append(distance)
+            correlations.append(1 - np.nanmean(squares) / (2 * variance))
+    clipped = np.clip([*correlations, 0.0], 0, _MOST_CORRELATION)
+    return np.array([*distances, len(values)], dtype=float), np.minimum.accumulate(clipped)

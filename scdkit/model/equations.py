@@ -1,0 +1,61 @@
+"""The SDE as text."""
+
+import re
+from collections.abc import Collection, Iterator, Sequence
+
+from scdkit.model.sde import SDE
+from scdkit.model.terms import Term
+
+
+def equations_of(model: SDE, driven: Collection[str], inputs: Collection[str]) -> Iterator[str]:
+    """A line for each variable but the inputs. `driven` are those that the told physics covers."""
+    for index, name in enumerate(model.variables):
+        if name in inputs:
+            continue
+        symbol, parts = _symbol(name), []
+        told = f"g_{symbol}" if name in driven else ""
+        if missing := [term for term in model.missing.terms if term.effect == name]:
+            parts.append(f"({written_sum(missing, told)}) dt")
+        elif told:
+            parts.append(f"{told} dt")
+        if deviation := _deviation(model, index):
+            parts.append(f"{deviation} dW_{symbol}")
+        yield f"d{symbol} = {' + '.join(parts) or 0}"
+
+
+def written_sum(terms: Sequence[Term], total: str = "") -> str:
+    for term in terms:
+        if total:
+            total += " - " if term.coefficient < 0 else " + "
+        elif term.coefficient < 0:
+            total = "-"
+        total += f"{abs(term.coefficient):.4g}"
+        if term.causes or term.feature != "1":
+            total += f"*{_feature(term)}"
+    return total
+
+
+def _symbol(name: str) -> str:
+    """Brackets keep a name with spaces or punctuation in one piece."""
+    return name if name.isidentifier() else f"[{name}]"
+
+
+def _feature(term: Term) -> str:
+    if not term.causes:
+        return term.feature
+    delay = f"(t-{term.lag - 1})" if term.lag > 1 else ""
+    names = "|".join(map(re.escape, sorted(term.causes, key=len, reverse=True)))
+    return re.sub(rf"(?<![\w^.])(?:{names})(?![\w.])", lambda found: _symbol(found[0]) + delay, term.feature)
+
+
+def _deviation(model: SDE, index: int) -> str:
+    """Empty where the variable has no noise."""
+    noise, name = model.noise, model.variables[index]
+    assert noise is not None
+    amplitude = written_sum([term for term in noise.amplitude.terms if term.effect == name])
+    variances = [f"{own.scale:.4g}*reactions_{_symbol(name)}" for own in noise.reactions if own.effect == name]
+    if noise.notable_floors[index]:
+        variances.append(f"{noise.floors[index]:.4g}")
+    if not variances:
+        return amplitude and f"({amplitude})"
+    return f"sqrt({' + '.join([f'({amplitude})^2', *variances] if amplitude else variances)})"

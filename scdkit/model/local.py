@@ -1,0 +1,15 @@
+"""Averages over neighbouring steps."""
+
+import numpy as np
+from scipy.ndimage import convolve1d
+
+from scdkit.arrays import Floats
+
+HALF_WINDOW = 8  # 17 squares give a variance within about a third, and still follow a fast amplitude
+
+
+def local_mean(values: Floats, half_window: int = HALF_WINDOW) -> Floats:
+    """Along the first axis. A running sum would be quicker, but loses values that span many orders of magnitude."""
+    size = 2 * half_window + 1
+    means: Floats = convolve1d(values, np.full(size, 1 / size), axis=0, mode="reflect")
+    return means

@@ -1,0 +1,139 @@
+"""The fitted model: `dx = (told physics + missing physics) dt + noise dW`, seen through sensors."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+
+import numpy as np
+
+from scdkit.arrays import Floats
+from scdkit.errors import PluginError, ScdkitError
+from scdkit.interfaces.drift import Drift
+from scdkit.model.integration import Scheme, integrate
+from scdkit.model.noise import Noise
+from scdkit.model.placement import PlacedDrift
+from scdkit.model.reactions import reaction_variances
+from scdkit.model.terms import Earlier, TermSum
+from scdkit.registry.resolve import create
+from scdkit.series.time_series import TimeSeries
+
+
+@dataclass
+class SavedDrift:
+    """The told physics of a loaded result. It is made when it is first needed, since its plugin may be absent."""
+
+    spec: str
+    columns: tuple[str, ...]
+    placed: PlacedDrift | None = None
+
+    def restore(self, drift: Drift, variables: tuple[str, ...], parameters: Mapping[str, float]) -> None:
+        """Take this drift, with the parameters that were fitted, in the place of the spec."""
+        options = drift.options()
+        changed: dict[str, Floats] = {}
+        for name, value in parameters.items():
+            option, *index = name.replace("]", "").split("[")
+            if options.get(option) is not None:
+                array = changed.setdefault(option, np.array(options[option], dtype=float))
+                array[tuple(map(int, index))] = value
+        if changed:
+            drift = drift.with_options(**{option: array.tolist() for option, array in changed.items()})
+        self.placed = PlacedDrift(drift.on(*self.columns), variables)
+
+    def on(self, variables: tuple[str, ...]) -> PlacedDrift:
+        if self.placed is None:
+            if self.spec.startswith("function "):
+                raise PluginError(
+                    f"The model's drift is the Python {self.spec}, which a file cannot hold. "
+                    "Give it again: scdkit.load(path, drift=your_function)."
+                )
+            try:
+                drift = create("drift", self.spec)
+            except ScdkitError as error:
+                raise PluginError(
+                    f"The model needs the drift {self.spec:.200}. Install its package, or give it again: "
+                    f"scdkit.load(path, drift=...). {error}"
+                ) from error
+            self.restore(drift, variables, {})
+        assert self.placed is not None
+        return self.placed
+
+
+@dataclass(frozen=True, kw_only=True, eq=False)
+class SDE:
+    """States are (n, p) and times (n,). The model is of one step between two rows.
+
+    Attributes:
+        told: The physics that the user gave.
+        missing: The terms found beside it.
+        scheme: How the told physics crosses a step. Simulated data is often made by single Euler steps.
+        substeps: Of Runge-Kutta, wherever it is used.
+        stepwise: Whether the missing physics keeps its value across a step, instead of joining the flow.
+        noise: None until it is fitted.
+        sensor_errors: (p,), standard deviations.
+    """
+
+    variables: tuple[str, ...]
+    told: PlacedDrift | SavedDrift
+    missing: TermSum
+    scheme: Scheme = "rk4"
+    substeps: int = 1
+    stepwise: bool = False
+    noise: Noise | None = None
+    sensor_errors: Floats
+
+    @classmethod
+    def of(cls, drift: PlacedDrift) -> "SDE":
+        """The told physics alone."""
+        names = drift.names
+        return cls(variables=names, told=drift, missing=TermSum(names), sensor_errors=np.zeros(len(names)))
+
+    @property
+    def drift(self) -> PlacedDrift:
+        return self.told.on(self.variables) if isinstance(self.told, SavedDrift) else self.told
+
+    def change(self, t: Floats, x: Floats, durations: Floats, earlier: Earlier) -> Floats:
+        """How far the whole drift moves each state in its duration. It may hold NaN."""
+        told, missing = self.drift.rates, self.missing
+        substeps = self.substeps if self.scheme == "rk4" else 1
+        if not missing.terms:
+            return integrate(told, t, x, durations, self.scheme, substeps)
+        delayed = missing.delayed(earlier)
+        if self.stepwise:
+            held = (missing.at(x) + delayed) * durations[:, None]
+            return integrate(told, t, x, durations, self.scheme, substeps) + held
+
+        def whole(now: Floats, here: Floats) -> Floats:
+            return told(now, here) + missing.at(here) + delayed
+
+        flow = integrate(whole, t, x, durations, "rk4", self.substeps)
+        if self.scheme == "euler":  # the told physics keeps its scheme, and the flow adds what the terms change
+            flow += integrate(told, t, x, durations, "euler") - integrate(told, t, x, durations, "rk4", self.substeps)
+        return flow
+
+    def changes_along(self, series: TimeSeries, states: Floats, every: int = 1) -> Floats:
+        """`change` from each row of `states` to the time of the next, for every so many rows; 0 in the others.
+
+        Where a delay reaches back past the start of a trajectory, the first row stands in.
+        """
+        ends = np.cumsum(series.lengths)
+        rows = np.delete(np.arange(ends[-1]), ends - 1)[::every]
+        first_rows = np.repeat(ends - series.lengths, series.lengths)[rows]
+        times, changes = series.times, np.zeros_like(states)
+        changes[rows] = self.change(
+            times[rows], states[rows], times[rows + 1] - times[rows], lambda k: states[np.maximum(rows - k, first_rows)]
+        )
+        return changes
+
+    def deviations(self, t: Floats, x: Floats) -> Floats:
+        """The standard deviation of the noise over one unit of time."""
+        assert self.noise is not None
+        variances = self.noise.floors
+        if self.noise.reactions and (own := reaction_variances(self.drift, t, x)) is not None:
+            variances = variances + self.noise.reaction_scales * own
+        deviations: Floats = np.hypot(self.noise.amplitude.at(x), np.sqrt(variances))
+        return deviations
+
+    def step(self, t: Floats, x: Floats, durations: Floats, earlier: Earlier, rng: np.random.Generator) -> Floats:
+        """The states one random step later. Sensor error is no part of them."""
+        assert self.noise is not None
+        noise = self.deviations(t, x) * np.sqrt(durations)[:, None] * self.noise.shocks.draw(len(x), rng)
+        return x + self.change(t, x, durations, earlier) + noise

@@ -1,0 +1,93 @@
+"""The fitted model, and its fit to each step, as JSON."""
+
+import base64
+from dataclasses import asdict, replace
+from typing import Any
+
+import numpy as np
+
+from scdkit.arrays import Floats
+from scdkit.model.noise import Noise, ReactionNoise
+from scdkit.model.sde import SDE, SavedDrift
+from scdkit.model.shock_law import ShockLaw
+from scdkit.model.step_fit import StepFit
+from scdkit.model.terms import Term, TermSum
+from scdkit.registry.resolve import DriftLike, create
+from scdkit.results.result import Result
+from scdkit.series.time_series import TimeSeries
+
+
+def pack(array: Floats) -> str:
+    return base64.b64encode(array.astype("<f8").tobytes()).decode()
+
+
+def unpack(text: str, *shape: int) -> Floats:
+    return np.frombuffer(base64.b64decode(text, validate=True), "<f8").astype(float).reshape(shape)
+
+
+def encode_model(result: Result) -> dict[str, Any]:
+    """What the summary lacks of the model. The terms, sensor errors and correlation are in the summary already."""
+    model, steps, chances = result._model, result._steps, result._drift_probabilities
+    if model is None or model.noise is None or steps is None:
+        return {"noise": None, "model": None}
+    noise = {
+        "floors": (model.noise.floors * model.noise.notable_floors).tolist(),
+        "residuals": pack(steps.residuals),
+        "amplitudes": pack(steps.amplitudes),
+    }
+    if chances is None:
+        return {"noise": noise, "model": None}
+    rest = {
+        **{key: getattr(model, key) for key in ("scheme", "substeps", "stepwise")},
+        "floors": model.noise.floors.tolist(),
+        "degrees": model.noise.shocks.degrees.tolist(),
+        "reactions": [asdict(own) for own in model.noise.reactions],
+        "drift_probabilities": pack(chances),
+        "rows": pack(steps.rows.astype(float)),
+    }
+    return {"noise": noise, "model": rest}
+
+
+def decode_model(document: dict[str, Any], series: TimeSeries, drift: DriftLike | None) -> dict[str, Any]:
+    """The private fields of a Result."""
+    if (stored := document["noise"]) is None:
+        return {"_model": None, "_steps": None, "_drift_probabilities": None}
+    names, p, rest = series.names, len(series.names), document["model"]
+    floors, amplitude = np.array(stored["floors"]), TermSum(names, _terms(document["terms"]), document["dictionary"])
+    noise = Noise(amplitude, floors, floors > 0, (), ShockLaw.independent(p))
+    told = SavedDrift(document["drift"], tuple(document["drift_mapping"].values()))
+    if drift is not None:
+        told.restore(create("drift", drift), names, document["fitted_parameters"])
+    model = SDE(variables=names, told=told, missing=TermSum(names), noise=noise, sensor_errors=np.zeros(p))
+    rows, chances = series.steps().rows, None
+    if rest is not None:
+        noise = replace(
+            noise,
+            floors=np.array(rest["floors"]),
+            reactions=tuple(ReactionNoise(**own | {"causes": tuple(own["causes"])}) for own in rest["reactions"]),
+            shocks=ShockLaw(np.array(rest["degrees"]), np.array(document["shock_correlation"])),
+        )
+        model = replace(
+            model,
+            **{key: rest[key] for key in ("scheme", "substeps", "stepwise")},
+            missing=TermSum(names, _terms(document["missing_physics"]), document["drift_dictionary"], "drift"),
+            noise=noise,
+            sensor_errors=np.array([document["sensor_errors"][name] for name in names]),
+        )
+        rows, chances = unpack(rest["rows"], -1).astype(np.intp), unpack(rest["drift_probabilities"], p, p)
+    steps = StepFit(rows, unpack(stored["residuals"], len(rows), p), unpack(stored["amplitudes"], len(rows), p))
+    return {"_model": model, "_steps": steps, "_drift_probabilities": chances}
+
+
+def _terms(rows: list[dict[str, Any]]) -> list[Term]:
+    return [
+        Term(
+            row["effect"],
+            row["feature"],
+            tuple(row["causes"]),
+            row["coefficient"],
+            row["standard_error"],
+            row.get("lag", 1),
+        )
+        for row in rows
+    ]

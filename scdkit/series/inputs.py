@@ -1,0 +1,47 @@
+"""Columns that are set from outside, rather than moved by a system of their own."""
+
+import numpy as np
+
+from scdkit.arrays import Bools, Floats
+from scdkit.series.own_steps import OwnSteps
+from scdkit.series.time_series import TimeSeries
+
+_MOST_JUMPS = 0.2  # share of steps in which a step function moves: a weekly setting on daily rows passes
+_ISOLATED = 0.7  # least share of its jumps after which it rests; a population that dies out moves and then stops
+_MANY_JUMPS = 30  # this many, mostly of the smallest size, are counts or a coarse instrument
+
+
+def constant_columns(series: TimeSeries) -> Bools:
+    """Whether a column holds one value throughout, in all trajectories."""
+    return np.asarray(~(np.fmax.reduce(series.values) > np.fmin.reduce(series.values)))
+
+
+def apparent_inputs(series: TimeSeries, steps: OwnSteps) -> dict[int, str]:
+    """The columns that look like inputs, each with what it looks like."""
+    changes = steps.differences(series.values)
+    low, high = np.fmin.reduce(series.values), np.fmax.reduce(series.values)
+    two_valued = ((series.values == low) | (series.values == high) | ~steps.seen).all(axis=0)
+    restful = steps.mean(changes != 0) <= _MOST_JUMPS
+    found = {}
+    for column in np.flatnonzero((high > low) & (two_valued | restful)).tolist():
+        own = changes[steps.usable[:, column], column]
+        if len(own) and not own.any() and len(series.lengths) > 1:
+            found[column] = "constant within each run"
+        elif two_valued[column]:
+            found[column] = "a flag"
+        elif _is_step_function(own):
+            found[column] = "a step function"
+    return found
+
+
+def _is_step_function(changes: Floats) -> bool:
+    jumps = np.flatnonzero(changes)
+    if not len(jumps):
+        return len(changes) > 0  # it moves only across outages
+    sizes = np.abs(changes[jumps])
+    is_lattice_walk = len(jumps) >= _MANY_JUMPS and np.median(sizes) < 1.5 * sizes.min() and _turns(changes[jumps])
+    return not is_lattice_walk and bool(np.mean(np.diff(jumps, append=len(changes) + 1) > 1) >= _ISOLATED)
+
+
+def _turns(jumps: Floats) -> bool:
+    return bool(jumps.min() < 0 < jumps.max())
