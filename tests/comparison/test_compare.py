@@ -121,3 +121,16 @@ def test_a_worker_with_another_version_refuses_the_run(small, monkeypatch):
     monkeypatch.setattr("scdkit.comparison.running.runs.version_of", lambda _: "0.0.0")
     with pytest.warns(scdkit.ScdkitWarning, match="The worker has scdkit .*, not 0.0.0"):
         assert scdkit.compare(scenarios=small, methods="empty", seeds=1).status[0] == "failed"
+
+
+def test_fit_drift_fits_what_has_parameters_and_lets_the_rest_be(small):
+    class Told(scdkit.Baseline):
+        """Reports an edge if the told drift leaves far more than the noise."""
+
+        def fit(self, series, context):
+            return scdkit.EdgeScores(np.full((5, 5), context.residuals().std() > 100))
+
+    drifts = ["zero", lambda t, x: 0 * x, {"spec": "equations('dx0 = c * sin(50 * x1)', c=1e4)", "label": "wrong"}]
+    methods = [{"spec": Told(), "label": "as told"}, {"spec": Told(), "fit_drift": True}]
+    runs = scdkit.compare(scenarios=small, methods=methods, drifts=drifts, seeds=1, n_jobs=1)
+    assert list(runs.edges) == [0, 0, 20, 0, 0, 0]

@@ -17,6 +17,7 @@ from scdkit.comparison.packing.sources import core_digest
 from scdkit.comparison.storing.record import edge_list
 from scdkit.discovery.discover import discover
 from scdkit.errors import PluginError, ScdkitWarning
+from scdkit.fitting.parameters import has_parameters
 from scdkit.interfaces.plugin import Plugin
 from scdkit.interfaces.solver import Solver
 from scdkit.registry.catalog import IN_PROCESS, entry_of
@@ -52,7 +53,8 @@ class Fit:
                     f"The {role} gives other values in a worker than in the caller, so it relies on something that "
                     "stays behind. Reload any edited module, and make any value that you set in one an option."
                 )
-        return partial(self.run, self.options | plugins)
+        fit_drift = self.options["fit_drift"] and has_parameters(plugins["drift"])
+        return partial(self.run, self.options | plugins | {"fit_drift": fit_drift})
 
     def run(self, options: dict[str, Any]) -> Reply:
         with warnings.catch_warnings(record=True) as caught:
