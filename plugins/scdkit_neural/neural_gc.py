@@ -10,7 +10,6 @@ from scdkit import Context, DataError, EdgeScores, TimeSeries
 from scdkit_neural.base import Floats, JaxBaseline
 
 _FEWEST_SAMPLES = 10
-_PENALTY_FACTOR = 7
 _LEAST_NOISE = 0.01
 
 
@@ -20,8 +19,7 @@ class NeuralGC(JaxBaseline):
 
     Args:
         lags: The longest lag, in rows.
-        penalty: The weight of the first layer's group penalty; larger gives fewer edges. By default each variable
-            gets one in proportion to its noise.
+        penalty: The weight of the first layer's group penalty; larger gives fewer edges.
         groups: "hierarchical" penalises older lags more, "series" has a group for each input series, and "sparse"
             adds one for each series and lag.
         ridge: The weight of the later layers' squared weights.
@@ -30,6 +28,7 @@ class NeuralGC(JaxBaseline):
         iterations: The most proximal gradient steps to take.
         threshold: An edge needs a first-layer norm above this.
         standardize: Centre and scale each column first.
+        penalty_scale: Without `penalty`, a variable's is this times σ √(log(p + 1) / n), where σ is its noise.
     """
 
     lags: Annotated[int, Ge(1)] = 5
@@ -41,6 +40,7 @@ class NeuralGC(JaxBaseline):
     iterations: Annotated[int, Ge(1)] = 3000
     threshold: Annotated[float, Ge(0)] = 0.0
     standardize: bool = True
+    penalty_scale: Annotated[float, Gt(0)] = 7
 
     def fit(self, series: TimeSeries, context: Context) -> EdgeScores:
         from scdkit_neural.cmlp import Regression, input_norms
@@ -58,7 +58,7 @@ class NeuralGC(JaxBaseline):
         windows = (windows - centre) / spread
         past, rng, norms = single(windows[:, :-1]), np.random.default_rng(context.seed), np.zeros((rows.shape[1],) * 2)
         for effect in range(len(norms)):
-            penalty = self.penalty or _noise_penalty(windows[:, :, effect], len(norms))
+            penalty = self.penalty or self.penalty_scale * _noise_penalty(windows[:, :, effect], len(norms))
             norms[effect] = input_norms(
                 Regression(past, single(windows[:, -1, effect]), penalty, self.ridge),
                 groups=self.groups,
@@ -75,4 +75,4 @@ def _noise_penalty(windows: Floats, p: int) -> float:
     centred = windows - windows.mean(axis=0)
     past, target = centred[:, :-1], centred[:, -1]
     noise = (target - past @ np.linalg.lstsq(past, target)[0]).std()
-    return float(_PENALTY_FACTOR * max(noise, _LEAST_NOISE * target.std()) * np.sqrt(np.log(p + 1) / len(target)))
+    return float(max(noise, _LEAST_NOISE * target.std()) * np.sqrt(np.log(p + 1) / len(target)))

@@ -2,7 +2,7 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass
-from typing import Annotated, Any, ClassVar
+from typing import Annotated, Any, ClassVar, Literal
 
 import numpy as np
 from annotated_types import Ge, Gt, Lt
@@ -20,7 +20,8 @@ class Scotch(JaxBaseline):
 
     Args:
         threshold: An edge needs a posterior probability above this.
-        sparsity: The prior's cost of an edge, in nats; larger gives fewer edges. It grows with the data by default.
+        sparsity: The prior's cost of an edge, in nats; larger gives fewer edges. For n steps it is √n by default,
+            which can exceed what a weak edge is worth, and "log" is log n.
         observation_noise: The Laplace scale of the observations, as a share of each variable's typical step.
         iterations: Adam steps.
         learning_rate: The networks' step size; the edge logits take ten times as much.
@@ -31,7 +32,7 @@ class Scotch(JaxBaseline):
 
     example_options: ClassVar[Mapping[str, Any]] = {"iterations": 600, "width": 16}
     threshold: Annotated[float, Gt(0), Lt(1)] = 0.5
-    sparsity: Annotated[float, Ge(0)] | None = None
+    sparsity: Annotated[float, Ge(0)] | Literal["log"] | None = None
     observation_noise: Annotated[float, Gt(0)] = 0.1
     iterations: Annotated[int, Ge(1)] = 2000
     learning_rate: Annotated[float, Gt(0)] = 0.003
@@ -44,7 +45,10 @@ class Scotch(JaxBaseline):
         from scdkit_neural.variational import edge_probabilities
 
         windows, step_sizes = cut(series, self.window)
-        sparsity = np.sqrt(windows.real.sum()) if self.sparsity is None else self.sparsity
+        steps = windows.real.sum()
+        sparsity = (
+            np.sqrt(steps) if self.sparsity is None else np.log(steps) if self.sparsity == "log" else self.sparsity
+        )
         probabilities = edge_probabilities(
             windows,
             Objective(step_sizes, self.observation_noise * step_sizes, sparsity, len(windows.real)),

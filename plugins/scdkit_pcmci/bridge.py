@@ -14,7 +14,12 @@ from scdkit import Baseline, Context, DataError
 Floats = NDArray[np.float64]
 Level = Annotated[float, Gt(0), Lt(1)]
 TestName = Literal["parcorr", "robust_parcorr", "parcorr_wls", "cmiknn"]
+_MISSING = float(np.finfo(float).max)  # tigramite refuses NaN itself, and scdkit refuses data this large
 _TESTS = {"parcorr": "ParCorr", "robust_parcorr": "RobustParCorr", "parcorr_wls": "ParCorrWLS", "cmiknn": "CMIknn"}
+NO_ANSWER = (
+    "Some of PCMCI's tests have no answer: there are too few steps for so many conditions, or a column hardly ever "
+    "changes. Use fewer columns or lags."
+)
 
 
 class TigramiteBaseline(Baseline, ABC):
@@ -31,22 +36,26 @@ def independence_test(name: TestName, context: Context, samples: int) -> Any:
 
 
 def analysis(runs: Sequence[Floats], history: int, test: Any) -> Any:
-    """Tigramite's PCMCI object over unbroken runs, whose first `history` rows serve only as lagged values.
+    """Tigramite's PCMCI object over runs whose first `history` rows serve only as lagged values.
 
-    Its "multiple" mode gives the same samples, but loops over the runs in every test.
+    Its "multiple" mode gives the same samples, but loops over the runs in every test. Each test leaves out the
+    samples in which one of its own cells is NaN.
     """
     from tigramite.data_processing import DataFrame
     from tigramite.pcmci import PCMCI
 
     positions = np.concatenate([np.arange(len(run)) for run in runs])
-    return PCMCI(DataFrame(np.concatenate(runs), reference_points=np.flatnonzero(positions >= history)), test)
+    values = np.concatenate(runs)
+    gaps = np.isnan(values)
+    flag = _MISSING if gaps.any() else None
+    frame = DataFrame(
+        np.where(gaps, _MISSING, values), missing_flag=flag, reference_points=np.flatnonzero(positions >= history)
+    )
+    return PCMCI(frame, test)
 
 
 def answered(p_values: Floats) -> Floats:
     """The p-values, unless one is NaN, which tigramite would read as no link."""
     if np.isnan(p_values).any():
-        raise DataError(
-            "Some of PCMCI's tests have no answer: there are too few steps for so many conditions, or a column "
-            "hardly ever changes. Use fewer columns or lags."
-        )
+        raise DataError(NO_ANSWER)
     return p_values

@@ -1,5 +1,6 @@
 """The paper's estimator: an l1-penalised, stabilised quasi-likelihood, minimised by proximal gradient."""
 
+import math
 import threading
 from collections.abc import Iterator
 from dataclasses import dataclass
@@ -21,11 +22,12 @@ class Proximal(Solver):
 
     Args:
         c: The stabilising constant added to the variance.
-        penalty: The l1 weight on the mean loss; 3/n by default, for n steps.
+        penalty: The l1 weight on the mean loss; by default 3/n for n steps, or as `penalty_scale` sets it.
         threshold: Coefficients of this size or less are dropped.
         starts: Random starts for each variable; the lowest objective is kept.
         max_iter: Iterations for each start.
         tol: Stop once the proximal gradient's largest entry is this small.
+        penalty_scale: Without `penalty`, use this times √(log p / n), the rate at which the paper raises it with p.
     """
 
     residuals = "euler"
@@ -35,6 +37,7 @@ class Proximal(Solver):
     starts: Annotated[int, Ge(1)] = 5
     max_iter: Annotated[int, Ge(1)] = 2000
     tol: Annotated[float, Gt(0)] = 1e-5
+    penalty_scale: Annotated[float, Ge(0)] | None = None
 
     def solve(self, problem: Problem) -> Solution:
         estimates = np.array(problem.map_rows(lambda row, stop: self._solve_row(problem, row, stop)))
@@ -44,11 +47,16 @@ class Proximal(Solver):
             kept[effect, candidates[np.abs(estimates[effect, candidates]).argmax()]] = True
         return Solution(estimates * kept, evidence=np.abs(estimates), floors=np.full(len(estimates), self.c))
 
+    def _penalty(self, n: int, p: int) -> float:
+        if self.penalty is not None:
+            return self.penalty
+        return 3 / n if self.penalty_scale is None else self.penalty_scale * math.sqrt(math.log(p) / n)
+
     def _solve_row(self, problem: Problem, row: int, stop: threading.Event) -> Floats:
         allowed, estimate = problem.allowed[row], np.zeros(problem.features.shape[1])
         if not allowed.any():
             return estimate
-        penalty = 3 / len(problem.features) if self.penalty is None else self.penalty
+        penalty = self._penalty(*problem.residuals.shape)
         required = problem.depends[allowed][:, problem.required[row]].any(axis=1)
         objective = Objective(problem.features[:, allowed], problem.residuals[:, row] ** 2, self.c, penalty * ~required)
         # Zero is a stationary point, so the starts are random, with an amplitude of the residuals' size.

@@ -3,7 +3,7 @@ import pytest
 
 import scdkit
 
-pytest.importorskip("jax")
+jax = pytest.importorskip("jax")
 pytest.importorskip("optax")
 
 
@@ -37,3 +37,36 @@ def test_scotch_recovers_a_drift_coupled_sde(crossing):
 def test_failed_training_is_an_error_not_an_empty_graph(var_runs, spec):
     with pytest.raises(scdkit.OptionError, match="could not train"):
         scdkit.discover(var_runs, method=spec)
+
+
+def test_scotchs_noise_follows_its_graph():
+    """With the graph cut off from the drift and the posterior, only the noise can tell a full one from an empty one."""
+    from scdkit_neural.latent_sde import Draw, Objective, _window_terms, initial_model
+
+    rng = np.random.default_rng(0)
+    model = initial_model(2, 4, rng)
+    blind = model.reader.from_graph._replace(weights=0 * model.reader.from_graph.weights)
+    model = model._replace(
+        drift=model.drift._replace(edge_weights=0 * model.drift.edge_weights),
+        diffusion=model.diffusion._replace(edge_weights=50 * model.diffusion.edge_weights),
+        reader=model.reader._replace(from_graph=blind),
+    )
+    values, noise = rng.normal(size=(2, 2, 2))
+    terms = jax.jit(_window_terms)
+    full, empty = (
+        terms(model, Draw(values, np.ones(1), np.ones(1), np.full((2, 2), logit), noise), Objective(1.0, 0.1, 0.0, 1))
+        for logit in (50.0, -50.0)
+    )
+    assert float(full[1]) != pytest.approx(float(empty[1]), rel=1e-4)
+
+
+def test_scotchs_sizes_reach_its_training(var_runs, monkeypatch):
+    seen = []
+
+    def update(model, moments, draws, objective, *_):
+        seen.append((len(model.posterior_drift[0].bias), draws.durations.shape, float(objective.sparsity)))
+        return model, moments, 0.0
+
+    monkeypatch.setattr("scdkit_neural.variational._update", update)
+    scdkit.discover(var_runs, method="scotch(iterations=1, width=16, window=5, batch=7, sparsity='log')")
+    assert seen == [(16, (7, 5), pytest.approx(np.log(598)))]

@@ -50,3 +50,29 @@ def test_pcmci_variance_finds_noise_edges_that_pcmci_does_not():
 def test_too_many_lags_are_refused(var_runs):
     with pytest.raises(scdkit.DataError, match="lags=200"):
         scdkit.discover(var_runs, method="pcmci(lags=200)")
+
+
+@pytest.mark.parametrize("test", ["parcorr", "robust_parcorr"])
+def test_missing_cells_are_dropped_test_by_test_as_tigramite_drops_them(var_runs, test):
+    from tigramite.data_processing import DataFrame
+    from tigramite.pcmci import PCMCI
+
+    from scdkit_pcmci.bridge import independence_test
+
+    values, context = var_runs[0].copy(), scdkit.Context(seed=0, n_jobs=1, residuals=None)
+    rows = np.arange(len(values))
+    values[rows[::2], np.random.default_rng(0).integers(3, size=175)] = np.nan  # no two complete rows in a row
+    frame = DataFrame(np.nan_to_num(values, nan=999.0), missing_flag=999.0)
+    theirs = PCMCI(frame, independence_test(test, context, 0)).run_pcmci(tau_min=1, tau_max=1)
+    ours = scdkit.create("method", f"pcmci({test!r}, contemporaneous=False)").fit(scdkit.TimeSeries(values), context)
+    np.testing.assert_allclose(ours.scores, np.abs(theirs["val_matrix"][:, :, 1]).T)
+    assert ours.selected[2, 0]
+
+
+def test_columns_that_are_never_recorded_together_are_refused(var_runs):
+    values = var_runs[0].copy()
+    values[:200, 0] = values[190:, 1] = np.nan
+    with pytest.raises(scdkit.DataError, match="no answer"):
+        scdkit.create("method", "pcmci").fit(
+            scdkit.TimeSeries(values), scdkit.Context(seed=0, n_jobs=1, residuals=None)
+        )

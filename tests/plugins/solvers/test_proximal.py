@@ -43,3 +43,26 @@ def test_the_defaults_are_the_papers_and_recover_a_small_loop():
     assert result.terms["coefficient"].abs().min() > 0.2
     assert shd(result.adjacency, system.adjacency) <= 2
     np.testing.assert_allclose(result.residuals, np.diff(system.series.values, axis=0) / 0.1)
+
+
+def test_the_start_with_the_lowest_objective_is_kept(monkeypatch):
+    ends = []
+    descend = Objective.descend
+
+    def recorded(objective, *arguments):
+        *_, end = descend(objective, *arguments)
+        ends.append((objective.value(end), abs(end[0])))
+        yield end
+
+    monkeypatch.setattr(Objective, "descend", recorded)
+    values = np.random.default_rng(0).normal(size=(100, 1))
+    result = scdkit.discover(values, method="proximal(starts=8, max_iter=1)", n_jobs=1)
+    assert min(ends) not in (ends[0], ends[-1])
+    assert result.scores.iloc[0, 0] == pytest.approx(min(ends)[1])
+
+
+def test_the_scaled_penalty_grows_as_the_paper_says():
+    system = scdkit.simulate("loop", 4, n=200)
+    scaled = scdkit.discover(system, method="proximal(penalty_scale=1.3, starts=1)")
+    spelled_out = scdkit.discover(system, method=f"proximal(penalty={1.3 * np.sqrt(np.log(4) / 200)}, starts=1)")
+    np.testing.assert_allclose(scaled.weights, spelled_out.weights)
