@@ -1,6 +1,7 @@
 """Finding the column that a user means."""
 
 import re
+import unicodedata
 from collections.abc import Sequence
 
 import numpy as np
@@ -8,7 +9,7 @@ import numpy as np
 from scdkit.errors import OptionError, unknown
 from scdkit.phrases import listed
 
-_BRACKETED_END = re.compile(r"\s*[(\[]([^()\[\]]*)[)\]]$")
+_BRACKETED_END = re.compile(r"\s*[(\[（]([^()\[\]（）]*)[)\]）]$")
 _LOGARITHM = re.compile(r"log\((.+)\)", re.DOTALL)
 
 
@@ -60,10 +61,10 @@ def log_name(name: str) -> str:
 
 def split_unit(name: str) -> tuple[str, str | None]:
     """`time (days)` as `time` and `days`."""
-    found = _BRACKETED_END.search(name) if name.endswith((")", "]")) and not _LOGARITHM.fullmatch(name) else None
+    found = _BRACKETED_END.search(name) if name.endswith((")", "]", "）")) and not _LOGARITHM.fullmatch(name) else None
     return (name[: found.start()], found[1].strip()) if found else (name, None)
 
 
 def loosely(name: str) -> str:
-    """What is left of a name without letter case and spacing."""
-    return re.sub(r"[\s_-]+", "", name.casefold())
+    """What is left of a name without letter case, spacing and the variants of a Unicode character."""
+    return re.sub(r"[\s_-]+", "", unicodedata.normalize("NFKC", name).casefold())

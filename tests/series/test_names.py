@@ -35,6 +35,10 @@ def test_an_ambiguous_name_lists_the_candidates(find):
         find("Depth", ["depth (m)", "flow", "depth (ft)"])
 
 
+def test_unicode_variants():
+    assert find_column("température", ["x", "Tempe\u0301rature （K）"]) == 1
+
+
 def test_positions():
     assert column_index(2, NAMES) == 2
     with pytest.raises(OptionError, match="Unknown column 10"):

@@ -1,5 +1,6 @@
 """Long tables, in which one column names the variable and another holds its value."""
 
+import unicodedata
 from dataclasses import replace
 from typing import Any
 
@@ -10,8 +11,8 @@ from scdkit.arrays import Ints
 from scdkit.errors import DataError
 from scdkit.reading.assembly.column_roles import Roles, assign_roles, numbers_and_dates
 from scdkit.reading.assembly.trajectories import label_codes, rows_with_times
-from scdkit.reading.cells.numerals import Numbers, sentinels
-from scdkit.reading.cells.table import Table, as_text, find_name, flags, is_text, quoted, tidy
+from scdkit.reading.cells.numerals import MISSING, Numbers, sentinels
+from scdkit.reading.cells.table import Table, as_text, blank_cells, find_name, flags, is_text, quoted, tidy
 from scdkit.reading.options import ReadOptions, check_size, mend
 from scdkit.reading.times.date_spellings import holds_times
 from scdkit.reading.times.row_order import SHORTEST_RUN, shown, snapped
@@ -19,11 +20,15 @@ from scdkit.reading.times.time_values import stamps_of
 from scdkit.series.checks import check_finite
 from scdkit.series.names import loosely, matching, split_unit
 
-_VARIABLE_WORDS = {"variable", "var", "parameter", "param", "measure", "metric", "quantity", "indicator", "field"}
-_VARIABLE_WORDS |= {"observable", "analyte", "element", "feature"}
-# These name variables beside one column of numbers, but beside several they as likely name runs.
-_SOURCE_WORDS = {"name", "key", "series", "channel", "sensor", "signal", "species", "tag", "measurement", "ticker"}
+# Where a table has several of these, the first names the variables; the later ones may also name runs.
+_VARIABLE_WORDS = (
+    *("variable", "var", "parameter", "param", "measure", "metric", "quantity", "indicator", "observable", "analyte"),
+    *("field", "element", "feature", "name", "key", "series", "channel", "sensor", "signal", "species", "tag"),
+    *("measurement", "ticker"),
+)
 _VALUE_WORDS = {"value", "values", "val", "reading", "measurement", "result", "obsvalue", "wert", "valeur", "valor"}
+_MOST_UNLABELLED = 0.2  # a column that is emptier holds remarks
+_MOSTLY_SHARED = 0.4  # with two variables at the same times, half of the rows repeat a time
 
 
 def widened(table: Table, options: ReadOptions) -> tuple[Table, ReadOptions]:
@@ -32,7 +37,7 @@ def widened(table: Table, options: ReadOptions) -> tuple[Table, ReadOptions]:
     if pair is None:
         return table, options
     names_at, values_at = pair
-    table = _rows_of_chosen(table, names_at, options.columns)
+    table = _rows_of_chosen(_without_void_rows(table, *pair), names_at, options.columns)
     numbers, roles = _roles(table, options, names_at, values_at)
     values = numbers.checked(values_at)
     values = np.where(np.isin(values, sentinels(options.missing)), np.nan, values)
@@ -81,9 +86,9 @@ def _roles(table: Table, options: ReadOptions, names_at: int, values_at: int | N
     return numbers, assign_roles(replace(table, notes=[]), numbers, dated, replace(options, columns=columns), names_at)
 
 
-def _value_columns(table: Table, options: ReadOptions, names_at: int, by_name: bool) -> list[int]:
+def _value_columns(table: Table, options: ReadOptions, names_at: int) -> list[int]:
     named = [j for j, heading in enumerate(table.headings) if j != names_at and _word(heading) in _VALUE_WORDS]
-    if by_name and len(named) == 1:
+    if len(named) == 1:
         return named
     try:
         return _roles(table, options, names_at, None)[1].variables
@@ -93,7 +98,7 @@ def _value_columns(table: Table, options: ReadOptions, names_at: int, by_name: b
 
 def _asked_pair(table: Table, options: ReadOptions) -> tuple[int, int]:
     names_at, *values = map(table.find, options.pivot)
-    values = values or _value_columns(table, options, names_at, by_name=True)
+    values = values or _value_columns(table, options, names_at)
     if len(values) != 1 or values == [names_at]:
         example = repr(f"{table.name(names_at)},COLUMN")
         among = table.listed([j for j in range(len(table.columns)) if j != names_at])
@@ -105,36 +110,40 @@ def _evident_pair(table: Table, options: ReadOptions) -> tuple[int, int] | None:
     """The columns of names and of values, where the headings leave no doubt and no option gives them another role."""
     taken = [*options.time, *options.group, *(options.columns or ())]
     spoken_for = {j for name in taken for j in matching(name, table.headings)}
-    for words in (_VARIABLE_WORDS, _SOURCE_WORDS):
-        for j, heading in enumerate(table.headings):
-            stacked = heading == "index" and j == table.levels - 1 > 0 and is_text(table.columns[j])  # by pandas
-            if not (stacked or _word(heading) in words) or j in spoken_for or not names_rows_in_sets(table, j):
-                continue
-            values = _value_columns(table, options, j, by_name=words is _VARIABLE_WORDS)
-            if len(values) != 1 or values[0] in spoken_for:
-                continue
-            numbers, roles = _roles(table, options, j, values[0])
-            if j not in numbers and not holds_times(table.columns[j]):
-                return j, values[0]
-            # Numbered variables, as against a variable with few values, share their times.
-            repeats = bool(roles.time) and not table.columns[roles.time[-1]].is_unique
-            if repeats and _word(table.headings[values[0]]) in _VALUE_WORDS:
-                return j, values[0]
+    words = [_word(heading) for heading in table.headings]
+    if table.levels > 1 and table.headings[table.levels - 1] == "index" and is_text(table.columns[table.levels - 1]):
+        words[table.levels - 1] = "variable"  # as DataFrame.stack leaves it
+    for j in (j for word in _VARIABLE_WORDS for j in range(len(words)) if words[j] == word):
+        if j in spoken_for or not _labels_rows(table, j) or holds_times(table.columns[j]):
+            continue
+        values = _value_columns(table, options, j)
+        if len(values) != 1 or values[0] in spoken_for:
+            continue
+        numbers, roles = _roles(table, options, j, values[0])
+        # Numbered variables, as against a variable with few values, share their times.
+        repeats = bool(roles.time) and not table.columns[roles.time[-1]].is_unique
+        if j not in numbers or (repeats and words[values[0]] in _VALUE_WORDS):
+            return j, values[0]
     return None
 
 
-def names_rows_in_sets(table: Table, column: int) -> bool:
-    """Whether a column is filled with a few labels, each on several rows."""
+def _labels_rows(table: Table, column: int) -> bool:
+    """Whether a column is nearly filled with a few labels, each on several rows."""
     cells = table.columns[column]
-    if not 1 < cells.nunique() <= len(cells) / 2:
-        return False
-    return not flags(cells == "" if is_text(cells) else cells.isna()).any()
+    blank = blank_cells(cells)
+    return bool(blank.mean() < _MOST_UNLABELLED and 1 < cells[~blank].nunique() <= len(cells) / 2)
+
+
+def _without_void_rows(table: Table, names_at: int, values_at: int) -> Table:
+    void = blank_cells(table.columns[names_at])
+    void[void] = flags(as_text(table.columns[values_at][void]).str.lower().isin(MISSING))
+    return table if void.all() else table.keep(~void)
 
 
 def _variables(table: Table, column: int) -> tuple[Ints, list[str]]:
     """The variable that each row belongs to, and the variables' names in the order of their first rows."""
     codes, labels = pd.factorize(as_text(table.columns[column]))
-    merged, names = pd.factorize(pd.Index([tidy(label) for label in labels]))
+    merged, names = pd.factorize(pd.Index([unicodedata.normalize("NFC", tidy(label)) for label in labels]))
     if "" in names:
         row = int((merged[codes] == list(names).index("")).argmax())
         raise DataError(f"Column {table.name(column)!r} names no variable at {table.place(row)}. Fill it in.")
@@ -166,7 +175,7 @@ def _keys(table: Table, roles: Roles, names_at: int, variables: Ints, stamps: An
         return keys
     others = (j for j in range(len(table.columns)) if j not in (*roles.time, *roles.group, *roles.variables, names_at))
     for j in others:
-        if names_rows_in_sets(table, j) and not keys.assign(by=table.columns[j].to_numpy()[rows]).duplicated().any():
+        if _labels_rows(table, j) and not keys.assign(by=table.columns[j].to_numpy()[rows]).duplicated().any():
             cure = f"Column {table.name(j)!r} tells them apart: give {mend('group', repr(table.name(j)))}"
             cure += f", or keep one of its values with {mend('where', 'COLUMN=VALUE')}."
             break
@@ -189,24 +198,42 @@ def _restarted(keys: pd.DataFrame) -> pd.DataFrame | None:
 
 def doubts_about_labels(table: Table, numbers: Numbers, roles: Roles, stamps: Any, options: ReadOptions) -> list[str]:
     """A column of labels that was given no role may name runs or variables. Where a guess would decide all, ask."""
-    if stamps is None or options.pivot:
+    if options.pivot:
         return []
-    alone = len(roles.variables) == 1 and not options.columns
-    if not alone and (roles.group or (stamps[1:] > stamps[:-1]).all()):
+    untimed = stamps is None and len(roles.variables) == 2 and not (options.columns or options.dt)
+    if untimed:  # the first of the two may be a time that repeats
+        stamps = numbers.rough(roles.variables[0])
+    alone = untimed or (len(roles.variables) == 1 and not options.columns)
+    if stamps is None or not (alone or (not roles.group and (stamps[1:] < stamps[:-1]).any())):
         return []
-    for j, cells in enumerate(table.columns):
-        if j in (*roles.time, *roles.group) or j in numbers or not is_text(cells) or not names_rows_in_sets(table, j):
-            continue
+    for j in _unexplained_labels(table, numbers, roles):
         name = repr(table.name(j))
+        doubt = f"Column {name} of {table.label} may name variables: then give {mend('pivot', name)}"
         keys = pd.DataFrame({k: table.columns[k].to_numpy() for k in (*roles.group, j)} | {-1: stamps})
-        shared_times = keys.drop_duplicates().drop(columns=j).duplicated().any()
-        falls, changes = stamps[1:] < stamps[:-1], np.diff(pd.factorize(cells)[0]) != 0
+        shared_times = keys.drop_duplicates().drop(columns=j).duplicated()
+        if untimed:
+            if shared_times.mean() > _MOSTLY_SHARED and not keys.duplicated().any():
+                time = mend("time", repr(table.name(roles.variables[0])))
+                raise DataError(f"{doubt} and {time}. If each row is a step, give {mend('dt', 'STEP')}.")
+            continue
+        falls, changes = stamps[1:] < stamps[:-1], np.diff(pd.factorize(table.columns[j])[0]) != 0
         restarts = not roles.group and falls.any() and changes[falls].all()
-        doubt = f"Column {name} of {table.label} may name variables: then give {mend('pivot', name)}."
-        if alone and (shared_times or restarts):
-            raise DataError(f"{doubt} If it names trajectories, give {mend('group', name)}.")
+        if alone and (shared_times.any() or restarts):
+            raise DataError(f"{doubt}. If it names trajectories, give {mend('group', name)}.")
         if restarts:
-            return [f"{doubt} Its values were taken for trajectories, as {mend('group', name)} does."]
+            return [f"{doubt}. Its values were taken for trajectories; see {mend('group', name)}."]
         if alone:
-            return [f"{doubt} It was left out."]
+            return [f"{doubt}. It was left out."]
     return []
+
+
+def _unexplained_labels(table: Table, numbers: Numbers, roles: Roles) -> list[int]:
+    """Numbers are more often a dose or the like, so they count as labels only where the headings suggest it."""
+    valued = any(_word(table.headings[j]) in _VALUE_WORDS for j in roles.variables)
+    return [
+        j
+        for j, cells in enumerate(table.columns)
+        if j not in (*roles.time, *roles.group)
+        and (valued or _word(table.headings[j]) in _VARIABLE_WORDS if j in numbers else is_text(cells))
+        and _labels_rows(table, j)
+    ]

@@ -93,6 +93,10 @@ def flags(tested: Cells) -> Bools:
     return tested.to_numpy(dtype=bool, na_value=False, copy=True)
 
 
+def blank_cells(cells: Cells) -> Bools:
+    return flags(cells.str.strip() == "" if is_text(cells) else cells.isna())
+
+
 def arrow_of(cells: Cells) -> Any:
     """Text cells as the chunked Arrow array that holds them."""
     return pa.table([cells], ["cells"])[0]

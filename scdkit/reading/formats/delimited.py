@@ -22,7 +22,8 @@ from scdkit.reading.options import ReadOptions, mend
 MAX_LINE = 1_000_000
 
 _WORD = re.compile(
-    r'"([^"]*)"|(\d+[-./]\d+[-./]\d+ \d\d?:\d\d\S*(?: [AP]M\b)?|[^ \t]+(?: [(\[][^\d\s][^()\[\]]*[)\]])?)'
+    r'"([^"]*)"|(\d+[-./]\d+[-./]\d+ \d\d?:\d\d\S*(?: [AP]M\b)?'
+    r"|[^ \t(\[][^ \t]*(?: [(\[][^\d\s][^()\[\]]*[)\]])?|[^ \t]+)"
 )
 _SNIFFED_LINES = 60
 

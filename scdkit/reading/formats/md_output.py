@@ -8,7 +8,7 @@ from scdkit.errors import DataError
 from scdkit.reading.cells.table import tidy
 
 _SNIFFED_BYTES = 2**16
-_FIELDS = re.compile(rb"^[ \t]*#! +FIELDS[ \t]+([^\r\n]*)", re.MULTILINE)
+_FIELDS = re.compile(rb"^[ \t]*#![ \t\xc2\xa0]*FIELDS\b([^\r\n]*)", re.MULTILINE)
 _BOUND = re.compile(r"#! +SET +(min|max)_(\S+) +([-+]?)(\d+\.?\d*)?\*?(pi)?\s")
 _GRACE_COMMAND = re.compile(rb"(?i)[\r\n]@\s*(?:type\s+xy|title\s+\"|[xy]axis\s+label|s\d+\s+legend|legend\s+string)")
 _LEGEND = re.compile(r'(?i)@\s*(?:s(\d+)\s+legend|legend\s+string\s+(\d+))\s+"(.*)"')
@@ -62,8 +62,11 @@ def _xvg(data: bytes, label: str) -> Declared:
         ended += line.startswith(b"&")
         rows.append(b"" if line.startswith((b"#", b"@", b"&")) else line)
         sets.append(ended)
+    note = "The names come from the xvg legends."
+    if re.search(r"(?i)@\s*type\s+xydy", commands) and len(legends) <= 1 + ended:
+        rows, note = [b" ".join(row.split()[:2]) for row in rows], f"{note} Its error bars were left out."
     width = next((len(row.split()) for row in rows if row), 0)
-    axis, note = _caption(commands, r"xaxis\s+label") or "time", "The names come from the xvg legends."
+    axis = _caption(commands, r"xaxis\s+label") or "time"
     if len({k for k, row in zip(sets, rows, strict=True) if row}) > 1:
         if width != 2:
             raise DataError(f"{label} holds several sets of {width} columns, parted by &. Save each as a file.")

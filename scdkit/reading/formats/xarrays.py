@@ -36,6 +36,7 @@ def table_of_xarray(given: Any, label: str, options: ReadOptions) -> Table:
     keys += [key for key in dict.fromkeys(named) if key not in keys and set(given[key].dims) <= set(rows)]
 
     columns = [column for key in keys for column in _columns(str(key), given[key], rows, label)]
+    arrays = {key: array for key, array in arrays.items() if key not in keys}
     timeless = [key for key, array in arrays.items() if set(rows).isdisjoint(array.dims)]
     for key, array in arrays.items():
         if key not in timeless:

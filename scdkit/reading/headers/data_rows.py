@@ -11,7 +11,7 @@ import pyarrow as pa
 
 from scdkit.arrays import Bools, Ints
 from scdkit.errors import DataError
-from scdkit.reading.cells.table import Cells, Table, as_text, cell_text, flags, is_text, match, tidy
+from scdkit.reading.cells.table import Cells, Table, as_text, blank_cells, cell_text, flags, match, tidy
 from scdkit.reading.headers.header_row import COMMENT, SHEET_ERROR, Heading, Kind, Row, kind_of
 from scdkit.reading.options import check_size, mend
 
@@ -49,12 +49,8 @@ def lay_out(table: Table, widths: Ints, heading: Heading) -> Table:
     table, widths = table.keep(kept), widths[kept]
     headings = _headings(table, widths)
     columns = table.columns + [table.columns[0].str.slice(0, 0)] * (len(headings) - len(table.columns))
-    used = [j for j, cells in enumerate(columns) if headings[j] or not _blank(cells).all()]
+    used = [j for j, cells in enumerate(columns) if headings[j] or not blank_cells(cells).all()]
     return replace(table, headings=[headings[j] for j in used], columns=[columns[j] for j in used], units=heading.units)
-
-
-def _blank(cells: Cells) -> Bools:
-    return flags(cells.str.strip() == "" if is_text(cells) else cells.isna())
 
 
 def _clutter(table: Table, preamble: list[list[str]]) -> Bools:
@@ -123,7 +119,7 @@ def _headings(table: Table, widths: Ints) -> list[str]:
     expected = len(headings) or usual
     wrong = widths != expected if spaced else np.zeros(len(widths), dtype=bool)
     for cells in table.columns[expected:]:
-        wrong |= ~_blank(cells)
+        wrong |= ~blank_cells(cells)
     if wrong.any():
         row = int(wrong.argmax())
         raise DataError(

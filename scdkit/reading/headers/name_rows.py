@@ -2,15 +2,16 @@
 
 import re
 
-from scdkit.reading.times.time_column import is_time_name
+from scdkit.reading.times.time_column import hints_at_time, is_time_name
 from scdkit.reading.times.units import bare_unit, stated_unit, unit_named
 
 _UNIT = re.compile(r"[(\[].*[)\]]|[^\s()]+/[^\s()]+|[kcmµμn]?(m|g|l|L|V|Pa|Hz|W|M|mol)|°.|%|-|(?i:units?)")
 # These are common as names too, so they count only in a row that does not name the time.
 _LIKELY_UNIT = re.compile(
-    r"[kMmµμun]?[AJNKΩ]|[um]M|hPa|m?bar|atm|psi|rad|rpm|pp[mbt]|dB|[CF]|TS|RN|a\.u\.|m\^?[23]"
-    r"|(?i:deg(rees?)?[ _]?[a-z]*|celsius|kelvin|volts?|amps?|percent|counts?|met(er|re)s?|utc|avg|smp|tot)"
+    r"[kMmµμun]?[AJNKΩ]|[um]M|hPa|m?bar|atm|psi|rad|rpm|pp[mbt]|dB|[CF]|RN|a\.u\.|m\^?[23]"
+    r"|(?i:deg(rees?)?[ _]?[a-z]*|celsius|kelvin|volts?|amps?|percent|counts?|met(er|re)s?|avg|smp|tot)"
 )
+_DATE_UNIT = re.compile(r"TS|UTC|GMT|(?i:(?:yy|yyyy|mm|dd|hh|ss)(?:[-/.: T](?:yy|yyyy|mm|dd|hh|ss))+)")
 _PROSE = {"the", "for", "of", "by", "from", "with", "and", "was", "this", "my", "series", "generated", "created"}
 _CALENDAR_NAMES = {"year", "month", "week", "day", "hour", "minute"}  # as they head a column; as units they are plural
 _NUMBERED = re.compile(r"[(\[]?(\d+)[)\]:.]\s*(\S.*)")
@@ -28,7 +29,8 @@ def describes(lower: list[str], upper: list[str]) -> bool:
     if any(map(is_time_name, given)) or is_remark(upper) or len(set(upper)) < len(upper):
         return False
     for name, cell in zip(upper, lower, strict=True):
-        if is_time_name(name) and unit_named(bare_unit(cell)) and cell.strip().lower() not in _CALENDAR_NAMES:
+        counts_time = unit_named(bare_unit(cell)) and cell.strip().lower() not in _CALENDAR_NAMES
+        if (is_time_name(name) or hints_at_time(name)) and (counts_time or _DATE_UNIT.fullmatch(bare_unit(cell))):
             return True
     likely = sum(unit or bool(_LIKELY_UNIT.fullmatch(cell)) for unit, cell in zip(units, given, strict=True))
     return likely > len(given) / 2 and (any(units) or any(map(is_time_name, upper)))

@@ -93,10 +93,14 @@ def parse_times(table: Table, column: int, date_format: str | None) -> Any:
     unread = np.isnat(parsed) & flags(texts.notna())
     if unread.any():
         row = int(unread.argmax())
-        raise DataError(
-            f"Column {table.name(column)!r} holds {texts.iloc[row]!r:.60} at {table.place(row)}, which is no time or "
-            f"is spelled unlike the others. Mend it, or give {mend('date_format', '%d.%m.%Y')}."
-        )
+        if date_format:
+            fault = f"does not fit the date format {date_format!r}. Mend the one or the other"
+        elif (unread | match(texts, _ISO) | flags(texts.isna())).all():
+            fault = f"is no time in a known spelling. Mend it, or spell it out, as in {mend('date_format', '%d.%m.%Y')}"
+        else:  # no one format would fit both this cell and those that were read
+            fault = "is no time, or is spelled unlike the others. Mend it"
+        cell = f"{texts.iloc[row]!r:.60} at {table.place(row)}"
+        raise DataError(f"Column {table.name(column)!r} holds {cell}, which {fault}.")
     return parsed
 
 

@@ -1,7 +1,7 @@
 """Which columns tell the time, judged by their names and their values."""
 
 import re
-from itertools import takewhile
+from itertools import chain, takewhile
 
 import numpy as np
 
@@ -17,8 +17,8 @@ DAY_OF_YEAR = ("doy", "dayofyear", "yday")
 _TIME_ABROAD = {"zeit", "datum", "temps", "tiempo", "fecha", "время", "дата", "时间", "日期"}
 _TIME_WORDS = {"t", "time", "times", "date", "dates", "datetime", "timestamp"} | _TIME_ABROAD
 _LESSER_WORDS = {"ts", "epoch", "elapsed", "period", "quarter", "timepoint", "timestep", "doy", "mjd", "jahr", "tag"}
-_COUNTERS = {"index", "idx", "id", "no", "nr", "row", "obs", "sample", "step", "frame", "iteration", "unnamed:0"}
-_COUNTERS |= {"record", "recnbr", "stepnr."}
+_STEP_WORDS = {"step", "stepnr.", "frame", "iteration"}
+_COUNTERS = {"index", "idx", "id", "no", "nr", "row", "obs", "sample", "unnamed:0", "record", "recnbr"} | _STEP_WORDS
 _RUN_WORDS = {"trajectory", "traj", "run", "trial", "replicate", "rep", "episode", "subject", "group", "experiment"}
 _RUN_WORDS |= {"realization", "realisation", "member", "ensemble"}
 _CALENDAR_LETTERS = ("YY", "MM", "DD", "HH", "MM", "SS")  # only their order tells the months from the minutes
@@ -146,7 +146,10 @@ def find_time(table: Table, ranks: dict[int, int], dated: list[int], chosen: lis
     if clocks and days:
         return [days[0], clocks[0]]
     varied = [j for j in best if table.columns[j].iloc[0] != table.columns[j].iloc[-1]] or best
-    return [next((j for j in varied if loosely(table.name(j)) in _TIME_WORDS), varied[0])]
+    named = (j for j in varied if loosely(table.name(j)) in _TIME_WORDS)
+    # A step that comes again, in another run or for another variable, says more than a row number.
+    steps = (j for j in varied if loosely(table.name(j)) in _STEP_WORDS and not table.columns[j].is_unique)
+    return [next(chain(named, steps), varied[0])]
 
 
 def _lettered_calendar(table: Table) -> list[int]:

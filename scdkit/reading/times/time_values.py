@@ -12,7 +12,7 @@ from scdkit.errors import DataError
 from scdkit.reading.cells.numerals import Numbers
 from scdkit.reading.cells.table import Table, as_text, is_text, match
 from scdkit.reading.options import ReadOptions, mend
-from scdkit.reading.times.date_spellings import SERIAL_DATES, parse_times
+from scdkit.reading.times.date_spellings import SERIAL_DATES, looks_like_time, parse_times
 from scdkit.reading.times.time_column import CALENDAR, DAY_OF_YEAR, are_packed_dates, calendar_part, is_clock, words_of
 from scdkit.reading.times.units import SECONDS_IN, stated_unit, unit_named
 from scdkit.series.names import loosely, split_unit
@@ -47,11 +47,14 @@ def stamps_of(table: Table, numbers: Numbers, time: list[int], options: ReadOpti
 
 
 def _spells_dates(table: Table, numbers: Numbers, column: int) -> bool:
-    """Whether what passes for numbers is written like 20240131 or 01.2024."""
+    """Whether what passes for numbers is written like 20240131 or 01.2024, or is serial dates among others."""
     cells = table.columns[column]
     if is_text(cells) and all(match(part, r"(0[1-9]|1[0-2])\.[12]\d{3}$").all() for part in (cells[:1], cells)):
         return True
-    return are_packed_dates(table.name(column), numbers.rough(column))
+    values, (*_, low, high) = numbers.rough(column), SERIAL_DATES
+    if is_text(cells) and low < np.fmin.reduce(values) < high and any(map(looks_like_time, cells[np.isnan(values)])):
+        return True
+    return are_packed_dates(table.name(column), values)
 
 
 def _numeric_stamps(table: Table, name: str, values: Floats) -> tuple[Any, str | None]:

@@ -26,6 +26,11 @@ FORMS = {
     "shuffled": LONG.sample(frac=1, random_state=0),
     "other names": LONG.set_axis(["t", "Species", "abundance"], axis=1),
     "more columns": LONG.rename(columns={"variable": "ParameterName"}).assign(unit="kg", error=LONG.value**2),
+    "a flag beside the value": LONG.rename(columns={"variable": "sensor"}).assign(quality=[0, 1, 1] * 4),
+    "steps beside row numbers": LONG.sort_values("time")
+    .rename(columns={"time": "step"})
+    .assign(row=range(12))
+    .iloc[:, ::-1],
     "dates": LONG.assign(time=pd.Timestamp("2024-01-01") + pd.to_timedelta(LONG.time, "D")),
 }
 
@@ -53,6 +58,31 @@ def test_a_doubtful_column_asks_and_takes_either_answer(write, read_with_flags, 
         scdkit.read(path)
     check(read_with_flags(path, "--pivot", "compound"))
     assert read_with_flags(path, "--group", "compound").lengths == (6, 6)
+
+
+def test_a_long_table_whose_time_has_an_unknown_name():
+    data = LONG.set_axis(["age", "gene", "level"], axis=1)
+    with pytest.raises(DataError, match=r"--pivot 'gene'.*--time 'age'"):
+        as_series(data)
+    check(scdkit.read(data, time="age", pivot="gene"))
+
+
+def test_numbered_channels_get_a_warning():
+    data = LONG.assign(variable=[1] * 6 + [2] * 6).set_axis(["t", "channel", "volts"], axis=1)
+    with pytest.warns(ScdkitWarning, match="--pivot 'channel'"):
+        as_series(data)
+
+
+def test_a_name_in_two_encodings_is_one_variable(read_text):
+    content = LONG.to_csv(index=False).encode().replace(b"A", "é".encode("cp1252"), 1)
+    assert read_text(content.replace(b"A", "e\u0301".encode())).names == ("é", "B")
+
+
+def test_rows_that_name_no_variable(read_text):
+    text = LONG.to_csv(index=False)
+    check(read_text(text.replace("value\n", "value\n-,,-\n")))
+    with pytest.raises(DataError, match="names no variable at line 14"):
+        read_text(text + "3,,1.5\n")
 
 
 def test_several_columns_of_numbers(write, read_with_flags):

@@ -45,6 +45,7 @@ def test_xarray_times_beside_the_dimension_and_their_unit(xr):
     series = scdkit.read(data, time_unit="seconds")
     check(series, T / 1000)
     assert any("'mass'" in note for note in series.notes)
+    check(as_series(data.reset_coords()))
     check(as_series(data, dt=2), 2 * np.arange(6))
     check(as_series(data, t=2 * T), 2 * T)
     assert as_series([data.a, data.a]).lengths == (6, 6)

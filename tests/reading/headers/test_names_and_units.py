@@ -46,6 +46,10 @@ FORMS = {
     "a label before names with commas": "#Fields: t,a,b\n" + rows("{t},{},{}"),
     "numbered names": "# 1:t 2:a 3:b\n" + SPACED,
     "a name to a line": "# Column 1: time\n# Column 2: a\n# Column 3: b\n" + SPACED,
+    "plumed pasted from a page": FIELDS.replace(" ", "\u00a0") + SPACED,
+    "bracketed units between spaces": "time a b\n(ms) (V) (A)\n" + SPACED,
+    "unknown units": "Elapsed a b\nmin pH OD\n" + SPACED,
+    "a date's pattern as its unit": "Date,a,b\nyyyy-mm-dd,pH,NTU\n" + rows("2024-03-2{t},{},{}"),
     "a title that starts with time": "Time series data\ndays a b\n" + SPACED,
 }
 
@@ -69,6 +73,7 @@ def test_a_sentence_is_no_header(read_text):
         ('@ s0 legend "LJ (SR)"\n', "{t} {} {}", ("LJ (SR)", "x2")),
         ('@ yaxis label "Area (nm\\S2\\N)"\n', "{t} {}", ("Area (nm^2)",)),
         ('@ yaxis label "(kJ/mol)"\n', "{t} {}", ("Energies",)),
+        ('@TYPE xydy\n@ s0 legend "mean"\n', "{t} {} {}", ("mean",)),
     ],
 )
 def test_xvg_captions(read_text, captions, form, names):

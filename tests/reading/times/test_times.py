@@ -178,6 +178,15 @@ def test_dates_in_mixed_spellings(read_text, odd):
     assert_array_equal(read_text(table(date=["2024-01-19", "2024-01-20", odd, "2024-01-23"])).times, [0, 1, 2, 4])
 
 
+def test_a_date_among_serial_numbers(read_text):
+    assert_array_equal(read_text(table(date=["45310", "45311", "21.01.2024", "45314"])).times, [0, 1, 2, 4])
+
+
+def test_no_flag_is_offered_where_none_would_help(read_text):
+    with pytest.raises(DataError, match=r"'21.01.2024' at line 4.*Mend it\.$"):
+        read_text(table(date=["1/19/2024", "1/20/2024", "21.01.2024", "1/23/2024"]))
+
+
 def test_the_flag_that_mixed_dates_ask_for_is_taken(read_text):
     text = table(date=["2024-01-01", "2024-01-02", "03/04/2024"])
     with pytest.raises(DataError, match="--date-format dmy"):
