@@ -32,7 +32,7 @@ def _names(text: str) -> list[str]:
 
 @dataclass(frozen=True)
 class DataFiles:
-    """What the user typed about the data. Each field but `files` is the option of `scdkit.read` of that name."""
+    """What the user typed about the data. The fields give the options of `scdkit.read` of those names."""
 
     files: Annotated[
         list[Path],
@@ -43,7 +43,8 @@ class DataFiles:
     columns: Annotated[str | None, _flag("--columns", "A,B", "The variables, in this order. Default: all.")] = None
     group: Annotated[str | None, _flag("--group", "COLUMN", "Each value of this column is a trajectory.")] = None
     where: Annotated[list[str] | None, _flag("--where", "COLUMN=VALUE", "Keep only these rows. Repeatable.")] = None
-    join: Annotated[bool, _flag("--join", None, "Put the files side by side, lined up by time.")] = False
+    join: Annotated[bool, _flag("--join", None, "Put the files side by side, at the times they share.")] = False
+    join_outer: Annotated[bool, _flag("--join-outer", None, "Join at all times, with missing cells.")] = False
     sort: Annotated[bool, _flag("--sort", None, "Sort the rows by time.")] = False
     missing: Annotated[list[str] | None, _flag("--missing", "VALUE", "This marks a missing cell. Repeatable.")] = None
     bridge: Annotated[bool, _flag("--bridge", None, "Keep only complete rows; longer steps cross gaps.")] = False
@@ -68,6 +69,8 @@ class DataFiles:
             "pivot": _names(self.pivot or ""),
             "log": [name for text in self.log or () for name in _names(text)],
         }
+        if options.pop("join_outer"):
+            options["join"] = "outer"
         return read(options.pop("files"), **options)
 
     def _filters(self) -> dict[str, list[str]]:

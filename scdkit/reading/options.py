@@ -57,7 +57,7 @@ class ReadOptions:
     columns: list[str] | None = None
     group: list[str] = field(default_factory=list)
     where: Mapping[str, Any] = field(default_factory=dict)
-    join: bool = False
+    join: bool | str = False
     sort: bool = False
     missing: list[str] = field(default_factory=list)
     bridge: bool = False
@@ -79,6 +79,8 @@ class ReadOptions:
                 raise OptionError(f"{option} must be text; got {getattr(self, option)!r:.60}.")
         if self.columns == []:
             raise OptionError("columns (--columns) names no column.")
+        if isinstance(self.join, str) and self.join not in ("inner", "outer"):
+            raise OptionError(f"join must be True (or 'inner') or 'outer'; got {self.join!r:.60}.")
         if len(self.pivot) > 2:
             raise OptionError(f"pivot (--pivot) takes the column of names and that of values; got {self.pivot!r:.60}.")
         if not isinstance(self.where, Mapping):

@@ -17,7 +17,7 @@ def read(
     columns: str | Sequence[str] | None = None,
     group: str | Sequence[str] | None = None,
     where: Mapping[str, Any] | None = None,
-    join: bool = False,
+    join: bool | str = False,
     sort: bool = False,
     missing: str | float | Sequence[str | float] = (),
     bridge: bool = False,
@@ -44,7 +44,7 @@ def read(
         columns: The variables, in this order; by default every column of numbers that is no time or counter.
         group: The column, or columns, whose values name the trajectories.
         where: Keep only the rows in which each of these columns has the given value, or one of a list of values.
-        join: Put the sources side by side. A cell is missing where its source lacks the time.
+        join: Put the sources side by side, at the times they share. `"outer"` keeps every time, with missing cells.
         sort: Sort the rows by time.
         missing: What marks a missing cell, besides the usual spellings.
         bridge: Keep only the complete rows, so that one longer step crosses each gap.

@@ -170,7 +170,7 @@ def _keys(table: Table, roles: Roles, names_at: int, variables: Ints, stamps: An
                 f"Name the time column with {mend('time', 'COLUMN')}."
             )
         return keys.assign(time=keys.groupby(["run", "variable"]).cumcount())
-    keys["time"] = snapped(stamps[rows], keys.groupby(["run", "variable"]).ngroup().to_numpy(np.intp))
+    keys["time"] = snapped(stamps[rows], keys.groupby(["run", "variable"]).ngroup().to_numpy().astype(np.intp))
     if not keys.duplicated().any():
         return keys
     others = (j for j in range(len(table.columns)) if j not in (*roles.time, *roles.group, *roles.variables, names_at))

@@ -24,7 +24,7 @@ from scdkit.series.time_series import TimeSeries
 
 def read_parts(parts: list[Any], times: list[Any], options: ReadOptions) -> TimeSeries:
     """`times` holds each part's own times, or None."""
-    tables, joining = [], options.join and len(parts) > 1
+    tables, joining = [], bool(options.join) and len(parts) > 1
     for k, (part, given) in enumerate(zip(parts, times, strict=True)):
         label = f"table {k + 1}" if len(parts) > 1 else "the data"
         if isinstance(part, TimeSeries):

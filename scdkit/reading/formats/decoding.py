@@ -12,7 +12,6 @@ _MARKS = {
     codecs.BOM_UTF16_LE: "utf-16",
     codecs.BOM_UTF16_BE: "utf-16",
 }
-_ESCAPED_AS_CP1252 = {0xDC00 + byte: bytes([byte]).decode("cp1252", errors="replace") for byte in range(0x80, 0x100)}
 _SAMPLE = 4096
 
 
@@ -67,4 +66,8 @@ def _western(data: bytes, label: str) -> bytes:
             f"Name its encoding, such as cp1251, gbk or shift_jis, with {mend('encoding', 'NAME')}."
         )
     # What is valid UTF-8 stays so, since a line typed into such a file would otherwise spoil all the others.
-    return data.decode(errors="surrogateescape").translate(_ESCAPED_AS_CP1252).encode()
+    return re.sub("[\\udc80-\\udcff]+", _as_cp1252, data.decode(errors="surrogateescape")).encode()
+
+
+def _as_cp1252(escaped: re.Match[str]) -> str:
+    return escaped[0].encode(errors="surrogateescape").decode("cp1252", errors="replace")

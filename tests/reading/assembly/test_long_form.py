@@ -132,6 +132,6 @@ def test_numbered_variables_against_a_variable_with_few_values():
     )
 
 
-def test_the_graph_is_that_of_the_wide_table(shared):
-    result = scdkit.discover(shared / "data/faults/long.csv", n_jobs=1)
-    assert result.edges[["cause", "effect"]].to_numpy().tolist() == [["A", "B"]]
+def test_a_long_file_is_its_wide_twin(shared):
+    long, wide = (as_series(shared / "data/faults" / name).to_frame() for name in ("long.csv", "wide.csv"))
+    pd.testing.assert_frame_equal(long, wide)
