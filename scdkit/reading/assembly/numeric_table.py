@@ -10,7 +10,8 @@ from scdkit.arrays import Floats
 from scdkit.errors import DataError
 from scdkit.reading.assembly.cautions import suspect_sentinels, suspect_time, suspect_wrapping
 from scdkit.reading.assembly.column_roles import assign_roles, numbers_and_dates
-from scdkit.reading.assembly.long_form import doubts_about_labels, widened
+from scdkit.reading.assembly.long_form import doubts_about_labels
+from scdkit.reading.assembly.pivoting import widened
 from scdkit.reading.assembly.trajectories import broken_at_gaps, rows_with_times, runs_of
 from scdkit.reading.cells.numerals import sentinels
 from scdkit.reading.cells.table import Table
