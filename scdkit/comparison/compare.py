@@ -8,10 +8,11 @@ from typing import Any
 
 import pandas as pd
 
-from scdkit.comparison.planning.experiment import prepare
+from scdkit.comparison.planning.experiment import Experiment, prepare
 from scdkit.comparison.running.cluster import Cluster
 from scdkit.comparison.running.crew import Crew
 from scdkit.comparison.running.runner import run_all
+from scdkit.comparison.running.runs import Row
 from scdkit.comparison.storing.record import runs_table
 from scdkit.comparison.storing.store import RunStore
 from scdkit.comparison.summarising.outputs import problems, write_outputs
@@ -33,11 +34,16 @@ def compare(
     n_jobs: int = -1,
     scheduler: Any = None,
     rerun: bool = False,
+    drift_dictionary: Any = None,
+    lags: int | None = None,
+    inputs: Any = None,
+    sensor_error: Any = None,
 ) -> pd.DataFrame:
     """Run every method on the same data, for each scenario and seed, and score it against the true graph.
 
-    Each keyword up to `timeout` is a key of the plan, and replaces the file's. Lists take specs, instances, and
-    dicts with the keys of the file's tables. A run that fails or is skipped becomes a row and a warning.
+    Each keyword but `out`, `n_jobs`, `scheduler` and `rerun` is a key of the plan, and replaces the file's. Lists take
+    specs, instances, and dicts with the keys of the file's tables. A run that fails or is skipped becomes a row and a
+    warning.
 
     Args:
         plan: A TOML file or the name of a shipped suite.
@@ -51,15 +57,28 @@ def compare(
         n_jobs: Worker processes, each with one thread; -1 is one for every core.
         scheduler: A Dask scheduler's address or a `distributed.Client`, to run there instead.
         rerun: Make every run again, even those that `out` holds.
+        drift_dictionary: As in `discover`, for the solvers; a scenario or a method may have its own.
+        lags: Likewise.
+        inputs: As in `discover`, for every method; a scenario may have its own.
+        sensor_error: As `lags`.
 
     Returns:
         A row for each run: `scenario`, `method`, `drift`, `dictionary`, `seed`, `status`, `shd`, `tpr`, `fdr`, `f1`,
-        `auroc`, `auprc`, `edges`, `seconds`, `reason` and `key`. Its `attrs["reused"]` counts the rows from the store.
+        `auroc`, `auprc`, `edges`, `seconds`, `reason` and `key`. Solvers on a scenario's `data` also get `held_out`,
+        `held_out_physics` and `held_out_blocks`. `attrs["reused"]` counts the rows that came from the store.
     """
     keys = {"scenarios": scenarios, "methods": methods, "drifts": drifts, "dictionaries": dictionaries}
-    keys |= {"seeds": seeds, "timeout": timeout}
-    slots = worker_count(n_jobs)
+    keys |= {"seeds": seeds, "timeout": timeout, "drift_dictionary": drift_dictionary, "lags": lags, "inputs": inputs}
+    keys |= {"sensor_error": sensor_error}
     experiment = prepare(plan, {key: value for key, value in keys.items() if value is not None})
+    return carry_out(experiment, out, n_jobs, scheduler, rerun)[0]
+
+
+def carry_out(
+    experiment: Experiment, out: str | PathLike[str] | None, n_jobs: int, scheduler: Any, rerun: bool
+) -> tuple[pd.DataFrame, list[Row]]:
+    """The table of runs, and the rows behind it, which also hold each run's warnings."""
+    slots = worker_count(n_jobs)
     store = None if out is None else RunStore(out)
     if store:
         store.create()
@@ -73,5 +92,5 @@ def compare(
     if out is not None:
         write_outputs(runs, experiment, out)
     for problem in problems(runs):
-        warnings.warn(problem, ScdkitWarning, stacklevel=2)
-    return runs
+        warnings.warn(problem, ScdkitWarning, stacklevel=3)
+    return runs, rows

@@ -13,6 +13,7 @@ from scdkit.plots.labels import labels_of, lettering, width_of
 _MARKERS = "osD^vPX"
 _RATES = {"tpr": "higher", "f1": "higher", "auroc": "higher", "auprc": "higher", "fdr": "lower"}
 _AXIS_LABELS = {metric: f"{metric.upper()} ({side} is better)" for metric, side in (_RATES | {"shd": "lower"}).items()}
+_AXIS_LABELS |= {metric: f"{metric} (higher is better)" for metric in ("held_out", "held_out_physics")}
 
 
 def comparison(runs: pd.DataFrame, metric: str = "shd", *, ax: Axes | None = None) -> Axes:

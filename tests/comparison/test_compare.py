@@ -55,7 +55,8 @@ def test_only_a_baseline_is_excused_the_edges_of_the_told_drift():
         def solve(self, problem):
             return scdkit.Solution(np.ones((3, 3)))
 
-    scenario = {"simulate": {"graph": [[0, 0, 0], [0.3, 0, 0], [0, 0, 0.3]], "n": 60, "drift": "lotka_volterra"}}
+    graph = [[0, 0, 0], [0.3, 0, 0], [0, 0, 0.3]]
+    scenario = {"simulate": {"graph": graph, "n": 60, "drift": "lotka_volterra", "floor": 0.1}}
     runs = scdkit.compare(scenarios=scenario, methods=[Full(), Dense()], drifts=["known", "zero"], seeds=1, n_jobs=1)
     assert list(runs.shd) == [4, 5, 5, 5]
     assert list(runs.tpr) == [1] * 4
@@ -89,9 +90,11 @@ def test_a_plan_file_with_data_files_from_the_command_line(cli, tmp_path):
         data = "data.csv"
         read = { time = "day", columns = ["a", "b", "c"] }
         truth = [["b", "a"], ["b", "c"], ["c", "b"]]
+        held_out = false
         [[scenarios]]
         data = "data.csv"
         t = "day"
+        held_out = false
     """)
     out = tmp_path / "out"
     done = cli("compare", tmp_path / "plan.toml", "--out", out, "--seeds", 2, "--jobs", 1)
@@ -134,3 +137,24 @@ def test_fit_drift_fits_what_has_parameters_and_lets_the_rest_be(small):
     methods = [{"spec": Told(), "label": "as told"}, {"spec": Told(), "fit_drift": True}]
     runs = scdkit.compare(scenarios=small, methods=methods, drifts=drifts, seeds=1, n_jobs=1)
     assert list(runs.edges) == [0, 0, 20, 0, 0, 0]
+
+
+@pytest.mark.filterwarnings("ignore::scdkit.ScdkitWarning")
+def test_a_solver_is_run_and_scored_in_the_scenarios_channel():
+    system = {"graph": "loop", "drift_graph": "dag", "p": 3, "n": 400, "dt": 0.1, "floor": 0.5}
+    options = {"drift_dictionary": "linear", "lags": 1, "inputs": ["x2"], "sensor_error": 0}
+    scenarios = [{"name": name, "simulate": system, "channel": name} for name in ("noise", "drift", "both")]
+    runs = scdkit.compare(scenarios=scenarios, methods=["lifted", "empty"], seeds=1, n_jobs=1, **options)
+    simulation, rows = scdkit.simulate(**system), runs.set_index(["scenario", "method"])
+    for channel in ("noise", "drift", "both"):
+        result, truth = scdkit.discover(simulation, channel=channel, **options), simulation.truth(channel)
+        assert rows.shd[channel, "lifted"] == metrics.shd(result, truth)
+        assert rows.auroc[channel, "lifted"] == pytest.approx(metrics.auroc(result, truth), nan_ok=True)
+        assert rows.shd[channel, "empty"] == metrics.shd(truth & False, truth)
+    assert rows.shd["noise", "empty"] != rows.shd["drift", "empty"]
+
+
+def test_a_drift_edge_that_is_told_is_not_scored():
+    data = {"data": scdkit.simulate(p=3, n=30).series, "truth": [("x0", "x1"), ("x1", "x2")], "channel": "drift"}
+    runs = scdkit.compare(scenarios=data, methods="empty", drifts=["zero", "equations('dx1 = x0')"], seeds=1)
+    assert list(runs.shd) == [2, 1]

@@ -29,7 +29,15 @@ def package_of(module: str) -> str:
 
 
 def core_digest() -> str:
-    return digest(_python_files(Path(__file__).parents[2]))
+    """Of scdkit and the plugins that it ships, any of which a run may use by default."""
+    shipped = sorted({"scdkit"} | _plugin_packages(shipped=True))
+    return digest([_python_files(folder) for package in shipped for folder in _places(package)])
+
+
+def _plugin_packages(*, shipped: bool) -> set[str]:
+    listed = (entry for entry in entries() if entry.package != IN_PROCESS and (entry.package == "scdkit") == shipped)
+    targets = (entry.target for entry in listed)
+    return {package_of(target.__module__ if isinstance(target, type) else str(target)) for target in targets}
 
 
 def _python_files(folder: Path) -> dict[str, str]:
@@ -62,13 +70,8 @@ class Sources:
     """The disk as one comparison finds it. Each package is read once."""
 
     def __init__(self) -> None:
-        self._plugin_packages, self._shipped = set[str](), set(CORE_PACKAGES)
-        for entry in entries():
-            if entry.package != IN_PROCESS:
-                package = package_of(entry.target.__module__ if isinstance(entry.target, type) else str(entry.target))
-                self._plugin_packages.add(package)
-                if entry.package == "scdkit":
-                    self._shipped.add(package)
+        self._plugin_packages = _plugin_packages(shipped=False)
+        self._shipped = {*CORE_PACKAGES, *_plugin_packages(shipped=True)}
         self._own: dict[str, bool] = {}
         self._read: dict[str, tuple[str | None, set[str]]] = {}
 
@@ -105,13 +108,11 @@ class Sources:
             lines = [line for text in texts.values() for line in text.splitlines() if "import" in line]
             followed = self.is_own(package) or package in self._plugin_packages
             words = set(re.findall(r"[^\W\d]\w*", " ".join(lines))) if followed else set()
-            if package in self._shipped:  # it imports none of the user's files, whatever their names
-                words &= self._shipped
             self._read[package] = (digest(texts) if texts else None), words
         return self._read[package]
 
     def _texts(self, package: str) -> dict[str, str]:
-        if package in ("__main__", *CORE_PACKAGES) or self._is_standard(package):
+        if package == "__main__" or package in self._shipped or self._is_standard(package):
             return {}
         texts = {}
         for place in _places(package):

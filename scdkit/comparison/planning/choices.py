@@ -30,6 +30,10 @@ class Chosen(Generic[C]):
     packed: Packed | None
     unavailable: str = ""
 
+    @property
+    def is_solver(self) -> bool:
+        return self.packed is not None and self.packed.plugin.kind == "solver"
+
 
 def expand(kind: str, key: str, choices: Sequence[C], sources: Sources, folder: Path) -> list[Chosen[C]]:
     chosen: list[Chosen[C]] = []

@@ -9,12 +9,12 @@ from typing import Any
 
 from scdkit.comparison.packing.sources import Sources
 from scdkit.comparison.planning.choices import Chosen, expand, pick_methods
+from scdkit.comparison.planning.fit_options import FitOptions, stated_in
 from scdkit.comparison.planning.plan import Choice, MethodChoice, Plan, at, read_plan, require_distinct, validated
 from scdkit.comparison.planning.scenarios import Scenario, expand_scenarios
 from scdkit.errors import OptionError
 from scdkit.interfaces.dictionary import Dictionary
 from scdkit.interfaces.drift import Drift
-from scdkit.interfaces.solver import Solver
 from scdkit.model.features import FeatureSet
 from scdkit.model.placement import PlacedDrift
 from scdkit.simulation.integrate import DivergenceError
@@ -22,11 +22,12 @@ from scdkit.simulation.integrate import DivergenceError
 
 @dataclass(frozen=True, eq=False)
 class Setting:
-    """A scenario, with the drifts and dictionaries to try on it."""
+    """A scenario, with the drifts and dictionaries to try on it, and each method's options by its label."""
 
     scenario: Scenario
     drifts: list[Chosen[Choice]]
     dictionaries: list[Chosen[Choice]]
+    options: dict[str, FitOptions]
 
     def check(self, seed: int) -> None:
         with at(self.scenario.key), suppress(DivergenceError):  # divergence fails that seed's runs, not the plan
@@ -39,6 +40,8 @@ class Setting:
                         PlacedDrift(plugin, series.names).rates(steps.times[:2], steps.start[:2])
                     elif isinstance(plugin, Dictionary):
                         FeatureSet(plugin, series.names)
+            for options in self.options.values():
+                options.check(series)
 
 
 @dataclass(frozen=True, eq=False)
@@ -61,9 +64,8 @@ class Experiment:
         """What runs on the seed at this position in the plan's list."""
         for method in self.methods:
             if position < (method.choice.seeds or len(self.plan.seeds)):
-                solver = method.packed and isinstance(method.packed.plugin, Solver)
                 for drift in setting.drifts:
-                    for dictionary in setting.dictionaries if solver else [None]:
+                    for dictionary in setting.dictionaries if method.is_solver else [None]:
                         yield Variant(method, drift, dictionary)
 
     def __len__(self) -> int:
@@ -86,18 +88,32 @@ def prepare(source: str | PathLike[str] | None, overrides: Mapping[str, Any]) ->
     with at("scenarios"):
         require_distinct([scenario.name for scenario in scenarios], "scenarios", "name")
 
-    def options(kind: str, key: str, scenario: Scenario) -> list[Chosen[Choice]]:
-        from_keywords = "scenarios" in overrides and any(scenario.choice is choice for choice in plan.scenarios)
-        own = getattr(scenario.choice, key) if from_keywords or key not in overrides else None
-        if own:
-            return expand(kind, f"{scenario.key}.{key}", own, sources, Path() if from_keywords else folder)
+    def is_keyword(scenario: Scenario) -> bool:
+        return "scenarios" in overrides and any(scenario.choice is choice for choice in plan.scenarios)
+
+    def own(scenario: Scenario, key: str) -> Any:
+        """The scenario's value, unless it comes from a file and a keyword replaces it."""
+        return getattr(scenario.choice, key) if is_keyword(scenario) or key not in overrides else None
+
+    def told(kind: str, key: str, scenario: Scenario) -> list[Chosen[Choice]]:
+        if choices := own(scenario, key):
+            return expand(kind, f"{scenario.key}.{key}", choices, sources, Path() if is_keyword(scenario) else folder)
         return expand(kind, key, getattr(plan, key), sources, Path() if key in overrides else folder)
 
+    def setting_of(scenario: Scenario) -> Setting:
+        stated = stated_in(plan) | {
+            key: value for key, value in stated_in(scenario.choice).items() if own(scenario, key) is not None
+        }
+        with at(scenario.key):
+            options = {
+                method.label: FitOptions.of(method, stated, scenario.channel, sources, folder) for method in chosen
+            }
+        return Setting(
+            scenario, told("drift", "drifts", scenario), told("dictionary", "dictionaries", scenario), options
+        )
+
     chosen = expand("method", "methods", methods, sources, folder)
-    settings = [
-        Setting(scenario, options("drift", "drifts", scenario), options("dictionary", "dictionaries", scenario))
-        for scenario in scenarios
-    ]
+    settings = [setting_of(scenario) for scenario in scenarios]
     for setting in settings:
         setting.check(plan.seeds[0])
     return Experiment(plan, settings, chosen, sources)

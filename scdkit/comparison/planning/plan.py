@@ -6,7 +6,7 @@ from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from os import PathLike
 from pathlib import Path
-from typing import Annotated, Any, Self, TypeVar
+from typing import Annotated, Any, Literal, Self, TypeVar
 
 import numpy as np
 from pydantic import AfterValidator, BaseModel, BeforeValidator, ConfigDict, Field, ValidationError, model_validator
@@ -67,7 +67,19 @@ class Choice(Table):
     grid: Grid = {}
 
 
-class MethodChoice(Choice):
+class SolverOptions(Table):
+    """Options of `discover` for the solvers. A method's replace a scenario's, and those the plan's."""
+
+    drift_dictionary: Any = None
+    lags: int | None = None
+    sensor_error: Any = None
+
+
+class DataOptions(SolverOptions):
+    inputs: Any = None  # the same for every method, so that all are scored on the same columns
+
+
+class MethodChoice(Choice, SolverOptions):
     seeds: Annotated[int, Field(ge=1)] | None = None
     timeout: Seconds | None = None
     fit_drift: bool = False
@@ -76,7 +88,7 @@ class MethodChoice(Choice):
 Choices = Annotated[Some[Choice], _tables("spec")]
 
 
-class ScenarioChoice(Table):
+class ScenarioChoice(DataOptions):
     name: Text | None = None
     simulate: dict[str, Any] | None = None
     protocol: dict[str, Any] | None = None
@@ -86,6 +98,8 @@ class ScenarioChoice(Table):
     dt: float | None = None
     read: dict[str, Any] | None = None
     truth: Any = None
+    channel: Literal["noise", "drift", "both"] | None = None
+    held_out: bool = True
     drifts: Choices | None = None
     dictionaries: Choices | None = None
 
@@ -93,13 +107,13 @@ class ScenarioChoice(Table):
     def _one_source(self) -> Self:
         if sum(source is not None for source in (self.simulate, self.protocol, self.data)) != 1:
             raise ValueError("a scenario needs exactly one of simulate, protocol and data")
-        idle = self.model_fields_set & ({"t", "dt", "read", "truth"} if self.data is None else {"grid"})
+        idle = self.model_fields_set & ({"t", "dt", "read", "truth", "held_out"} if self.data is None else {"grid"})
         if idle:
             raise ValueError(f"{min(idle)} goes only with {'data' if self.data is None else 'simulate or protocol'}")
         return self
 
 
-class Plan(Table):
+class Plan(DataOptions):
     title: Text = "Comparison"
     scenarios: Annotated[Some[ScenarioChoice], _tables("data")]
     methods: Annotated[Some[MethodChoice], _tables("spec")] = [MethodChoice(spec="lifted"), MethodChoice(spec="empty")]

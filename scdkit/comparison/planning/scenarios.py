@@ -25,6 +25,7 @@ from scdkit.series.names import column_index
 from scdkit.simulation.graphs import is_networkx, square_table
 from scdkit.simulation.protocol import Dataset, Recipe
 from scdkit.simulation.simulate import Simulation, simulate
+from scdkit.solving.study import Channel
 
 
 @dataclass(frozen=True, eq=False)
@@ -32,6 +33,7 @@ class Scenario:
     name: str
     key: str  # where the plan gives it
     choice: ScenarioChoice
+    channel: Channel  # the one that its truth is in
     draw: Callable[[int], Dataset]
 
 
@@ -60,19 +62,28 @@ def _shipped() -> list[Scenario]:
 def _expand(choice: ScenarioChoice, key: str, folder: Path, default_name: str) -> Iterator[Scenario]:
     for point in points(choice.grid):
         draw: Callable[[int], Dataset]
+        channel: Channel = choice.channel or "noise"
         if choice.protocol is not None:
             with at(f"{key}.protocol"):
-                draw = validated(Recipe, choice.protocol | point).draw
+                recipe = validated(Recipe, choice.protocol | point)
+                draw, channel = recipe.draw, _recipes_channel(recipe, choice.channel)
         elif choice.simulate is not None:
             with at(f"{key}.simulate"):
                 options = _checked(simulate, choice.simulate | point, withheld="seed")
                 if "drift" in options:
                     options["drift"] = with_files_from(folder, options["drift"])
-                draw = partial(_simulated, options)
+                draw = partial(_simulated, options, channel)
         else:
-            draw = partial(_fixed, cache(partial(_given, choice, folder)))
+            draw = partial(_fixed, cache(partial(_given, choice, folder, channel)))
         stem = Path(choice.data).stem if isinstance(choice.data, str | PathLike) else default_name
-        yield Scenario(_named(choice.name or stem, point), key, choice, draw)
+        yield Scenario(_named(choice.name or stem, point), key, choice, channel, draw)
+
+
+def _recipes_channel(recipe: Recipe, asked: Channel | None) -> Channel:
+    own: Channel = "drift" if recipe.system == "drift_edges" else "noise"
+    if asked not in (None, own, "both"):
+        raise OptionError(f"The system {recipe.system} has its edges in the {own}, so its channel cannot be {asked}.")
+    return asked or own
 
 
 def _named(template: str, point: Mapping[str, Any]) -> str:
@@ -89,23 +100,23 @@ def _checked(function: Callable[..., Any], options: dict[str, Any], withheld: st
     return options
 
 
-def _simulated(options: dict[str, Any], seed: int) -> Dataset:
+def _simulated(options: dict[str, Any], channel: Channel, seed: int) -> Dataset:
     simulation = simulate(**options, seed=seed)
-    return Dataset(simulation.series, simulation.adjacency.to_numpy(), simulation.drift)
+    return Dataset(simulation.series, simulation.truth(channel).to_numpy(), simulation.drift)
 
 
 def _fixed(load: Callable[[], Dataset], _seed: int) -> Dataset:
     return load()
 
 
-def _given(choice: ScenarioChoice, folder: Path) -> Dataset:
+def _given(choice: ScenarioChoice, folder: Path, channel: Channel) -> Dataset:
     def located(item: Any) -> Any:
         return folder / Path(item).expanduser() if isinstance(item, str | PathLike) else item
 
     data = [*map(located, choice.data)] if isinstance(choice.data, list) else located(choice.data)
     truth, known = located(choice.truth), create("drift", "zero")
     if isinstance(data, Simulation):
-        truth, known, data = data.adjacency if truth is None else truth, data.drift, data.series
+        truth, known, data = data.truth(channel) if truth is None else truth, data.drift, data.series
     if choice.read is not None:
         with at("read"):
             data = read(data, **_checked(read, choice.read, withheld=next(iter(inspect.signature(read).parameters))))

@@ -31,8 +31,8 @@ def run_all(
                 if not isinstance(run, Run):
                     rows.append(run)
                     advance()
-                elif store and not rerun and (record := store.get(run.key)):
-                    rows.append(record.model_copy(update=run.from_plan()).row())
+                elif store and not rerun and (row := run.stored_row(store)):
+                    rows.append(row)
                     reused += 1
                     advance()
                 else:

@@ -15,14 +15,16 @@ from scdkit.comparison.packing.sources import CORE_PACKAGES, digest
 from scdkit.comparison.planning.experiment import Experiment, Setting
 from scdkit.comparison.running.cluster import Cluster
 from scdkit.comparison.running.crew import Crew
-from scdkit.comparison.running.tasks import Fit, WarmUp
+from scdkit.comparison.running.tasks import Fit, Score, WarmUp
 from scdkit.comparison.storing.record import Record, edge_list
 from scdkit.comparison.storing.store import RunStore
 from scdkit.errors import ScdkitError
 from scdkit.series.time_series import TimeSeries
 from scdkit.simulation.protocol import Dataset
+from scdkit.solving.study import Channel
 
 Row = dict[str, Any]
+_MOST_REFITS = 8  # that a held-out score takes; each is allowed a run's time
 
 
 @dataclass(frozen=True, eq=False)
@@ -35,6 +37,8 @@ class Run:
     behaviours: dict[str, Floats]
     options: dict[str, Any]  # of `discover`, apart from the plugins
     timeout: float | None
+    channel: Channel
+    holds_out: bool
 
     @cached_property
     def versions(self) -> dict[str, str]:
@@ -50,14 +54,28 @@ class Run:
 
     def from_plan(self) -> Row:
         """What the plan says of the run, which may change without changing the estimate."""
-        return self.labels | {"truth": None if self.dataset.truth is None else edge_list(self.dataset.truth)}
+        truth = None if self.dataset.truth is None else edge_list(self.dataset.truth)
+        return self.labels | {"truth": truth, "channel": self.channel}
+
+    def stored_row(self, store: RunStore) -> Row | None:
+        record = store.get(self.key)
+        if record is None or (self.holds_out and record.blocks is None):
+            return None
+        return record.model_copy(update=self.from_plan()).row()
 
     def execute(self, workers: Crew | Cluster, store: RunStore | None) -> Row:
         plugins, method = {role: packed.pickled for role, packed in self.plugins.items()}, self.plugins["method"].plugin
-        task = Fit(self.dataset.series, self.options, plugins, self.behaviours, self.versions, self.core)
-        reply = workers.run(pickle.dumps(task), self.timeout, pickle.dumps(WarmUp.of(method)))
+        inputs = self.dataset.series, self.options, plugins, self.behaviours, self.versions, self.core
+        warm_up, remark = pickle.dumps(WarmUp.of(method)), {}
+        reply = workers.run(pickle.dumps(Fit(*inputs)), self.timeout, warm_up)
         if reply["status"] != "ok":
             return self.labels | reply
+        if self.holds_out:  # a job of its own, so that the graph is kept whatever becomes of it
+            scored = workers.run(pickle.dumps(Score(*inputs)), self.timeout and _MOST_REFITS * self.timeout, warm_up)
+            if scored["status"] == "ok":
+                reply |= scored
+            else:
+                remark = {"reason": scored["reason"]}
         record = Record.model_validate(
             self.from_plan()
             | reply
@@ -73,7 +91,7 @@ class Run:
         )
         if store:
             store.put(record)
-        return record.row()
+        return record.row() | remark
 
 
 def runs_of(experiment: Experiment) -> Iterator[Run | Row]:
@@ -103,7 +121,8 @@ def _runs_of_one_seed(experiment: Experiment, setting: Setting, position: int) -
         elif failure:
             yield labels | {"status": "failed", "reason": failure}
         else:
-            told = {"drift": variant.drift.packed or known}
+            options, scenario = setting.options[method.label], setting.scenario
+            told = {"drift": variant.drift.packed or known} | options.plugins
             told |= {"dictionary": dictionary.packed} if dictionary and dictionary.packed else {}
             yield Run(
                 labels,
@@ -112,8 +131,10 @@ def _runs_of_one_seed(experiment: Experiment, setting: Setting, position: int) -
                 sources.core,
                 plugins={"method": method.packed} | told,
                 behaviours={role: behaviour_of(packed) for role, packed in told.items()},
-                options={"seed": seed, "fit_drift": method.choice.fit_drift},
+                options={"seed": seed} | options.values,
                 timeout=method.choice.timeout or experiment.plan.timeout,
+                channel=scenario.channel,
+                holds_out=method.is_solver and scenario.choice.data is not None and scenario.choice.held_out,
             )
 
 

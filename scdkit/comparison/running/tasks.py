@@ -16,6 +16,7 @@ from scdkit.comparison.packing.pack import unpack, version_of
 from scdkit.comparison.packing.sources import core_digest
 from scdkit.comparison.storing.record import edge_list
 from scdkit.discovery.discover import discover
+from scdkit.discovery.held_out import held_out_scores
 from scdkit.errors import PluginError, ScdkitWarning
 from scdkit.fitting.parameters import has_parameters
 from scdkit.interfaces.plugin import Plugin
@@ -50,8 +51,9 @@ class Fit:
             found = behaviour(plugins[role], self.series)
             if not alike(expected, found) and alike(found, behaviour(plugins[role], self.series)):  # else it is random
                 raise PluginError(
-                    f"The {role} gives other values in a worker than in the caller, so it relies on something that "
-                    "stays behind. Reload any edited module, and make any value that you set in one an option."
+                    f"The {role.replace('_', ' ')} gives other values in a worker than in the caller, so it relies "
+                    "on something that stays behind. Reload any edited module, and make any value that you set in one "
+                    "an option."
                 )
         fit_drift = self.options["fit_drift"] and has_parameters(plugins["drift"])
         return partial(self.run, self.options | plugins | {"fit_drift": fit_drift})
@@ -68,6 +70,16 @@ class Fit:
             "seconds": result.seconds,
             "warnings": list(dict.fromkeys(str(warning.message) for warning in caught)),
         }
+
+
+class Score(Fit):
+    """The same run's predictions of blocks of time that it does not see."""
+
+    def run(self, options: dict[str, Any]) -> Reply:
+        with warnings.catch_warnings(action="ignore"):  # the fit to all the data has given them
+            scores = held_out_scores(self.series, **options, n_jobs=1)
+        blocks = {"steps": scores.steps, "held_out": scores.whole, "held_out_physics": scores.physics}
+        return {"status": "ok", "blocks": {name: values.tolist() for name, values in blocks.items()}}
 
 
 @dataclass(frozen=True)

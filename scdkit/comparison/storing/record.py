@@ -4,7 +4,7 @@ from typing import Any, Literal, Self
 
 import numpy as np
 import pandas as pd
-from pydantic import BaseModel, NonNegativeInt, model_validator
+from pydantic import BaseModel, ConfigDict, NonNegativeInt, model_validator
 
 from scdkit import metrics
 from scdkit.arrays import Bools
@@ -14,6 +14,8 @@ Edges = list[tuple[NonNegativeInt, NonNegativeInt]]  # (cause, effect) positions
 METRICS = ("shd", "tpr", "fdr", "f1", "auroc", "auprc")
 LABELS = ("scenario", "method", "drift", "dictionary")
 STATUSES = ("ok", "failed", "timeout", "skipped")
+HELD_OUT = ("held_out", "held_out_physics")
+BLOCKS = "held_out_blocks"
 _NUMBERS = (*METRICS, "edges", "seconds")
 
 
@@ -21,7 +23,31 @@ def edge_list(adjacency: Bools) -> Edges:
     return [(cause, effect) for effect, cause in np.argwhere(adjacency).tolist()]
 
 
+class Blocks(BaseModel):
+    """For each block of time: its steps, and their summed log density under fits that did not see them."""
+
+    model_config = ConfigDict(ser_json_inf_nan="constants")
+
+    steps: list[NonNegativeInt]
+    held_out: list[float]
+    held_out_physics: list[float]
+
+    @model_validator(mode="after")
+    def _has_an_entry_for_each_block(self) -> Self:
+        if not sum(self.steps) or not len(self.steps) == len(self.held_out) == len(self.held_out_physics):
+            raise ValueError("the blocks do not match")
+        return self
+
+    def cells(self) -> dict[str, Any]:
+        """The blocks stay in the table, so that a summary of runs.csv can pair them."""
+        return {name: sum(getattr(self, name)) / sum(self.steps) for name in HELD_OUT} | {
+            BLOCKS: self.model_dump_json()
+        }
+
+
 class Record(BaseModel):
+    model_config = ConfigDict(ser_json_inf_nan="constants")
+
     key: str
     finished: str
     scenario: str
@@ -35,11 +61,13 @@ class Record(BaseModel):
     data: str | None = None
     variables: list[str]
     truth: Edges | None
+    channel: Literal["noise", "drift", "both"] = "noise"
     edges: Edges
     drift_edges: Edges
     scores: list[list[float]] | None
     seconds: float
     warnings: list[str]
+    blocks: Blocks | None = None
 
     @model_validator(mode="after")
     def _fits_its_variables(self) -> Self:
@@ -57,14 +85,18 @@ class Record(BaseModel):
 
     def row(self) -> dict[str, Any]:
         """Its line in the table of runs."""
-        row = {column: getattr(self, column) for column in (*LABELS, "seed", "seconds", "key")}
+        row = {column: getattr(self, column) for column in (*LABELS, "seed", "seconds", "key", "warnings")}
         row |= {"status": "ok", "edges": sum(cause != effect for cause, effect in self.edges)}
+        if self.blocks:
+            row |= self.blocks.cells()
         if self.truth is None:
             return row
-        truth = self._matrix(self.truth)
-        # A baseline cannot tell drift from noise, so an edge that the told drift states is no mistake of its own.
-        excused = self._matrix(self.drift_edges) & ~truth & (self.kind == "baseline")
-        found = self._matrix(self.edges) & ~excused
+        truth, excused = self._matrix(self.truth), self._matrix(self.drift_edges)
+        if self.channel == "noise":
+            # A baseline cannot tell drift from noise, so an edge that the told drift states is no mistake of its own.
+            excused &= ~truth & (self.kind == "baseline")
+        # Otherwise such an edge is left out for everyone: it is not missing physics, true or not.
+        truth, found = truth & ~excused, self._matrix(self.edges) & ~excused
         row |= {name: getattr(metrics, name)(found, truth) for name in ("shd", "tpr", "fdr", "f1")}
         if self.scores is not None:
             counted = ~excused & ~np.eye(len(truth), dtype=bool)
@@ -74,7 +106,12 @@ class Record(BaseModel):
 
 
 def runs_table(rows: list[dict[str, Any]]) -> pd.DataFrame:
-    table = pd.DataFrame(rows, columns=[*LABELS, "seed", "status", *_NUMBERS, "reason", "key"])
-    texts = {column: table[column].astype(object).where(table[column].notna(), "") for column in ("reason", "key")}
+    """The held-out columns are there only if some run has them."""
+    held_out = [*HELD_OUT, BLOCKS] if any(BLOCKS in row for row in rows) else []
+    table = pd.DataFrame(rows, columns=[*LABELS, "seed", "status", *_NUMBERS, "reason", "key", *held_out])
+    texts = {
+        column: table[column].astype(object).where(table[column].notna(), "")
+        for column in table.columns.intersection(["reason", "key", BLOCKS])
+    }
     types = dict.fromkeys(_NUMBERS, float) | dict.fromkeys(texts, str) | {"seed": int}
     return table.assign(**texts).astype(types)

@@ -10,6 +10,7 @@ import pandas as pd
 from scdkit.comparison.packing.pack import version_of
 from scdkit.comparison.packing.sources import CORE_PACKAGES
 from scdkit.comparison.planning.experiment import Experiment
+from scdkit.comparison.storing.record import HELD_OUT
 from scdkit.comparison.summarising.summary import paired_differences, summarize, variant_names
 from scdkit.comparison.summarising.summary_table import summary_table
 from scdkit.files import write_atomically
@@ -18,13 +19,19 @@ from scdkit.registry.catalog import name_of
 from scdkit.registry.spec import format_call
 from scdkit.report.tables import to_csv, to_latex, to_markdown
 
+_HELD_OUT = (
+    "A held-out score is the mean log density of a step that the fit did not see, so higher is better. That of the "
+    "physics leaves the missing physics out. Each gap to the best comes with its standard error, paired by blocks of "
+    "time: within two of them, the data does not separate the rows."
+)
+
 
 def problems(runs: pd.DataFrame) -> list[str]:
     """A sentence for each method and way of not finishing, with its first reason."""
-    verbs = {"failed": "failed", "timeout": "timed out", "skipped": "skipped"}
+    verbs = {"failed": "failed", "timeout": "timed out", "skipped": "skipped", "ok": "got no held-out score"}
     return [
         f"{method}: {counted(len(group), 'run')} {verbs[str(status)]}. {group['reason'].iloc[0]:.500}"
-        for (method, status), group in runs[runs["status"] != "ok"].groupby(["method", "status"], sort=False)
+        for (method, status), group in runs[runs["reason"] != ""].groupby(["method", "status"], sort=False)
     ]
 
 
@@ -40,11 +47,12 @@ def write_outputs(runs: pd.DataFrame, experiment: Experiment, out: str | PathLik
     folder, versions = Path(out), _versions(experiment)
     write_atomically(folder / "runs.csv", to_csv(runs.astype({"shd": "Int64", "edges": "Int64"})))
     summary, paired = summary_table(runs), paired_differences(runs)
+    pairings = [paired, *(paired_differences(runs, metric=name) for name in HELD_OUT if name in runs)]
     texts = {
         "summary.csv": to_csv(summarize(runs)),
         "summary.md": to_markdown(summary),
         "summary.tex": to_latex(summary),
-        "paired.csv": to_csv(paired),
+        "paired.csv": to_csv(pd.concat([table for table in pairings if len(table)] or [paired])),
         "versions.json": json.dumps(versions, indent=2) + "\n",
     }
     for name, text in texts.items():
@@ -77,6 +85,7 @@ def _report(
             "Mean ± standard deviation over the seeds that finished. SHD counts wrong entries off the diagonal, so "
             "lower is better. The pictures show the mean with one standard error.",
             *pictures[:1],
+            *([_HELD_OUT] if HELD_OUT[0] in runs else []),
             summary,
             *pictures[1:],
         ],

@@ -6,6 +6,7 @@ import scdkit
 from scdkit.cli.compare import split_specs
 from scdkit.comparison.planning.experiment import prepare
 from scdkit.comparison.planning.plan import SUITES
+from scdkit.comparison.running.runs import runs_of
 
 SCENARIO = "[[scenarios]]\nsimulate = { n = 20 }\n"
 
@@ -31,6 +32,14 @@ SCENARIO = "[[scenarios]]\nsimulate = { n = 20 }\n"
         ("[[scenarios]]\nname = 'a'", r"scenarios\[0\]: a scenario needs exactly one"),
         ("[[scenarios]]\ndata = 'absent.csv'", r"scenarios\[0\]: .*absent.csv"),
         ("scenarios = ['loop-stabel-5']", "Did you mean 'loop-stable-5'"),
+        (SCENARIO + "channel = 'drfit'", r"scenarios\[0\].channel: .*'drift'"),
+        ("[[scenarios]]\nprotocol = { system = 'stable' }\nchannel = 'drift'", "has its edges in the noise"),
+        (SCENARIO + "held_out = false", "held_out goes only with data"),
+        ("lags = 0\n" + SCENARIO, r"scenarios\[0\]: lags must be"),
+        (SCENARIO + "inputs = ['rain']", r"scenarios\[0\]: .*'rain'"),
+        (SCENARIO + "sensor_error = -1", r"scenarios\[0\]: sensor_error takes"),
+        (SCENARIO + "drift_dictionary = 'sin'", "drift_dictionary: .*'sine'"),
+        ("methods = [{spec = 'granger', lags = 2}]\n" + SCENARIO, "lags is for solvers"),
         ("seeds = = 3", "not valid TOML.*line 1"),
     ],
 )
@@ -56,6 +65,29 @@ def test_a_plan_in_another_script_is_told_how_to_be_saved(tmp_path):
     (tmp_path / "plan.toml").write_text("title = 'Сравнение'", encoding="cp1251")
     with pytest.raises(scdkit.DataError, match=r"plan\.toml.*Save it as UTF-8"):
         scdkit.compare(tmp_path / "plan.toml")
+
+
+def test_the_nearest_table_sets_an_option_of_discover(tmp_path):
+    methods = "methods = ['lifted', { spec = 'proximal', lags = 4 }, 'empty']\n"
+    plan = f"lags = 2\ninputs = ['x0']\n{methods}{SCENARIO}{SCENARIO}lags = 3\nchannel = 'both'"
+    (tmp_path / "plan.toml").write_text(plan)
+
+    def given(option, **keywords):
+        return [run.options.get(option) for run in runs_of(prepare(tmp_path / "plan.toml", keywords | {"seeds": 1}))]
+
+    assert given("lags") == [2, 4, None, 3, 4, None]
+    assert given("lags", lags=5) == [5, 4, None, 5, 4, None]
+    assert given("inputs") == [["x0"]] * 6
+    assert given("channel") == ["noise", "noise", None, "both", "both", None]
+
+
+def test_a_data_scenario_takes_the_options_of_read(tmp_path):
+    values = np.random.default_rng(0).uniform(1, 2, (20, 2))
+    rows = "".join(f"{time},{name},{row[j]}\n" for time, row in enumerate(values) for j, name in enumerate("ab"))
+    (tmp_path / "long.csv").write_text(f"time,kind,value\n{rows}")
+    scenario = {"data": tmp_path / "long.csv", "read": {"pivot": "kind", "log": ["b"]}}
+    series = prepare(None, {"scenarios": scenario}).settings[0].scenario.draw(0).series
+    np.testing.assert_allclose(series.values, np.column_stack([values[:, 0], np.log(values[:, 1])]))
 
 
 def test_an_unknown_suite_exits_2(cli, tmp_path):

@@ -1,0 +1,52 @@
+"""scdkit rank."""
+
+import sys
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from scdkit.cli.compare import split_specs
+from scdkit.cli.data_options import DataFiles, takes_data
+
+
+@takes_data
+def rank(
+    data: DataFiles,
+    drift: Annotated[list[str], typer.Option(metavar="SPEC", help="A prior to rank. Give two or more.")],
+    fit_drift: Annotated[bool, typer.Option(help="Estimate each drift's parameters, or take them as given.")] = True,
+    dictionary: Annotated[str, typer.Option(metavar="SPEC", help="The candidate terms of the noise.")] = "linear",
+    method: Annotated[str, typer.Option(metavar="SPEC", help="Any solver.")] = "lifted",
+    inputs: Annotated[
+        list[str] | None, typer.Option(metavar="A,B", help="Columns that are causes only, beside flags and steps.")
+    ] = None,
+    seed: Annotated[int, typer.Option(metavar="N", help="The same seed gives the same result.")] = 0,
+    jobs: Annotated[int, typer.Option(metavar="N", help="Worker processes; -1 is one for every core.")] = -1,
+    out: Annotated[Path | None, typer.Option(metavar="DIR", help="Keep the ranking, its runs and a report.")] = None,
+    rerun: Annotated[bool, typer.Option("--rerun", help="Make every run again, even those that DIR holds.")] = False,
+) -> None:
+    """Order drifts by how well they predict steps of your data that their fits did not see."""
+    from scdkit.comparison.rank import rank as rank_drifts
+    from scdkit.comparison.summarising.ranking import conclusion, ranking_table
+    from scdkit.report.tables import print_table
+
+    table = rank_drifts(
+        data.read(),
+        drift,
+        fit_drift=fit_drift,
+        dictionary=dictionary,
+        method=method,
+        inputs=split_specs(",".join(inputs or ())),
+        seed=seed,
+        out=out,
+        n_jobs=jobs,
+        rerun=rerun,
+    )
+    for label, remarks in zip(table["drift"], table["remarks"], strict=True):
+        if remarks:
+            print(f"{label}: {remarks}", file=sys.stderr)
+    print_table(ranking_table(table))
+    print(f"\n{conclusion(table)}")
+    print("A score is the mean log density of an unseen step, so higher is better; ± is a paired standard error.")
+    if out:
+        print(f"Wrote ranking.csv, runs.csv, the summaries and report.html to {out}.", file=sys.stderr)
