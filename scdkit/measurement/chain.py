@@ -75,15 +75,18 @@ class Chain:
         return pivots * (self._scores + np.append(multipliers * self._scores[1:], 0.0)), pivots
 
     def left_out(self) -> tuple[Floats, Floats, Floats]:
-        """What each residual adds to all the others, the variance of that, and its worth in independent steps.
+        """Residuals to fit the variances of w on, as if independent: each with its added variance, and its weight.
 
-        Its density is the whole likelihood as a function of that step's variance alone. Neighbours overlap, with a
-        correlation r that falls geometrically, so together they hold `(1 - r²) / (1 + r²)` of what they seem to.
+        They are what each residual adds to all the others. Neighbours overlap, with a correlation r that falls
+        geometrically, so each is worth `(1 - r²) / (1 + r²)` of an independent step. Shrunk by the root of that weight,
+        they have the slope and the curvature of the true likelihood for a smooth change in the variances.
         """
         diagonal, beside = self._precisions
         overlaps = np.minimum(beside**2 / (diagonal[:-1] * diagonal[1:]), 1 - _LEAST_VARIANCE)
         excess = overlaps / (1 - overlaps)
-        return self._scores / diagonal, 1 / diagonal, 1 / (1 + np.append(excess, 0.0) + np.append(0.0, excess))
+        weights = 1 / (1 + np.append(excess, 0.0) + np.append(0.0, excess))
+        totals = np.maximum(weights / diagonal, self.variances)
+        return self._scores * np.sqrt(totals / diagonal), totals - self.variances, weights
 
     def errors(self) -> tuple[tuple[Floats, Floats], tuple[Floats, Floats]]:
         """The mean and variance of the error at each step's start, and at its end if no other step starts there."""

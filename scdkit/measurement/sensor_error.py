@@ -17,6 +17,7 @@ from scdkit.series.names import column_index
 SensorError = str | float | Mapping[str, float] | Mapping[int, float]
 _LEVEL = 0.002  # the chance of finding error in clean data, for each of the two tests
 _LEAST_CORRELATION = 0.03  # under it, the error is under a thirtieth of the variance of a step
+_SHARED_LEVEL = 0.01
 _FEWEST_STEPS = 30
 _PILOT_HALF_WINDOW = 25
 _LEAST_PILOT_SHARE = 0.05  # of the local variance that is taken for noise, however large the error
@@ -55,15 +56,35 @@ def suspects(residuals: Residuals, candidates: Bools) -> Bools:
         return found
     sizes = np.sqrt(residuals.local_variances)
     shocks = np.divide(residuals.scaled, sizes, out=np.zeros_like(sizes), where=sizes > 0)
-    products = (shocks * residuals.steps.at_ends(shocks))[:, columns]
-    totals, squares = products.sum(axis=0), (shocks[:, columns] ** 2).sum(axis=0)
-    scores = totals / np.sqrt(np.maximum((products**2).sum(axis=0), np.finfo(float).tiny))
+    shocks, following = shocks[:, columns], residuals.steps.at_ends(shocks)[:, columns]
+    products = shocks * following
+    totals, squares, scores = products.sum(axis=0), (shocks**2).sum(axis=0), _scores(products)
     alone = (scores < ndtri(_LEVEL / len(columns))) & (totals < -_LEAST_CORRELATION * squares)
     rest = ~alone
     together = scores[rest].sum() < ndtri(_LEVEL) * np.sqrt(rest.sum())
     together &= totals[rest].sum() < -_LEAST_CORRELATION * squares[rest].sum()
     found[columns] = alone | (together & (scores < 0))
+    if found.any():
+        found[columns] &= ~_rebounds_with_another(shocks, following)
     return found
+
+
+def _scores(products: Floats) -> Floats:
+    """Normal under any independent shocks, however heavy their tails."""
+    scores: Floats = products.sum(axis=0) / np.sqrt(np.maximum((products**2).sum(axis=0), np.finfo(float).tiny))
+    return scores
+
+
+def _rebounds_with_another(shocks: Floats, following: Floats) -> Bools:
+    """Sensors err independently. A rebound that shows as well between two correlated columns is the system's own."""
+    squares = np.maximum((shocks**2).sum(axis=0), np.finfo(float).tiny)
+    correlations = shocks.T @ shocks / np.sqrt(np.outer(squares, squares))
+    np.fill_diagonal(correlations, 0)
+    partners = np.abs(correlations).argmax(axis=1)
+    correlation = correlations[np.arange(len(partners)), partners]
+    crossed = np.sign(correlation) * (shocks * following[:, partners] + shocks[:, partners] * following) / 2
+    if_shared = np.abs(correlation) * (shocks * following).sum(axis=0)
+    return (_scores(crossed) < ndtri(_SHARED_LEVEL)) & (crossed.sum(axis=0) < if_shared / 2) & (correlation != 0)
 
 
 @dataclass(frozen=True, eq=False)

@@ -63,8 +63,8 @@ def _weighted(study: Study, measurement: Measurement, noisy: Bools, fitted: SDE 
     weights = steps.usable.astype(float)
     for column, chain in measurement.chains.items():
         own = steps.usable[:, column]
-        values[own, column], variances, weights[own, column] = chain.left_out()
-        known[own, column] += np.maximum(variances - chain.variances, 0)
+        values[own, column], added, weights[own, column] = chain.left_out()
+        known[own, column] += added
     known /= steps.durations
     if fitted is not None:
         doubt = _doubt_about_causes(fitted, measurement)

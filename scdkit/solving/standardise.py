@@ -25,7 +25,7 @@ def step_fit(
         innovations, variances = chain.innovations()
         durations = steps.durations[usable, column]
         values[usable, column] = innovations / np.sqrt(durations)
-        added[usable, column] += (variances - chain.left_out()[1]) / durations
+        added[usable, column] += (variances - chain.variances - chain.left_out()[1]) / durations
     values, spreads = values[rows] * noisy, np.sqrt(np.maximum(added[rows], 0))
     residuals = values * _ratio(amplitudes, np.hypot(amplitudes, spreads))
     fit = StepFit(rows, np.where(data.present, residuals, np.nan), np.where(data.present, amplitudes, np.nan))
