@@ -1,1 +1,1 @@
-"""Sparse selection of the drift terms that the told physics lacks."""
+"""The missing physics: sparse Bayesian selection of drift terms. docs/missing-physics-method.md has the formulas."""

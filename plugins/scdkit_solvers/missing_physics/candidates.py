@@ -1,0 +1,166 @@
+"""The terms on offer: a feature at a delay, numbered `feature * lags + delay`."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from itertools import chain
+from typing import Any
+
+import numpy as np
+
+from scdkit import DriftProblem
+from scdkit_solvers.lifted.kernels import Bools, Floats, Ints
+from scdkit_solvers.missing_physics.library import WIDER, Library
+from scdkit_solvers.missing_physics.record import Record
+
+KINDS = 12  # three families, delayed or not, on the effect alone or not
+OWN_LINEAR = 0  # the first of them
+_LONGEST_UNASKED_LAG = 6
+_ROWS_FOR_A_LAG = 10  # of a typical trajectory, since each lag costs it a step
+_MOST_KEPT_VALUES, _TYPICAL_POOL = 2_000_000, 12
+_MOST_WIDENED_TOGETHER = 32  # variables; the products of more would cost more than the rest of the fit
+
+
+@dataclass(frozen=True, eq=False)
+class Offer:
+    """Some features at one delay.
+
+    Attributes:
+        effects: The variables that they are offered to.
+        kinds: (effects, features), as the prior groups them; `KINDS` where one is not allowed.
+    """
+
+    effects: Ints
+    features: Ints
+    delay: int
+    kinds: Ints
+
+
+@dataclass(frozen=True, eq=False)
+class Equation:
+    """One variable's missing physics in standardised terms, the constant first."""
+
+    terms: Ints
+    coefficients: Floats
+
+    def on(self, terms: Ints) -> Floats:
+        """The coefficients of these terms; 0 for one that it lacks."""
+        return np.asarray((terms[:, None] == self.terms) @ self.coefficients)
+
+
+class Candidates:
+    """The first offer is the dictionary's features of the present state.
+
+    Attributes:
+        effects: The variables whose drift is sought and that have the steps for it.
+        lags: The longest lag on offer.
+        widened: Whether the wider families are on offer yet.
+    """
+
+    def __init__(self, problem: DriftProblem, record: Record, effects: Ints) -> None:
+        self.problem, self.record, self.effects = problem, record, effects
+        typical = int(np.median(problem.series.lengths))
+        self.lags = (
+            min(problem.lags or min(_LONGEST_UNASKED_LAG, typical // _ROWS_FOR_A_LAG), record.history.max()) or 1
+        )
+        self._earlier = np.array([record.earlier(delay) for delay in range(self.lags)])
+        self.library = Library(problem)
+        self.library.add(problem.dictionary.features(problem.series.names))
+        self._evaluate()
+        self.offers = [self._offer(effects, np.arange(1, len(self.library.features)))]
+        base = self.offers[0]
+        delayed_kinds = np.where(base.kinds < KINDS, base.kinds + KINDS // 2, KINDS)
+        self.offers += [Offer(effects, base.features, k, delayed_kinds) for k in range(1, self.lags)]
+        self.widened = False
+        self._offered: dict[Offer, tuple[Floats, Floats]] = {}
+        self.expansions: dict[bytes, Any] = {}
+
+    def widen(self, suspects: Mapping[int, Ints]) -> None:
+        """Offer the wider families: of all the variables, or where those are many, of each effect's suspects."""
+        names, families, self.widened = self.problem.series.names, self.problem.dictionary.wider("drift"), True
+        groups = [(self.effects, list(names))]
+        if len(names) > _MOST_WIDENED_TOGETHER:
+            groups = [(np.array([i]), [names[j] for j in sorted({i, *causes})]) for i, causes in suspects.items()]
+        features = [[feature for family in families for feature in family.features(some)] for _, some in groups]
+        if not any(features):
+            return
+        self.library.add(chain.from_iterable(features), wider=True)
+        self._evaluate()
+        for (effects, _), offered in zip(groups, features, strict=True):
+            places = self.library.places(offered)
+            if len(places := places[self.library.families[places] == WIDER]):
+                self.offers.append(self._offer(effects, places))
+
+    def numbers(self, offer: Offer) -> Ints:
+        return offer.features * self.lags + offer.delay
+
+    def depends(self, terms: Ints) -> Bools:
+        """(terms, p)."""
+        return self.library.depends[terms // self.lags]
+
+    def kinds(self, effect: int, terms: Ints) -> Ints:
+        features, delays = np.divmod(terms, self.lags)
+        return np.asarray(self._present_kinds(np.array([effect]), features)[0] + np.where(delays > 0, KINDS // 2, 0))
+
+    def instruments(self, terms: Ints) -> Floats:
+        """(terms, rows), the terms as they were known before each step."""
+        return self.values(terms, self._past, self._past)
+
+    def offered_values(self, offer: Offer) -> tuple[Floats, Floats]:
+        """An offer's instruments and their squares. They are kept unless they are large or serve one effect."""
+        if offer in self._offered:
+            return self._offered[offer]
+        if offer.delay:
+            values = self.offered_values(self.offers[0])[0].take(self._earlier[offer.delay], axis=1)
+        else:
+            values = self.library.values(offer.features, self._past)
+        if offer is self.offers[0] or (len(offer.effects) == len(self.effects) and values.size <= _MOST_KEPT_VALUES):
+            self._offered[offer] = values, values**2
+        return self._offered.get(offer) or (values, values**2)
+
+    def acting(self, stepwise: bool) -> Floats:
+        """The atoms at which the terms are taken to act from each row to the next."""
+        return self.start if stepwise else self._middle
+
+    def totals(self, equations: Mapping[int, Equation], present: Floats) -> Floats:
+        """(p, rows), each equation's value, with the terms that have no delay taken at these atoms."""
+        totals = np.zeros(self.record.durations.shape)
+        effects, size = list(equations), max(_MOST_KEPT_VALUES // len(self.record.history) // _TYPICAL_POOL, 1)
+        for some in (effects[first : first + size] for first in range(0, len(effects), size)):
+            terms, places = np.unique(np.concatenate([equations[i].terms for i in some]), return_inverse=True)
+            table = np.zeros((len(some), len(terms)))
+            owners = np.repeat(np.arange(len(some)), [len(equations[i].terms) for i in some])
+            table[owners, places] = np.concatenate([equations[i].coefficients for i in some])
+            totals[some] = table @ self.values(terms, present)
+        return totals
+
+    def values(self, terms: Ints, present: Floats, recorded: Floats | None = None) -> Floats:
+        """(terms, rows), from atoms: `present` for the terms without a delay, and the recorded path for the others."""
+        features, delays = np.divmod(terms, self.lags)
+        values = self.library.values(features, present)
+        if len(delayed := np.flatnonzero(delays)):
+            undelayed = self.library.values(features[delayed], self.start if recorded is None else recorded)
+            values[delayed] = np.take_along_axis(undelayed, self._earlier[delays[delayed]], axis=1)
+        return values
+
+    def _evaluate(self) -> None:
+        record, atoms = self.record, self.library.atoms
+        self._past, self.start, self._middle = (
+            atoms(record.past),
+            atoms(record.path),
+            atoms(record.path + record.moves / 2),
+        )
+
+    def _offer(self, effects: Ints, features: Ints) -> Offer:
+        barred = (~self.problem.allowed[effects]).astype(np.float32) @ self.library.depends[features].T > 0
+        kinds = np.where(barred, KINDS, self._present_kinds(effects, features))
+        return Offer(effects, features, 0, kinds)
+
+    def _present_kinds(self, effects: Ints, features: Ints) -> Ints:
+        depends = self.library.depends[features]
+        crossing = depends.sum(axis=1) > depends[:, effects].T
+        return np.asarray(2 * self.library.families[features] + crossing)
+
+
+def describe(kinds: Ints) -> tuple[Bools, Ints, Bools]:
+    """Whether each kind is delayed, its family, and whether it involves a variable other than the effect."""
+    return kinds >= KINDS // 2, kinds % (KINDS // 2) // 2, kinds % 2 == 1

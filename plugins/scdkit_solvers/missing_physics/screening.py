@@ -1,0 +1,129 @@
+"""Screening: a score test of every term on offer, and the pool of terms that each variable weighs next."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+
+import numpy as np
+
+from scdkit_solvers.lifted.kernels import Floats, Ints
+from scdkit_solvers.missing_physics.candidates import KINDS, OWN_LINEAR, Candidates, Offer
+from scdkit_solvers.missing_physics.posterior import Posterior
+from scdkit_solvers.missing_physics.prior import Prior
+from scdkit_solvers.missing_physics.search import LARGEST_POOL
+from scdkit_solvers.missing_physics.weights import Weights
+
+_COLLINEAR = 1e-9  # the share of a term's variance that the support must leave
+_NEWCOMERS = 8  # to a pool in one round
+_RIVALS, _RIVAL_NOVELTY = 6, 0.2  # more of them: terms so like the support that they could stand in for part of it
+_WORTH_A_LOOK, _PROMISING = np.log(0.002), np.log(0.2)  # log posterior odds
+_STAYS = 0.02  # the probability that keeps a term in the pool
+_STEPS_FOR_A_CANDIDATE = 3
+
+
+@dataclass(frozen=True, eq=False)
+class Scores:
+    """Arrays of shape (effects, features) for one offer.
+
+    Attributes:
+        sizes: Of the z-score for adding the term to the support.
+        novelties: The share of its variance that the support does not hold.
+    """
+
+    offer: Offer
+    sizes: Floats
+    novelties: Floats
+
+
+class Screen:
+    """The residuals and supports of all the effects, stacked so that one product tests a whole offer."""
+
+    def __init__(
+        self, candidates: Candidates, weights: Weights, supports: Mapping[int, Ints], rows: Mapping[int, Posterior]
+    ) -> None:
+        self._candidates, self._supports, self._rows = candidates, supports, rows
+        effects = candidates.effects
+        self._precisions, residuals = weights.precisions[effects], weights.residuals[effects]
+        self._totals = self._precisions.sum(axis=1) + 1e-300
+        # Each support less its constant, as a basis that is orthonormal under the precisions, times those.
+        self._bounds = np.cumsum([0, *(len(supports[i]) - 1 for i in effects)])
+        self._bases = candidates.instruments(np.concatenate([supports[i][1:] for i in effects]))
+        scores = self._precisions * (residuals - (np.vecdot(self._precisions, residuals) / self._totals)[:, None])
+        for row in np.flatnonzero(np.diff(self._bounds)):
+            basis, precisions = self._bases[self._bounds[row] : self._bounds[row + 1]], self._precisions[row]
+            basis -= (basis @ precisions / self._totals[row])[:, None]
+            weighted = basis * precisions
+            gram = weighted @ basis.T + _COLLINEAR**1.2 * self._totals[row] * np.eye(len(basis))
+            basis[:] = np.linalg.inv(np.linalg.cholesky(gram)) @ weighted
+            scores[row] -= (basis @ residuals[row]) @ basis
+        discounts = np.array([rows[i].objective.discount if rows else 1.0 for i in effects])
+        self._scores = scores / np.sqrt(discounts * np.vecdot(scores, scores) / self._totals + 1e-300)[:, None]
+        self._tested: dict[Offer, Scores] = {}
+
+    def test(self, offer: Offer) -> Scores:
+        if offer in self._tested:
+            return self._tested[offer]
+        candidates = self._candidates
+        first, last = np.searchsorted(candidates.effects, offer.effects[[0, -1]]) + np.array([0, 1])
+        values, squares = candidates.offered_values(offer)
+        precisions, bounds = self._precisions[first:last], self._bounds[first : last + 1]
+        totals = precisions @ squares.T
+        varying = totals - (precisions @ values.T) ** 2 / self._totals[first:last, None]
+        held = np.zeros((bounds[-1] - bounds[0] + 1, len(values)))
+        np.cumsum((self._bases[bounds[0] : bounds[-1]] @ values.T) ** 2, axis=0, out=held[1:])
+        free = varying - np.diff(held[bounds - bounds[0]], axis=0)
+        sizes = np.abs(self._scores[first:last] @ values.T) / np.sqrt(
+            np.where(free > _COLLINEAR * totals, free, np.inf)
+        )
+        offered = (varying > _COLLINEAR * totals) & (offer.kinds < KINDS)
+        self._tested[offer] = Scores(offer, sizes, np.divide(free, varying, out=np.ones_like(free), where=offered))
+        return self._tested[offer]
+
+
+class Shortlist:
+    """The terms that each effect might add, best first."""
+
+    def __init__(self, screen: Screen, offers: list[Offer], candidates: Candidates, prior: Prior) -> None:
+        self._candidates, self._base = candidates, screen.test(offers[0])
+        self._numbers = candidates.numbers(offers[0])
+        self._log_odds = prior.log_odds_of_adding(self._base.sizes, offers[0].kinds)
+        # Every effect keeps the best few of the first offer, however poor; the others must be worth a look.
+        best = np.argsort(-self._log_odds, axis=1, kind="stable")[:, :_NEWCOMERS]
+        effects, terms = [np.repeat(candidates.effects, best.shape[1])], [self._numbers[best].ravel()]
+        log_odds = [np.take_along_axis(self._log_odds, best, axis=1).ravel()]
+        for offer in offers[1:]:
+            odds = prior.log_odds_of_adding(screen.test(offer).sizes, offer.kinds)
+            rows, places = np.nonzero(odds > _WORTH_A_LOOK)
+            effects.append(offer.effects[rows])
+            terms.append(candidates.numbers(offer)[places])
+            log_odds.append(odds[rows, places])
+        self._best: dict[int, list[tuple[int, float]]] = {i: [] for i in candidates.effects.tolist()}
+        order = np.argsort(-np.concatenate(log_odds), kind="stable")
+        for i, term, score in zip(
+            *(np.concatenate(part)[order].tolist() for part in (effects, terms, log_odds)), strict=True
+        ):
+            if len(self._best[i]) < _NEWCOMERS and score > -np.inf:
+                self._best[i].append((term, score))
+
+    def promises(self, row: Posterior) -> bool:
+        """Whether some term that this posterior has not weighed might well belong."""
+        return any(score > _PROMISING and term not in row.pool for term, score in self._best[row.effect])
+
+    def pool(self, effect: int, support: Ints, previous: Posterior | None) -> Ints:
+        """In order of need, since a short record has room for few."""
+        place = int(np.searchsorted(self._candidates.effects, effect))
+        newcomers, novelties = [term for term, _ in self._best[effect]], self._base.novelties[place]
+        wanted = [*support[1:].tolist(), *self._required(effect, self._log_odds[place])]
+        room = max(self._candidates.record.counts[effect] // _STEPS_FOR_A_CANDIDATE, len(set(wanted)))
+        wanted += self._numbers[self._base.offer.kinds[place] == OWN_LINEAR].tolist() + newcomers[:2]
+        if previous:
+            wanted += previous.pool[previous.weights @ previous.members > _STAYS].tolist()
+            rivals = np.argsort(novelties, kind="stable")[: _RIVALS + len(support)]
+            wanted += self._numbers[rivals[novelties[rivals] < _RIVAL_NOVELTY]].tolist()
+        return np.array(list(dict.fromkeys(wanted + newcomers))[: min(room, LARGEST_POOL)], dtype=np.int64)
+
+    def _required(self, effect: int, log_odds: Floats) -> list[int]:
+        """The best term on each cause that is required."""
+        if not (required := self._candidates.problem.required[effect]).any():
+            return []
+        serving = self._candidates.depends(self._numbers)[:, required].T & (log_odds > -np.inf)
+        return [int(self._numbers[np.where(mask, log_odds, -np.inf).argmax()]) for mask in serving if mask.any()]

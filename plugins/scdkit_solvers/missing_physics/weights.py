@@ -1,0 +1,113 @@
+"""How much each step counts."""
+
+from collections.abc import Mapping
+
+import numpy as np
+
+from scdkit_solvers.lifted.kernels import Bools, Floats, Ints
+from scdkit_solvers.missing_physics.filters import past_means, whiten
+from scdkit_solvers.missing_physics.posterior import Posterior
+from scdkit_solvers.missing_physics.record import Record
+from scdkit_solvers.missing_physics.shared_shocks import SharedShocks
+
+_MEMORY = 12  # steps in the estimate of a changing variance
+_SIGNIFICANT = 3.0  # standard errors
+_LOG_SQUARE_DEVIATION = 2.0  # about that of the logarithm of a squared normal
+_LEAST_VARIANCE = 1e-2  # of the recent past's: a fitted amplitude is least sure where it crosses zero
+_VARIANCE_RANGE = 1e-8  # the least local variance, as a share of the mean
+_HUBER = 2.0  # standard deviations; Gaussian noise loses 1% of its information
+_MOST_CARRIED = 0.7  # of one step into the one before it; more would outlast the instruments
+
+
+class Weights:
+    """Arrays of shape (p, rows), from the residual rates of the present fit.
+
+    Attributes:
+        precisions: Proportional to one over the variance of each step's mean rate; 0 for a step that is not used.
+        residuals: Over each variable's own steps, less `shared`.
+        shared: The part of each residual that the other variables' shocks predict.
+        shocks: How the shocks are shared, if they are.
+        follows_amplitudes: (p,), whether the fitted noise foretold the residuals' size better than their past did.
+    """
+
+    def __init__(self, record: Record, residuals: Floats, delays: Ints, amplitudes: Floats | None) -> None:
+        self._record, self.residuals = record, residuals
+        for i in record.incomplete:
+            residuals[i] = record.over_own_steps(i, residuals[i : i + 1])
+        self._durations = record.durations * (record.history >= delays[:, None]) if delays.any() else record.durations
+        worth, used = self._durations.copy(), self._durations > 0
+        self._counts = np.maximum(np.count_nonzero(used, axis=1, keepdims=True), 1)
+        variances, self.follows_amplitudes = _variances(residuals**2 * worth, worth, amplitudes, record)
+        self._error_ratios = np.zeros(len(residuals))
+        for i in np.flatnonzero(record.measured).tolist():
+            self._error_ratios[i] = _error_ratio(residuals[i, used[i]], worth[i, used[i]], variances[i, used[i]])
+            worth[i] = whiten(residuals[i : i + 1], self._durations[i], self._error_ratios[i])
+        roots = np.sqrt(worth / variances)
+        sizes = np.abs(residuals * roots)
+        limits = _HUBER * np.sqrt(np.pi / 2) * sizes.sum(axis=1, keepdims=True) / self._counts + 1e-300
+        self._standardiser = roots * limits / np.maximum(sizes, limits)
+        self.precisions: Floats = roots * self._standardiser
+        self.shared: Floats = np.zeros(residuals.shape)
+        self.shocks: SharedShocks | None = None
+
+    def share(self, rows: Mapping[int, Posterior]) -> None:
+        """Take from each residual what the other variables' shocks predict of it."""
+        shocks = self.residuals * self._standardiser
+        products = shocks @ shocks.T
+        sizes = np.sqrt(products.diagonal())[:, None] + 1e-150
+        self.shocks = SharedShocks.found_in(
+            products / sizes / sizes.T, float(np.median(self._counts[list(rows)])), rows
+        )
+        if self.shocks:
+            predicted = (sizes * self.shocks.partners / sizes.T) @ shocks
+            np.divide(predicted, self._standardiser, out=self.shared, where=self._standardiser > 0)
+            self.residuals -= self.shared
+
+    def as_steps(self, effect: int, rates: Floats) -> Floats:
+        """Rates from row to row, which it may overwrite, treated as the effect's residuals were."""
+        rates = self._record.over_own_steps(effect, rates)
+        if self._error_ratios[effect]:
+            whiten(rates, self._durations[effect], self._error_ratios[effect])
+        return rates
+
+
+def _variances(squares: Floats, durations: Floats, amplitudes: Floats | None, record: Record) -> tuple[Floats, Bools]:
+    """Relative variances that use nothing of a step's own shock, since a weight that did would pass for drift.
+
+    Also, for which variables they are the fitted noise's.
+    """
+    used = (durations > 0).astype(float)
+    counts = np.maximum(used.sum(axis=1, keepdims=True), 1)
+    squares /= squares.sum(axis=1, keepdims=True) / counts + 1e-300
+    recent = past_means(squares, durations, _MEMORY, 2 if record.measured.any() else 1) + _VARIANCE_RANGE
+    # Steady noise has nothing to gain from the recent past, so that counts only as far as it predicts the present.
+    levels = np.log(recent)
+    centred = (levels - np.vecdot(levels, used)[:, None] / counts) * used
+    spread = np.vecdot(centred, centred) + 1e-300
+    slopes = np.vecdot(centred, np.log(squares + _LEAST_VARIANCE * recent)) / spread
+    varying = slopes > _SIGNIFICANT * _LOG_SQUARE_DEVIATION / np.sqrt(spread)
+    variances, followed = np.ones(squares.shape), np.zeros(len(squares), dtype=bool)
+    variances[varying] = np.exp(levels[varying] * np.minimum(slopes[varying, None], 1.0))
+    if amplitudes is not None:
+        fitted = np.ascontiguousarray(amplitudes.T) ** 2
+        fitted /= np.vecdot(fitted, used)[:, None] / counts + 1e-300
+        fitted += _LEAST_VARIANCE * recent
+        followed = _misfit(squares, fitted, used) < _misfit(squares, variances, used)
+        followed &= (np.ptp(amplitudes, axis=0) > 0) & ~record.measured
+        variances[followed] = fitted[followed]
+    return variances, followed
+
+
+def _misfit(squares: Floats, variances: Floats, used: Floats) -> Floats:
+    """Minus each variable's log-likelihood under Laplace's law, which one outlier does not sway."""
+    sizes = np.sqrt(squares / variances).sum(axis=1) + 1e-300
+    return np.asarray(used.sum(axis=1) * np.log(sizes) + np.vecdot(np.log(variances), used) / 2)
+
+
+def _error_ratio(rates: Floats, durations: Floats, variances: Floats) -> float:
+    """Sensor variance over noise variance, from how far each residual change undoes the one before."""
+    changes = rates * durations / np.sqrt(variances)
+    if len(changes) < 2 or not changes.any():
+        return 0.0
+    undone = np.clip(-(changes[1:] @ changes[:-1]) / (changes @ changes), 0, _MOST_CARRIED / (1 + _MOST_CARRIED**2))
+    return float(durations.mean() * undone / (1 - 2 * undone))
