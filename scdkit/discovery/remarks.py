@@ -6,7 +6,7 @@ import numpy as np
 
 from scdkit.arrays import Bools
 from scdkit.interfaces.solver import Solver
-from scdkit.measurement.noiseless import SMALL, relative_sizes
+from scdkit.measurement.noiseless import FEWEST_STEPS_FOR_FAINT_NOISE
 from scdkit.phrases import counted, listed
 from scdkit.registry.catalog import name_of
 from scdkit.series.inputs import constant_columns
@@ -14,7 +14,6 @@ from scdkit.solving.fit_model import ModelFit
 from scdkit.solving.study import Study
 
 _FEW_STEPS, _FEW_STEPS_A_VARIABLE = 50, 10
-_FEW_STEPS_TO_TELL_NOISE = 200
 _NOTABLE_ERROR = 0.5  # of a column's standard deviation
 
 
@@ -38,7 +37,6 @@ def data_cautions(study: Study, transitions: int) -> list[str]:
 
 
 def model_cautions(solver: Solver, study: Study, fit: ModelFit) -> Iterator[str]:
-    assert fit.model.noise is not None
     errors, residuals = fit.measurement.errors, fit.measurement.residuals
     if errors.any() and fit.data.weights is None:
         yield (
@@ -50,21 +48,17 @@ def model_cautions(solver: Solver, study: Study, fit: ModelFit) -> Iterator[str]
             f"Sensor error is over half of the spread of {_names(study, drowned)}, so little can be learned about "
             "them. If those fluctuations are the system's own, rule it out with sensor_error=0 (--sensor-error 0)."
         )
-    short = residuals.steps.usable.sum(axis=0) < _FEW_STEPS_TO_TELL_NOISE
-    if (faint := short & (relative_sizes(residuals) < SMALL) & fit.model.noise.edges().any(axis=1)).any():
-        yield (
-            f"The noise of {_names(study, faint)} is as small as an ODE solver's error, and there are too few steps to "
-            "tell the two apart. If the data comes from a solver, the noise edges into them are not real."
-        )
 
 
 def model_notes(study: Study, fit: ModelFit) -> Iterator[str]:
     names, noise, measurement = study.series.names, fit.model.noise, fit.measurement
     assert noise is not None
     if (quiet := study.effects & measurement.noiseless & ~fit.data.residuals.any(axis=0)).any():
+        short = len(fit.data) < FEWEST_STEPS_FOR_FAINT_NOISE
+        hint = f" Noise that faint shows only in {FEWEST_STEPS_FOR_FAINT_NOISE} steps or more." if short else ""
         yield (
             f"No noise shows in {_names(study, quiet)}, so nothing drives it. What the drift leaves there is no more "
-            "than rounding, a solver's or sensor's error, or smooth motion."
+            f"than rounding, a solver's or sensor's error, or smooth motion.{hint}"
         )
     couplings = np.argwhere(fit.model.missing.edges() & ~np.eye(len(names), dtype=bool))
     if study.channel == "noise" and len(couplings):

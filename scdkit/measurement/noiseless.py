@@ -10,21 +10,21 @@ from scipy.special import chdtrc
 
 from scdkit.arrays import Bools, Floats
 from scdkit.measurement.residuals import Residuals
+from scdkit.measurement.rounding import is_rounding
 from scdkit.model.local import local_mean
 from scdkit.model.schemes import ROUNDING
 
-# As shares of a variable's mean move in a step.
+# Sizes are shares of a variable's mean move in a step.
 _TINY = 1e-7
-_TINY_IF_SHORT, _SHORT = 1e-4, 200  # with fewer steps than this, a solver's error can pass every test of whiteness
-SMALL = 0.03  # scipy's default tolerance, 1e-3, leaves up to 0.015
-_LAGS = 8
-_LEVEL, _LEVEL_IF_SHORT = 0.002, 0.05
+_SOLVER_ERROR = 0.015  # the most that scipy's default tolerance, 1e-3, left on the shipped systems
+SMALL = 2 * _SOLVER_ERROR
+FEWEST_STEPS_FOR_FAINT_NOISE = 200  # with fewer, a solver's error can pass every test of whiteness
+_ALIKE = 10.0  # one solver leaves errors within about this factor in all columns
+_LAGS, _LEVEL = 8, 0.002
 _LEAST_DEPENDENCE = 0.02  # the sum of the squared correlations, beyond chance
 _DIFFERENCES = 4
 _WHITE_SHARE = 0.03  # of the residuals' size; under it, whatever noise there is cannot be seen
 _FEWEST_STEPS = 2 * _LAGS
-_MOST_DIGITS = 8
-_SAMPLED_VALUES = 200
 
 
 def relative_sizes(residuals: Residuals) -> Floats:
@@ -35,30 +35,32 @@ def relative_sizes(residuals: Residuals) -> Floats:
 
 
 def vanishing(residuals: Residuals) -> Bools:
-    """Whether each variable's residuals are too small to be anything but arithmetic."""
-    steps = residuals.steps
-    limits = np.where(steps.usable.sum(axis=0) < _SHORT, _TINY_IF_SHORT, _TINY)
-    rounded = steps.mean(np.abs(residuals.values)) <= ROUNDING * np.abs(residuals.states).mean(axis=0)
-    vanish: Bools = rounded | (relative_sizes(residuals) < limits)
-    return vanish
+    """Whether each variable's residuals are too small to be anything but arithmetic, or the data's rounding."""
+    sizes = relative_sizes(residuals)
+    found: Bools = residuals.steps.mean(np.abs(residuals.values)) <= ROUNDING * np.abs(residuals.states).mean(axis=0)
+    found |= sizes < _TINY
+    for column, unit in residuals.record.rounding.items():
+        own = residuals.steps.usable[:, column]
+        found[column] |= is_rounding(residuals.values[own, column] / unit, sizes[column] < SMALL)
+    return found
 
 
 def numerical(residuals: Residuals) -> Bools:
-    """Whether they vanish, or are as small as a solver's error or the data's last digit and are not white."""
-    found, small = vanishing(residuals), relative_sizes(residuals) < SMALL
-    counts = residuals.steps.usable.sum(axis=0)
-    statistics = {
-        column: _dependence(residuals.of(column))
-        for column in np.flatnonzero(~found & (counts >= _FEWEST_STEPS)).tolist()
-        if small[column] or _within_last_digit(residuals, column)
-    }
-    for column, statistic in statistics.items():
-        found[column] = _is_significant([statistic], counts[column])
-    # One solver made all the columns, so those that are unclear alone are judged together.
-    unclear = [column for column in statistics if not found[column]]
-    if unclear and _is_significant([statistics[column] for column in unclear], counts[unclear].min()):
-        found[unclear] = True
-    return found
+    """Whether they vanish, or are as small as a solver's error and cannot be shown to be white."""
+    found, sizes, counts = vanishing(residuals), relative_sizes(residuals), residuals.steps.usable.sum(axis=0)
+    found |= (sizes < _SOLVER_ERROR) & (counts < FEWEST_STEPS_FOR_FAINT_NOISE)
+    small = ~found & (sizes < SMALL) & (counts >= _FEWEST_STEPS)
+    if not small.any():
+        return found
+    statistics = np.zeros(len(small))
+    statistics[small] = [_dependence(residuals.of(column)) for column in np.flatnonzero(small).tolist()]
+    for column in np.flatnonzero(small):
+        found[column] = _is_significant(statistics[[column]], counts[column])
+    # One solver made all the columns, so those that are unclear alone are judged by the others, and together.
+    unclear = small & ~found
+    if unclear.any() and _is_significant(statistics[unclear], counts[unclear].min()):
+        return found | unclear
+    return np.asarray(found | (unclear & (sizes < _ALIKE * sizes[found & (sizes < SMALL)].max(initial=0))))
 
 
 def noiseless(residuals: Residuals) -> Bools:
@@ -77,10 +79,9 @@ def _dependence(own: Floats) -> float:
     return float(sum(product.sum() ** 2 / (product @ product) for product in products if product.any()))
 
 
-def _is_significant(statistics: list[float], steps: int) -> bool:
-    level = _LEVEL_IF_SHORT if steps < _SHORT else _LEVEL
-    excess = (float(np.mean(statistics)) - _LAGS - 1) / steps
-    return bool(chdtrc((_LAGS + 1) * len(statistics), sum(statistics)) < level and excess > _LEAST_DEPENDENCE)
+def _is_significant(statistics: Floats, steps: int) -> bool:
+    excess = (statistics.mean() - _LAGS - 1) / steps
+    return bool(chdtrc((_LAGS + 1) * len(statistics), statistics.sum()) < _LEVEL and excess > _LEAST_DEPENDENCE)
 
 
 def _is_smooth(residuals: Residuals, column: int) -> bool:
@@ -89,21 +90,3 @@ def _is_smooth(residuals: Residuals, column: int) -> bool:
     rates = residuals.values[own, column] / residuals.steps.durations[own, column]
     white = np.abs(np.diff(rates, _DIFFERENCES)).mean() / np.sqrt(comb(2 * _DIFFERENCES, _DIFFERENCES))
     return bool(white < _WHITE_SHARE * np.abs(rates - rates.mean()).mean())
-
-
-def _within_last_digit(residuals: Residuals, column: int) -> bool:
-    """Whether rounding alone could leave these residuals: each is under a unit, and they do not add up."""
-    own = residuals.steps.usable[:, column]
-    left, values = residuals.values[own, column], residuals.states[own, column]
-    sample = slice(None, None, -(-len(values) // _SAMPLED_VALUES))
-    if np.abs(np.cumsum(left)).max() > np.abs(left).sum() / np.sqrt(len(left)):  # about the reach of a random walk
-        return False
-    powers = 10.0 ** np.floor(np.log10(np.where(values != 0, np.abs(values), np.abs(values).max() or 1.0)))
-    for units in (powers, np.full_like(powers, powers.max())):  # significant digits, then fixed decimals
-        for digits in range(_MOST_DIGITS):
-            unit = units / 10**digits
-            if np.allclose(values[sample] / unit[sample], np.round(values[sample] / unit[sample]), rtol=0, atol=1e-6):
-                if (np.abs(left) <= 2 * unit.max()).all():
-                    return True
-                break
-    return False

@@ -9,12 +9,14 @@ import numpy as np
 from scdkit.arrays import Bools, Floats
 from scdkit.measurement.chain import Chain
 from scdkit.measurement.gaps import Gaps
+from scdkit.measurement.rounding import rounding_units
 from scdkit.model.local import local_mean
 from scdkit.model.sde import SDE
 from scdkit.series.own_steps import OwnSteps
 from scdkit.series.time_series import TimeSeries
 
-_BRIDGE_ROUNDS = 2  # each shrinks a bridge's error by about the drift's rate times the length of the gap
+_MOST_BRIDGE_ROUNDS = 12  # each shrinks a bridge's error by about the drift's rate times the length of the gap
+_SETTLED = 0.02  # of the residuals' size
 _ARITHMETIC = 4  # units in the last place
 _LEAST_NUDGE = 1e-6  # of a column's spread
 
@@ -27,6 +29,7 @@ class Record:
         self.gaps = None if self.steps.complete else Gaps(series, self.steps)
         self.interpolated: Floats = self.gaps.filled(series.values) if self.gaps else series.values
         self.moves = self.steps.differences(self.interpolated)
+        self.rounding = rounding_units(series.values)
 
 
 class Residuals:
@@ -41,14 +44,9 @@ class Residuals:
     def __init__(self, record: Record, model: SDE) -> None:
         self.record, self.model, self.steps = record, model, record.steps
         self.states, self.changes = record.interpolated, self._changes_at(record.interpolated)
-        for _ in range(_BRIDGE_ROUNDS if record.gaps and self.changes.any() else 0):
-            assert record.gaps is not None
-            states = record.gaps.filled(record.series.values, self.changes)
-            changes = model.changes_along(record.series, states)
-            if not np.isfinite(changes).all():  # a bridge has left the drift's domain
-                break
-            self.states, self.changes = states, changes
         self.values = record.moves - self.steps.totals(self.changes)
+        if record.gaps and self.changes.any():
+            self._follow_drift_across(record.gaps)
         self.values[np.abs(self.values) <= _ARITHMETIC * np.spacing(np.abs(self.states + record.moves))] = 0
 
     def with_errors(self, errors: Floats) -> "Residuals":
@@ -56,6 +54,20 @@ class Residuals:
         changed = copy.copy(self)
         changed.model = replace(self.model, sensor_errors=errors)
         return changed
+
+    def _follow_drift_across(self, gaps: Gaps) -> None:
+        series = self.record.series
+        for _ in range(_MOST_BRIDGE_ROUNDS):
+            states = gaps.filled(series.values, self.changes)
+            changes = self.model.changes_along(series, states)
+            values = self.record.moves - self.steps.totals(changes)
+            size, size_before = np.abs(values).sum(axis=0), np.abs(self.values).sum(axis=0)
+            if not (size <= 2 * size_before + _SETTLED * np.abs(self.record.moves).sum(axis=0)).all():
+                return  # the bridges diverge, or have left the drift's domain
+            settled = (np.abs(values - self.values).sum(axis=0) <= _SETTLED * size).all()
+            self.states, self.changes, self.values = states, changes, values
+            if settled:
+                return
 
     def _changes_at(self, states: Floats) -> Floats:
         series = self.record.series

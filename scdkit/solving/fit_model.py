@@ -79,8 +79,22 @@ class _Fitter:
         if (exact := self._incomplete & self.measurement.noiseless).any() and (exact & numerical(told)).any():
             self._incomplete &= ~(exact & numerical(told))
             self._complete_drift(None, None)
+        self._look_behind_delays()
         if self.measurement.errors[np.isnan(self._stated)].any():
             self._complete_drift(None, None)
+
+    def _look_behind_delays(self) -> None:
+        """A variable's own earlier rows can stand in for sensor error, and hide it. So look for it without them."""
+        names, measurement, drift, study = self._study.series.names, self.measurement, self._drift, self._study
+        terms = measurement.residuals.model.missing.terms
+        delayed = np.isin(names, [term.effect for term in terms if term.lag > 1 and term.effect in term.causes])
+        if not (unsure := delayed & np.isnan(self._stated) & (measurement.errors == 0) & ~measurement.noiseless).any():
+            return
+        self._study = replace(study, lags=1)
+        self._complete_drift(None, None)
+        self._study = study
+        if not self.measurement.errors[unsure].any():
+            self.measurement, self._drift = measurement, drift
 
     def _residuals_of(self, model: SDE, choose_scheme: bool) -> Residuals:
         record = self._study.record

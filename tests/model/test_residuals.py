@@ -34,13 +34,13 @@ def test_euler_residuals_follow_the_formula():
 @pytest.mark.parametrize("exact", [True, False], ids=["exact", "euler"])
 def test_the_scheme_that_made_the_data_is_recognised(exact, step):
     """A damped rotation, whose exact step is known in closed form."""
-    rate, shocks = -0.05 + 2j, 1e-3 * np.random.default_rng(0).normal(size=(12, 2))
+    rate, shocks = -0.005 + 2j, 1e-3 * np.random.default_rng(0).normal(size=(250, 2))
     path = [1 + 0j]
-    step = step if exact else min(step, 0.3)  # longer Euler steps blow up
+    step = step if exact else min(step, 0.05)  # longer Euler steps blow up
     for shock in shocks:
         path.append(path[-1] * (np.exp(rate * step) if exact else 1 + rate * step) + complex(*shock) * np.sqrt(step))
-    values, drift = np.column_stack([np.real(path), np.imag(path)]), "linear(matrix=[[-0.05, -2], [2, -0.05]])"
-    np.testing.assert_allclose(residuals(Recorder, drift, values, step * np.arange(13)), shocks, atol=5e-5)
+    values, drift = np.column_stack([np.real(path), np.imag(path)]), "linear(matrix=[[-0.005, -2], [2, -0.005]])"
+    np.testing.assert_allclose(residuals(Recorder, drift, values, step * np.arange(251)), shocks, atol=5e-5)
 
 
 def test_untold_linear_drift_is_removed_and_a_noiseless_variable_has_no_residual():
