@@ -15,14 +15,17 @@ from scdkit import Drift, OptionError
 from scdkit_physics.expressions import Expression, parse
 
 MAX_LENGTH = 50_000
-_LEFT_SIDE = re.compile(r"d(?P<differential>\S+?)(?:\s*/\s*dt)?|(?P<primed>\S+)'")
+# dx, dx/dt, PySINDy's (x)', x', and SymPy's derivative
+_LEFT_SIDE = re.compile(r"d(\S+?)(?:\s*/\s*dt)?|\((\S+)\)'|(\S+)'|Derivative\((\S+)\(t\),\s*t\)")
+_SYMPY_EQUATION = re.compile(r"Eq\((Derivative\([^\s(]+\(t\),\s*t\)),(.*)\)")
 
 
 class Equations(Drift):
     """Rates written out, as in `equations("dV = a*V - b*V*R; dR = c*V*R - d*R", a=1.5, b=1, c=1, d=3)`.
 
     Args:
-        text: Equations separated by semicolons or line breaks. They may use `t`, `pi` and the usual functions.
+        text: Equations separated by semicolons or line breaks. They may use `t`, `pi` and the usual functions, and
+            be written as SymPy or PySINDy prints them.
         **parameters: A value for each parameter; write `lambda_` for one whose name is a Python keyword.
 
     Attributes:
@@ -36,6 +39,8 @@ class Equations(Drift):
         self._rates = _read(text)
         used = list(dict.fromkeys(name for rate in self._rates.values() for name in rate.names))
         self._constants = {"pi": math.pi} | dict(self._values(used))
+        if called := sorted({"t", *self._constants} & {name for rate in self._rates.values() for name in rate.of_time}):
+            raise OptionError(f"{called[0]!r} is no function of time. Write products with *.")
         self.inputs = tuple(name for name in used if name not in {"t", *self._rates, *self._constants})
         if "dt" in self.inputs:
             raise OptionError("Write only the rates in the equations, without dt or noise: dx = -a*x.")
@@ -72,9 +77,10 @@ def _read(text: str) -> dict[str, Expression]:
         raise OptionError(f"Equations may have {MAX_LENGTH:,} characters; these have {len(text):,}. Write a Drift.")
     rates: dict[str, Expression] = {}
     for line in filter(str.strip, re.split(r"[;\r\n]", text)):
-        left, equals, right = line.partition("=")
+        sympy = _SYMPY_EQUATION.fullmatch(line.strip())
+        left, equals, right = (sympy[1], "=", sympy[2]) if sympy else line.partition("=")
         match = _LEFT_SIDE.fullmatch(left.strip())
-        name = match and (match["differential"] or match["primed"])
+        name = match and next(filter(None, match.groups()))
         if not (equals and name and name.isidentifier()):
             raise OptionError(f"Cannot read {line.strip()!r:.80}: an equation starts with dx =, dx/dt = or x' =.")
         if name == "t" or name in rates:

@@ -4,29 +4,39 @@ import math
 import re
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
-from typing import Any, NoReturn
+from typing import Any, NamedTuple, NoReturn
 
 import numpy as np
 
 from scdkit import OptionError
+from scdkit_physics.functions import FUNCTIONS, piecewise
 
 MAX_NESTING = 32
-FUNCTIONS: dict[str, np.ufunc] = {
-    **{name: getattr(np, name) for name in "sin cos tan sinh cosh tanh exp log log10 sqrt abs sign".split()},  # noqa: SIM905
-    **{"asin": np.arcsin, "acos": np.arccos, "atan": np.arctan, "ln": np.log, "min": np.minimum, "max": np.maximum},
+_COMPARISONS = {"<": np.less, "<=": np.less_equal, ">": np.greater, ">=": np.greater_equal}
+_OPERATORS: dict[str, Callable[..., Any]] = {
+    **{"+": np.add, "-": np.subtract, "*": np.multiply, "/": np.divide},
+    **{"&": np.logical_and, "|": np.logical_or, **_COMPARISONS},
 }
-_OPERATORS: dict[str, np.ufunc] = {"+": np.add, "-": np.subtract, "*": np.multiply, "/": np.divide}
+_CONDITIONS = {*_COMPARISONS.values(), np.equal, np.not_equal, np.logical_and, np.logical_or, np.logical_not}
+_TRUTHS = {"True": 1.0, "False": 0.0}
 # A name takes in all of non-ASCII but spaces, since \w leaves out the combining marks that many scripts need.
-_TOKEN = re.compile(r"(?:[0-9]+\.?[0-9]*|\.[0-9]+)(?:[eE][-+]?[0-9]+)?|(?:\w|[^\s\x00-\x7f])+|\*\*|\S")
+_TOKEN = re.compile(r"(\s*)((?:[0-9]+\.?[0-9]*|\.[0-9]+)(?:[eE][-+]?[0-9]+)?|(?:\w|[^\s\x00-\x7f])+|\*\*|[<>]=|\S)")
 
-Instruction = float | str | np.ufunc
+
+class Operation(NamedTuple):
+    function: Callable[..., Any]
+    arguments: int
+
+
+Instruction = float | str | Operation
 
 
 @dataclass(frozen=True)
 class Expression:
-    """Numbers, names and functions in postfix order."""
+    """Numbers, names and operations in postfix order, and the names that were written as `x(t)`."""
 
     program: tuple[Instruction, ...]
+    of_time: frozenset[str]
 
     @property
     def names(self) -> list[str]:
@@ -35,8 +45,10 @@ class Expression:
     def evaluate(self, values: Mapping[str, Any]) -> Any:
         stack: list[Any] = []
         for item in self.program:
-            if isinstance(item, np.ufunc):
-                stack[-item.nin :] = [item(*stack[-item.nin :])]
+            if isinstance(item, Operation):
+                function, count = item
+                result = function(*stack[-count:])
+                stack[-count:] = [1.0 * result if function in _CONDITIONS else result]  # numpy's True + True is True
             else:
                 stack.append(values[item] if isinstance(item, str) else item)
         return stack[0]
@@ -46,18 +58,25 @@ def parse(text: str) -> Expression:
     return _Parser(text).expression()
 
 
+def _is_number(token: str) -> bool:
+    return re.match(r"\.?[0-9]", token) is not None
+
+
 class _Parser:
     """Recursive descent, with the precedence of ordinary mathematics: `-x^2` is `-(x^2)`, `a^b^c` is `a^(b^c)`."""
 
     def __init__(self, text: str) -> None:
         self.text, self.depth = text.strip(), 0
-        self.ahead: list[str] = ["", *reversed(_TOKEN.findall(text))]
+        tokens = [("", ""), *reversed(_TOKEN.findall(self.text))]
+        self.ahead: list[str] = [token for _, token in tokens]
+        self.spaced = [bool(space) for space, _ in tokens]
         self.program: list[Instruction] = []
+        self.of_time: set[str] = set()
 
     def expression(self) -> Expression:
-        self._sum()
+        self._either()
         self._expect("")
-        return Expression(tuple(self.program))
+        return Expression(tuple(self.program), frozenset(self.of_time))
 
     def _fail(self, cause: str) -> NoReturn:
         raise OptionError(f"Cannot read {self.text!r:.80} in the equations: {cause}.")
@@ -74,14 +93,36 @@ class _Parser:
         hint = "; write products with *" if found == "(" or found.isidentifier() or found[0].isdigit() else ""
         self._fail(f"{found!r:.40} is out of place{hint}")
 
-    def _chain(self, operand: Callable[[], None], *operators: str) -> None:
-        operand()
+    def _chain(self, operand: Callable[[], None], *operators: str, first: Callable[[], None] | None = None) -> None:
+        (first or operand)()
         while operator := self._take(*operators):
             operand()
-            self.program.append(_OPERATORS[operator])
+            self.program.append(Operation(_OPERATORS[operator], 2))
+
+    def _either(self) -> None:
+        self._chain(lambda: self._chain(self._comparison, "&"), "|")
+
+    def _comparison(self) -> None:
+        negated = self._take("~")
+        self._sum()
+        if operator := self._take(*_COMPARISONS):
+            self._sum()
+            self.program.append(Operation(_OPERATORS[operator], 2))
+        if negated:
+            self.program.append(Operation(np.logical_not, 1))
 
     def _sum(self) -> None:
-        self._chain(lambda: self._chain(self._factor, "*", "/"), "+", "-")
+        self._chain(lambda: self._chain(self._factor, "*", "/", first=self._spaced_product), "+", "-")
+
+    def _spaced_product(self) -> None:
+        """PySINDy's terms, `-9.98 x0^2 x1` and `0.5 1`. Only a leading coefficient starts one: `1/2 x` is unclear."""
+        has_coefficient = _is_number(next(token for token in reversed(self.ahead) if token not in ("+", "-")))
+        self._factor()
+        while has_coefficient and self.spaced[len(self.ahead) - 1]:
+            if not (self.ahead[-1].isidentifier() or self.ahead[-1] == "1"):
+                return
+            self._factor()
+            self.program.append(Operation(np.multiply, 2))
 
     def _factor(self) -> None:
         if self.depth > MAX_NESTING:
@@ -89,25 +130,28 @@ class _Parser:
         self.depth += 1
         if sign := self._take("+", "-"):
             self._factor()
-            self.program += [np.negative] * (sign == "-")
+            if sign == "-":
+                self.program.append(Operation(np.negative, 1))
         else:
             self._atom()
             if self._take("^", "**"):
+                if isinstance(base := self.program[-1], Operation) and base.function in _CONDITIONS:
+                    self._fail("a condition has no power; write an exclusive or with &, | and ~")
                 self._factor()
-                self.program.append(np.power)
+                self.program.append(Operation(np.power, 2))
         self.depth -= 1
 
     def _atom(self) -> None:
         token = self.ahead.pop()
         if token == "(":
-            self._sum()
+            self._either()
             self._expect(")")
         elif token.isidentifier():
             if self._take("("):
                 self._call(token)
             else:
                 self.program.append(token)
-        elif re.match(r"\.?[0-9]", token):
+        elif _is_number(token):
             if not math.isfinite(number := float(token)):
                 self._fail(f"{token:.40} is too large")
             self.program.append(number)
@@ -116,14 +160,38 @@ class _Parser:
             self._fail(f"expected a number, a name or a bracket, but found {found}; the operators are + - * / ^")
 
     def _call(self, name: str) -> None:
-        if name not in FUNCTIONS:
-            self._fail(f"{name!r:.40} is no function. Write products with *, or use one of {', '.join(FUNCTIONS)}")
+        if name == "Piecewise":
+            self.program.append(Operation(piecewise, 2 * self._arguments(self._piece)))
+        elif name in FUNCTIONS:
+            compute, fewest, most = FUNCTIONS[name]
+            if not fewest <= (count := self._arguments(self._either)) <= most:
+                wanted = fewest if fewest == most else f"{fewest} or {'more' if most == math.inf else most}"
+                self._fail(f"{name} takes {wanted} argument(s), not {count}")
+            self.program.append(Operation(compute, count))
+        elif self.ahead[-2:] == [")", "t"]:
+            del self.ahead[-2:]
+            self.of_time.add(name)
+            self.program.append(name)
+        else:
+            known = ", ".join([*FUNCTIONS, "Piecewise"])
+            self._fail(f"{name!r:.40} is no function. Write products with *, or use one of {known}")
+
+    def _arguments(self, argument: Callable[[], None]) -> int:
+        argument()
         count = 1
-        self._sum()
         while self._take(","):
-            self._sum()
+            argument()
             count += 1
         self._expect(")")
-        if count != FUNCTIONS[name].nin:
-            self._fail(f"{name} takes {FUNCTIONS[name].nin} argument(s), not {count}")
-        self.program.append(FUNCTIONS[name])
+        return count
+
+    def _piece(self) -> None:
+        if not self._take("("):
+            self._fail("Piecewise takes pairs, as in Piecewise((x, x > 0), (0, True))")
+        self._either()
+        self._expect(",")
+        if truth := self._take(*_TRUTHS):
+            self.program.append(_TRUTHS[truth])
+        else:
+            self._either()
+        self._expect(")")

@@ -42,6 +42,10 @@ def test_a_spec_matches_the_built_in_drift_and_pickles():
         ("min(x, 2) - max(x, 2)", -1),
         ("ln(exp(x)) + log10(100) + sqrt(abs(-4)) + atan(1)", 7 + math.pi / 4),
         ("+".join(["x"] * 10_000), 30_000),
+        ("pow(x, 2) + Max(1, x, 2) + Abs(-x)", 15),
+        ("(x > 1) + (t < 1) - (x < 1)", 2),
+        ("Piecewise((1, x < 0 | t > 1), (2, x >= 3), (3, True))", 2),
+        ("0.500 1 + -2.000 x^2 t +  4.000 sin(2 pi t) 1", -8.5),
     ],
     ids=lambda case: str(case)[:20],
 )
@@ -78,6 +82,14 @@ def test_a_column_that_is_only_read():
         ("dt = 1", {}, "is time"),
         ("dx = ", {}, "found the end"),
         ("dx = 2x", {}, r"write products with \*"),
+        ("dx = a x", {}, r"write products with \*"),
+        ("dx = 1/2 x", {}, r"write products with \*"),
+        ("dx = 1 000", {}, "out of place"),
+        ("dx = a(t)", {"a": 1}, "'a' is no function of time"),
+        ("dx = Piecewise(x, 1)", {}, "takes pairs"),
+        ("dx = Piecewise((1, (x > 0) ^ (x > 1)))", {}, "exclusive or"),
+        ("dx = Piecewise((1, 0 < x < 1))", {}, "out of place"),
+        ("(x0)[k+1] = 0.5 x0[k]", {}, "starts with dx ="),
         ("dx = (x", {}, "missing at the end"),
         ("dx = sine(x)", {}, "'sine' is no function"),
         ("dx = min(x)", {}, "takes 2"),
@@ -126,7 +138,10 @@ def test_any_expression_has_the_value_that_python_computes(tree):
 
 
 @seeded
-@given(st.text(max_size=20) | st.lists(st.sampled_from([*"xy1.e+-*/^(),;= '", "sin", "min", "dy="])).map("".join))
+@given(
+    st.text(max_size=20)
+    | st.lists(st.sampled_from([*"xy1.e+-*/^(),;= '<&~t", "Piecewise((", "True", "sin", "min", "dy="])).map("".join)
+)
 def test_any_text_gives_a_drift_or_an_option_error(text):
     with suppress(OptionError), np.errstate(all="ignore"):
         drift = Equations(f"dx = {text}")
@@ -138,3 +153,29 @@ def test_any_text_gives_a_drift_or_an_option_error(text):
 def test_a_parameter_without_a_value_is_not_taken_for_a_column(name):
     with pytest.raises(OptionError, match=f"no value for {name},"):
         scdkit.discover(pd.DataFrame(np.eye(20, 2), columns=["V", "R"]), dt=1, drift=f'equations("dV = {name}*V")')
+
+
+def test_what_sympy_prints_has_the_values_that_sympy_computes():
+    s = pytest.importorskip("sympy")
+    t = s.Symbol("t")
+    x, y = s.Function("x")(t), s.Function("y")(t)
+    choice = s.Piecewise((x, (x < 1.2) & (y >= 1) | ~(s.Ne(t, 2) & (y < 1.9))), (s.cot(y), s.Eq(t, 1)), (-1, True))
+    rates = [
+        choice + s.Heaviside(t - 2) * s.Max(x, y, 1) - s.Min(x, t) * s.Mod(-3 * y, 2) + s.cbrt(x) / y**2,
+        s.Abs(x - y) * s.log(x, 2) + s.atan2(x, -y) * s.erf(x) + s.asinh(y) * s.sech(x) + s.ceiling(x) * s.pi,
+    ]
+    drift = Equations(f"{s.Eq(x.diff(t), rates[0])}\n{y.diff(t)} = {rates[1]}")
+    points = [{x: u, y: v, t: int(now)} for now, (u, v) in zip(TIMES, STATES, strict=True)]
+    expected = [[float(rate.xreplace({k: s.sympify(v) for k, v in at.items()})) for rate in rates] for at in points]
+    assert pickle.loads(pickle.dumps(drift)).field(TIMES, STATES) == pytest.approx(np.array(expected))
+
+
+def test_what_pysindy_prints_has_the_values_that_it_predicts(capsys):
+    ps = pytest.importorskip("pysindy")
+    data = np.random.default_rng(0).normal(size=(80, 3))
+    library = ps.PolynomialLibrary(2) + ps.FourierLibrary(2) * ps.PolynomialLibrary(1)
+    model = ps.SINDy(ps.STLSQ(unbias=False), library).fit(data[:, :2], t=0.1, u=data[:, 2:])
+    model.print(precision=12)
+    drift = Equations(capsys.readouterr().out)
+    assert (drift.variables, drift.inputs) == (("x0", "x1", "u0"), ("u0",))
+    assert drift.field(np.zeros(80), data)[:, :2] == pytest.approx(model.predict(data[:, :2], u=data[:, 2:]), abs=1e-8)
