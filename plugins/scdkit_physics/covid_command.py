@@ -22,12 +22,14 @@ def covid(
     ] = None,
     fit_method: Annotated[str, typer.Option(metavar="NAME", help="trajectory or quasi_likelihood.")] = "trajectory",
     seed: Annotated[int, typer.Option(help="Given to every method.")] = 0,
+    dictionary: Annotated[str, typer.Option(metavar="SPEC", help="The solvers' terms of the noise.")] = "linear",
 ) -> None:
     """Run the paper's COVID-19 study on one state."""
     from scdkit import ScdkitError
     from scdkit_physics.covid import run_study
 
     options: dict[str, Any] = {"window": window, "start": start, "end": end, "fit_method": fit_method, "seed": seed}
+    options["dictionary"] = dictionary
     if methods is not None:
         options["methods"] = [spec for spec in re.split(r",(?![^(]*\))", methods) if spec.strip()]
     announce = partial(typer.echo, err=True)

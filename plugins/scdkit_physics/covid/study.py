@@ -30,6 +30,7 @@ def run_study(
     seed: int = 0,
     out: File | None = None,
     announce: Callable[[str], object] | None = None,
+    dictionary: str = "linear",
 ) -> CovidStudy:
     """Fit an SIR drift to one state, and set each method's graph beside the literature's.
 
@@ -48,8 +49,10 @@ def run_study(
         seed: Given to every method.
         out: A folder for `sir.csv`, each method's result as JSON, and `report.html`. Each is written once it is ready.
         announce: Called with a line of text as each method starts.
+        dictionary: The solvers' candidate terms of the noise; `"reactions+linear"` adds the SIR model's own.
     """
     specs = _checked_specs(_all_methods() if methods is None else [methods] if isinstance(methods, str) else methods)
+    scdkit.create("dictionary", dictionary)
     if seed < 0:
         raise OptionError(f"--seed must be 0 or more; got {seed}.")
     series = sir_series(
@@ -63,7 +66,7 @@ def run_study(
         if announce:
             announce(f"Method {place} of {len(specs)}: {spec}")
         try:
-            study.results[spec] = scdkit.discover(series, drift=fit, method=spec, seed=seed)
+            study.results[spec] = scdkit.discover(series, drift=fit, dictionary=dictionary, method=spec, seed=seed)
         except Exception as error:  # whatever one method does, the others' graphs are still wanted
             study.failures[spec] = str(error) if isinstance(error, ScdkitError) else f"{type(error).__name__}: {error}"
         else:
