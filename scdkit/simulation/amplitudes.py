@@ -12,10 +12,8 @@ import pandas as pd
 
 from scdkit.arrays import Bools, Floats
 from scdkit.errors import OptionError
-from scdkit.model.features import FeatureSet
+from scdkit.model.features import CONSTANT, FeatureSet
 from scdkit.series.names import column_index
-
-_INTERCEPT = "1"
 
 
 @dataclass(frozen=True, eq=False)
@@ -75,7 +73,7 @@ class Amplitudes:
         effects = pd.Index(self.features.variables, name="effect")
         frame = pd.DataFrame(self.matrix, effects, pd.Index(self.features.names, name="feature"))
         if self.intercepts.any():
-            frame.insert(0, _INTERCEPT, self.intercepts, allow_duplicates=True)
+            frame.insert(0, CONSTANT.name, self.intercepts, allow_duplicates=True)
         return frame
 
 
@@ -93,10 +91,10 @@ def _is_list_of_terms(coefficients: object) -> bool:
 
 def _terms(coefficients: Any, features: FeatureSet) -> Iterator[tuple[Any, Any, Any]]:
     """Each term's effect, its feature or None for the intercept, and its value."""
-    name_is_free = _INTERCEPT not in features.names  # a column may be called "1"
+    name_is_free = CONSTANT.name not in features.names  # a column may be called "1"
     if _is_list_of_terms(coefficients):
         for term in coefficients.to_dict("records"):
-            constant = term["feature"] == _INTERCEPT and (name_is_free or term.get("causes") == ())
+            constant = term["feature"] == CONSTANT.name and (name_is_free or term.get("causes") == ())
             yield term["effect"], None if constant else term["feature"], term["coefficient"]
         return
     rows = coefficients.to_dict("index") if isinstance(coefficients, pd.DataFrame) else coefficients
@@ -104,4 +102,4 @@ def _terms(coefficients: Any, features: FeatureSet) -> Iterator[tuple[Any, Any, 
         raise OptionError(f"coefficients must look like {{effect: {{feature: value}}}}; got {coefficients!r:.80}.")
     for effect, terms in rows.items():
         for feature, value in terms.items():
-            yield effect, None if feature == _INTERCEPT and name_is_free else feature, value
+            yield effect, None if feature == CONSTANT.name and name_is_free else feature, value

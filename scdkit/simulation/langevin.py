@@ -2,13 +2,9 @@
 
 import numpy as np
 
-from scdkit.arrays import Bools, Floats
+from scdkit.arrays import Floats
 from scdkit.errors import OptionError
 from scdkit.model.placement import PlacedDrift
-
-_PROBED_STATES = 32
-_NUDGE = 1e-3  # of a variable's largest size
-_ROUNDING = 1e-12
 
 
 class ReactionNoise:
@@ -36,15 +32,3 @@ class ReactionNoise:
     def draw(self, t: Floats, x: Floats, duration: float, rng: np.random.Generator) -> Floats:
         stoichiometry, rates = self._reactions(t, x)
         return (np.sqrt(rates * duration / self._system_size) * rng.standard_normal(rates.shape)) @ stoichiometry.T
-
-    def edges(self, t: Floats, x: Floats) -> Bools:
-        """(p, p), whether a reaction that changes i (row) has a rate that depends on j (column), along a path."""
-        sample = np.linspace(0, len(x) - 1, _PROBED_STATES).astype(int)
-        t, x = t[sample], x[sample]
-        stoichiometry, rates = self._reactions(t, x)
-        reads = np.zeros((rates.shape[1], x.shape[1]), dtype=bool)
-        for column in self._placed.columns:
-            nudged = x.copy()
-            nudged[:, column] += _NUDGE * (np.abs(x[:, column]).max() or 1.0)
-            reads[:, column] = (np.abs(self._reactions(t, nudged)[1] - rates) > _ROUNDING * rates).any(axis=0)
-        return np.asarray((stoichiometry != 0) @ reads)

@@ -13,6 +13,7 @@ from scdkit.errors import OptionError, unknown
 from scdkit.interfaces.drift import Drift
 from scdkit.model.features import MAX_CELLS, FeatureSet
 from scdkit.model.placement import PlacedDrift
+from scdkit.model.reactions import reaction_dependence
 from scdkit.registry.resolve import DictionaryLike, DriftLike, create
 from scdkit.results.result import edge_frame
 from scdkit.series.time_series import TimeSeries
@@ -173,9 +174,11 @@ def simulate(
         least=None if reactions is None else reactions.least,
     )
     edges = amplitudes.edges()
+    if reacts:
+        edges |= reaction_dependence(told, path.times, path.values)
     return Simulation(
         series=_measured(path, sensor_error, missing, sensor_rng),
-        adjacency=edge_frame(edges if reactions is None else edges | reactions.edges(path.times, path.values), names),
+        adjacency=edge_frame(edges, names),
         coefficients=amplitudes.frame(),
         drift=physics,
         couplings=None if couplings is None else edge_frame(couplings, names),

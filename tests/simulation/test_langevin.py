@@ -35,3 +35,9 @@ def test_moments_of_the_sbml_test_suites_stochastic_cases(shared, case):
         mean, sd = expected[f"{name}-mean"].to_numpy(), expected[f"{name}-sd"].to_numpy()
         assert np.abs(np.sqrt(paths) * (values.mean(axis=0) - mean) / sd).max() < 3
         assert np.abs(np.sqrt(paths / 2) * (((values - mean) ** 2).mean(axis=0) / sd**2 - 1)).max() < 5
+
+
+def test_the_dictionary_reactions_means_a_system_of_size_one():
+    model = {"graph": "empty", "drift": "sir(0.001, 0.1)", "x0": [900, 100, 0], "n": 5}
+    named, sized = scdkit.simulate(dictionary="reactions", **model), scdkit.simulate(system_size=1, **model)
+    assert np.array_equal(named.series.values, sized.series.values)

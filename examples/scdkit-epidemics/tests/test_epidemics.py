@@ -16,6 +16,11 @@ def test_rates_worked_out_by_hand():
     np.testing.assert_allclose(rates, [[-0.06, 0.04, 0.0, 0.02]], atol=1e-15)
 
 
+def test_each_reaction_adds_its_rate_to_the_variances():
+    stoichiometry, rates = SEIR().reactions(np.zeros(1), np.array([[0.6, 0.1, 0.2, 0.1]]))
+    np.testing.assert_allclose(rates @ stoichiometry.T**2, [[0.06, 0.08, 0.04, 0.02]])
+
+
 def test_finds_the_noise_of_an_outbreak():
     noise = {"S": {"sqrt(S*I)": 0.01}, "E": {"sqrt(E)": 0.01}, "I": {"sqrt(I)": 0.01}, "R": {"sqrt(I)": 0.01}}
     model = {"drift": "seir", "dictionary": "demographic(pairs=true)"}
