@@ -69,6 +69,20 @@ class Chain:
             misfit -= (free_means @ self._scores) ** 2 / (free_means @ self.solve(free_means))
         return -float(misfit + np.log(self._factors[0]).sum()) / 2
 
+    def log_likelihood_beside_wander(self, wander: float) -> float:
+        """That of the residuals' differences, if their mean is a random walk with steps of this variance."""
+        diagonal, beside = self._diagonal, self._beside
+        bands = np.zeros((3, len(beside)))
+        bands[0] = diagonal[1:] + diagonal[:-1] - 2 * beside + wander
+        bands[1, :-1] = beside[1:] + beside[:-1] - diagonal[1:-1]
+        bands[2, :-2] = -beside[1:-1]
+        factor, failed = lapack.dpbtrf(bands, lower=True)
+        if failed:
+            return -np.inf
+        differences = np.diff(self.residuals)
+        misfit = differences @ lapack.dpbtrs(factor, differences, lower=True)[0]
+        return -float(misfit / 2 + np.log(factor[0]).sum())
+
     def innovations(self) -> tuple[Floats, Floats]:
         """What each residual adds to those before it, and the variance of that."""
         pivots, multipliers = self._factors

@@ -6,9 +6,10 @@ import numpy as np
 
 from scdkit.arrays import Bools, Floats
 from scdkit.measurement.chain import Chain
+from scdkit.measurement.detection import confirmed, rough_errors
 from scdkit.measurement.noiseless import noiseless
 from scdkit.measurement.residuals import Record, Residuals
-from scdkit.measurement.sensor_error import SensorError, fit_error, stated_errors, suspects
+from scdkit.measurement.sensor_error import SensorError, fit_error, stated_errors
 from scdkit.model.placement import PlacedDrift
 from scdkit.model.schemes import with_best_scheme
 from scdkit.model.sde import SDE
@@ -50,27 +51,26 @@ def measure(series: TimeSeries, drift: PlacedDrift | None, sensor_error: SensorE
     record, stated = Record(series), stated_errors(sensor_error, series.names)
     model = SDE.of(drift or PlacedDrift(create("drift", "zero"), series.names))
     model = with_best_scheme(model, series, record.steps, record.interpolated)
-    return measure_under(Residuals(record, model), stated)
+    residuals = Residuals(record, model)
+    found = confirmed(residuals, np.isnan(stated) & ~noiseless(residuals))
+    return measure_under(residuals, np.where(found, np.nan, np.nan_to_num(stated)))
 
 
 def measure_under(residuals: Residuals, stated: Floats, amplitudes: Floats | None = None) -> Measurement:
-    """`stated` has NaN where the error is to be found. `amplitudes` (rows, p) are the fitted noise, once there is one.
-
-    A column stays under suspicion once the residuals' model gives it an error.
-    """
-    record, steps, model = residuals.record, residuals.steps, residuals.model
-    quiet, free = noiseless(residuals), np.isnan(stated)
-    measured = np.where(free, suspects(residuals, free & ~quiet) | (model.sensor_errors > 0), stated > 0)
+    """`stated` has NaN for a column with an error of unknown size. `amplitudes` (rows, p) are the fitted noise."""
+    record, steps = residuals.record, residuals.steps
+    quiet, measured = noiseless(residuals), stated != 0
     columns = np.flatnonzero(measured & (steps.usable.sum(axis=0) >= _FEWEST_STEPS)).tolist()
     noise = residuals.local_variances if amplitudes is None else amplitudes**2
     if not columns:
         variances = np.zeros_like(noise)
         variances = record.gaps.variances(noise * ~quiet, variances) if record.gaps else variances
-        return Measurement(residuals, residuals.states, variances, {}, quiet)
+        return Measurement(residuals.with_errors(np.zeros(len(stated))), residuals.states, variances, {}, quiet)
 
-    if not model.sensor_errors[columns].all():  # rough sizes, by which to judge how the drift passes errors on
-        rough = np.where(free, np.sqrt(np.median(residuals.local_variances * steps.durations, axis=0) / 2), stated)
-        residuals = residuals.with_errors(np.where(measured, rough, 0.0))
+    earlier = residuals.model.sensor_errors  # by which to judge how the drift passes errors on
+    residuals = residuals.with_errors(
+        np.where(np.isnan(stated), np.where(earlier > 0, earlier, rough_errors(residuals)), stated)
+    )
     errors, chains, noise = np.zeros(len(stated)), {}, noise.copy()
     values, variances = residuals.states.copy(), np.zeros_like(noise)
     for column in columns:

@@ -59,7 +59,7 @@ def numerical(residuals: Residuals) -> Bools:
     # One solver made all the columns, so those that are unclear alone are judged by the others, and together.
     unclear = small & ~found
     if unclear.any() and _is_significant(statistics[unclear], counts[unclear].min()):
-        return found | unclear
+        return np.asarray(found | unclear)
     return np.asarray(found | (unclear & (sizes < _ALIKE * sizes[found & (sizes < SMALL)].max(initial=0))))
 
 

@@ -50,9 +50,11 @@ class Residuals:
         self.values[np.abs(self.values) <= _ARITHMETIC * np.spacing(np.abs(self.states + record.moves))] = 0
 
     def with_errors(self, errors: Floats) -> "Residuals":
-        """The same, under a model with these sensor errors. Sensitivities already computed are kept."""
+        """The same, under a model with these sensor errors."""
         changed = copy.copy(self)
         changed.model = replace(self.model, sensor_errors=errors)
+        if ((errors > 0) != (self.model.sensor_errors > 0)).any():  # a change of size alone moves them little
+            vars(changed).pop("_sensitivities", None)
         return changed
 
     def _follow_drift_across(self, gaps: Gaps) -> None:

@@ -1,7 +1,7 @@
 """Asking a Solver for the missing physics."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import replace
 
 import numpy as np
 
@@ -24,14 +24,6 @@ from scdkit.threads import single_threaded_blas
 DEFAULT_SOLVER = "lifted"
 
 
-@dataclass(frozen=True, eq=False)
-class DriftFinding:
-    """The solver's answer, and the model with its terms in."""
-
-    solution: DriftSolution
-    model: SDE
-
-
 def find_drift(
     solver: Solver,
     study: Study,
@@ -40,7 +32,8 @@ def find_drift(
     required: Bools,
     amplitudes: Floats | None = None,
     previous: DriftSolution | None = None,
-) -> DriftFinding:
+) -> tuple[DriftSolution, SDE]:
+    """The solver's answer, and the model with its terms in."""
     series, names, knowledge = study.series, study.series.names, study.knowledge
     model, label = measurement.residuals.model, spec_of(study.drift_dictionary)
     # A variable's pull on itself is fitted even where self-loops are not reported: other causes would stand in for it.
@@ -73,7 +66,7 @@ def find_drift(
     )
     with single_threaded_blas():
         solution = _solve_checked(solver, problem)
-        return DriftFinding(solution, _with_terms(model, study, solution.terms, solution.stepwise, measurement.states))
+        return solution, _with_terms(model, study, solution.terms, solution.stepwise, measurement.states)
 
 
 def _read_only(array: Floats) -> Floats:

@@ -1,0 +1,109 @@
+"""Finding the columns that have sensor error, which enters successive steps with opposite signs.
+
+The columns of one data set tend to be measured alike, so those that show none alone are also tested together.
+"""
+
+import numpy as np
+from scipy.special import chdtri, ndtri
+
+from scdkit.arrays import Bools, Floats
+from scdkit.measurement.residuals import Residuals
+from scdkit.measurement.sensor_error import fit_error
+
+_LEVEL = 0.002  # the chance of a sign of error in clean data, for the columns alone and again together
+_SECOND_LEVEL = 0.01  # for the tests that follow a first sign
+_LEAST_CORRELATION = 0.03  # under it, the error is under a thirtieth of the variance of a step
+_LEAST_SHARED = 0.3  # correlation of two columns' shocks; a weaker one says nothing about their rebounds
+_LEAST_MEMORY = 0.5  # correlation of successive values; a column with less is near white, and so is its error
+_NO_GAIN = 0.2  # twice the log-likelihood ratio, under which an error's estimate is nothing
+_FEWEST_STEPS = 30
+
+
+def suspects(residuals: Residuals, candidates: Bools, *, less_own_pull: bool = False) -> Bools:
+    """The columns whose successive residuals are negatively correlated. This is cheap enough for every fit.
+
+    A pull to the mean does that too, so where the drift may lack it, `less_own_pull` takes it out first.
+    """
+    steps = residuals.steps
+    columns = np.flatnonzero(candidates & _has_memory(residuals) & (steps.usable.sum(axis=0) >= _FEWEST_STEPS))
+    found = np.zeros_like(candidates)
+    if not len(columns):
+        return found
+    weights = _standardising_weights(residuals)
+    shocks = residuals.scaled * weights
+    if less_own_pull:
+        constant = np.sqrt(steps.durations) * weights
+        level = _less(constant * (residuals.states - residuals.states[0]), constant)
+        shocks = _less(_less(shocks, constant), level)
+    products = (shocks * steps.at_ends(shocks))[:, columns]
+    totals, squares, scores = products.sum(axis=0), (shocks[:, columns] ** 2).sum(axis=0), _scores(products)
+    alone = (scores < ndtri(_LEVEL / len(columns))) & (totals < -_LEAST_CORRELATION * squares)
+    rest = ~alone
+    together = scores[rest].sum() < ndtri(_SECOND_LEVEL if alone.any() else _LEVEL) * np.sqrt(rest.sum())
+    together &= totals[rest].sum() < -_LEAST_CORRELATION * squares[rest].sum()
+    found[columns] = alone | (together & (scores < 0))
+    return found
+
+
+def confirmed(residuals: Residuals, candidates: Bools) -> Bools:
+    """The suspects that an error fits better than a stronger pull to the mean does."""
+    found = suspects(residuals, candidates)
+    if not found.any():
+        return found
+    residuals = residuals.with_errors(np.where(found, rough_errors(residuals), residuals.model.sensor_errors))
+    found &= ~_rebounds_with_another(residuals)
+    ratios = np.zeros(len(found))
+    for column in np.flatnonzero(found).tolist():
+        with_error, without = (fit_error(residuals, column, stated, None) for stated in (np.nan, 0.0))
+        ratios[column] = max(2 * (with_error.log_likelihood - without.log_likelihood), 0)
+    alone = ratios > chdtri(1, _SECOND_LEVEL / max(found.sum(), 1))
+    rest = (ratios > _NO_GAIN) & ~alone
+    return alone | rest if rest.any() and ratios[rest].sum() > chdtri(rest.sum(), _SECOND_LEVEL) else alone
+
+
+def rough_errors(residuals: Residuals) -> Floats:
+    """As if the error were half of a typical step's variance."""
+    errors: Floats = np.sqrt(np.median(residuals.local_variances * residuals.steps.durations, axis=0)) / 2
+    return errors
+
+
+def _less(values: Floats, direction: Floats) -> Floats:
+    """Each column less its projection on the same column of `direction`."""
+    squares = np.maximum((direction**2).sum(axis=0), np.finfo(float).tiny)
+    left: Floats = values - direction * ((values * direction).sum(axis=0) / squares)
+    return left
+
+
+def _scores(products: Floats) -> Floats:
+    """Normal under any independent shocks, however heavy their tails."""
+    scores: Floats = products.sum(axis=0) / np.sqrt(np.maximum((products**2).sum(axis=0), np.finfo(float).tiny))
+    return scores
+
+
+def _has_memory(residuals: Residuals) -> Bools:
+    steps, states = residuals.steps, residuals.states
+    variances = steps.mean((states - steps.mean(states)) ** 2)
+    return steps.mean(residuals.record.moves**2) < 2 * (1 - _LEAST_MEMORY) * variances
+
+
+def _standardising_weights(residuals: Residuals) -> Floats:
+    sizes = np.sqrt(residuals.local_variances)
+    return np.divide(residuals.steps.usable, sizes, out=np.zeros_like(sizes), where=sizes > 0)
+
+
+def _rebounds_with_another(residuals: Residuals) -> Bools:
+    """Sensors err independently. A rebound that shows as well between two correlated columns is the system's own,
+    unless the drift passes one's error on to the other.
+    """
+    weights = _standardising_weights(residuals)
+    shocks = residuals.scaled * weights
+    following, squares = residuals.steps.at_ends(shocks), np.maximum((shocks**2).sum(axis=0), np.finfo(float).tiny)
+    correlations = shocks.T @ shocks / np.sqrt(np.outer(squares, squares))
+    np.fill_diagonal(correlations, 0)
+    partners = np.abs(correlations).argmax(axis=1)
+    correlation = correlations[np.arange(len(partners)), partners]
+    passed_on = np.sqrt(residuals.steps.mean(residuals.spills * weights**2 / residuals.steps.durations))
+    shared = np.abs(correlation) - passed_on - passed_on[partners] > _LEAST_SHARED
+    crossed = np.sign(correlation) * (shocks * following[:, partners] + shocks[:, partners] * following) / 2
+    if_shared = np.abs(correlation) * (shocks * following).sum(axis=0)
+    return np.asarray(shared & (_scores(crossed) < ndtri(_SECOND_LEVEL)) & (crossed.sum(axis=0) < if_shared / 2))

@@ -1,0 +1,107 @@
+"""The missing physics and the sensors' error, found together, since each can pass for the other."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from scdkit.arrays import Bools, Floats
+from scdkit.interfaces.drift_problem import DriftSolution
+from scdkit.interfaces.solver import Solver
+from scdkit.measurement.detection import confirmed, rough_errors, suspects
+from scdkit.measurement.measure import Measurement, measure_under
+from scdkit.measurement.noiseless import numerical, vanishing
+from scdkit.measurement.residuals import Residuals
+from scdkit.model.schemes import with_best_scheme
+from scdkit.model.sde import SDE
+from scdkit.solving.drift_stage import find_drift
+from scdkit.solving.study import Study
+from scdkit.threads import single_threaded_blas
+
+_LEAST_TRIAL_ERROR = 0.3  # of a rough error: a column is on trial only if its error is above zero
+
+
+@dataclass(frozen=True, eq=False)
+class Physics:
+    """The record under the told and the missing physics.
+
+    Attributes:
+        incomplete: (p,), whether terms are sought for a variable.
+        errors: (p,), NaN for a column with sensor error whose size is estimated.
+        required: (p, p), the drift edges that the user demands.
+    """
+
+    solver: Solver
+    study: Study
+    incomplete: Bools
+    errors: Floats
+    required: Bools
+    measurement: Measurement
+    solution: DriftSolution | None = None
+
+    @property
+    def model(self) -> SDE:
+        return self.measurement.residuals.model
+
+    def completed(self, amplitudes: Floats | None = None) -> "Physics":
+        """With the terms found anew, and then the errors' sizes. `amplitudes` (rows, p) are the fitted noise."""
+        record, residuals = self.study.record, self.measurement.residuals
+        previous = None if amplitudes is None else self.solution
+        solution, model = find_drift(
+            self.solver, self.study, self.measurement, self.incomplete, self.required, amplitudes, previous
+        )
+        with single_threaded_blas():
+            if model.missing.terms or self.model.missing.terms or self.measurement.chains:
+                if amplitudes is None:
+                    model = with_best_scheme(model, record.series, record.steps, record.interpolated)
+                residuals = Residuals(record, model)
+            elif self.measurement.is_exact:
+                return replace(self, solution=solution)
+            return replace(self, solution=solution, measurement=measure_under(residuals, self.errors, amplitudes))
+
+    def with_errors(self, errors: Floats) -> "Physics":
+        with single_threaded_blas():
+            return replace(self, errors=errors, measurement=measure_under(self.measurement.residuals, errors))
+
+
+def find_physics(solver: Solver, study: Study, required: Bools, *, complete: bool = True) -> Physics:
+    record, stated = study.record, np.nan_to_num(study.stated_errors) * ~study.unused
+    with single_threaded_blas():
+        model = replace(SDE.of(study.drift), sensor_errors=stated)
+        residuals = Residuals(record, with_best_scheme(model, record.series, record.steps, record.interpolated))
+        incomplete = study.effects & ~vanishing(residuals) & complete
+        told = Physics(solver, study, incomplete, stated, required, measure_under(residuals, stated))
+    free = np.isnan(study.stated_errors) & study.effects & ~told.measurement.noiseless
+    # Terms that were fitted blind to an error take part of it for a pull to the mean, or for a delay, and so hide it.
+    # So on any sign of error they are fitted with an error in every column, and what is left then decides.
+    blind = None if suspects(residuals, free, less_own_pull=True).any() else _without_solver_error(told)
+    if blind is not None:
+        free &= ~blind.measurement.noiseless
+        if not (suspects(blind.measurement.residuals, free) | (free & _has_own_delay(blind.model))).any():
+            return blind
+    trial = _on_trial(blind or told, free).completed()
+    with single_threaded_blas():
+        found = confirmed(trial.measurement.residuals, free)
+    if not found.any():
+        return blind or _without_solver_error(told)
+    return trial.with_errors(np.where(found, np.nan, stated)).completed()
+
+
+def _without_solver_error(told: Physics) -> Physics:
+    """Completed, except where all that the told physics leaves of a variable may be an ODE solver's error."""
+    physics = told.completed()
+    exact = told.incomplete & physics.measurement.noiseless
+    if exact.any() and (exact := exact & numerical(told.measurement.residuals)).any():
+        return replace(told, incomplete=told.incomplete & ~exact).completed()
+    return physics
+
+
+def _has_own_delay(model: SDE) -> Bools:
+    delayed = [term.effect for term in model.missing.terms if term.lag > 1 and term.causes == (term.effect,)]
+    return np.isin(model.variables, delayed)
+
+
+def _on_trial(physics: Physics, columns: Bools) -> Physics:
+    estimated = physics.with_errors(np.where(columns, np.nan, physics.errors)).measurement
+    least = _LEAST_TRIAL_ERROR * rough_errors(estimated.residuals)
+    sized = physics.with_errors(np.where(columns, np.maximum(estimated.errors, least), physics.errors))
+    return replace(sized, errors=physics.errors)
