@@ -83,7 +83,7 @@ def _scores(products: Floats) -> Floats:
 def _has_memory(residuals: Residuals) -> Bools:
     steps, states = residuals.steps, residuals.states
     variances = steps.mean((states - steps.mean(states)) ** 2)
-    return steps.mean(residuals.record.moves**2) < 2 * (1 - _LEAST_MEMORY) * variances
+    return np.asarray(steps.mean(residuals.record.moves**2) < 2 * (1 - _LEAST_MEMORY) * variances)
 
 
 def _standardising_weights(residuals: Residuals) -> Floats:

@@ -13,7 +13,7 @@ from scdkit.model.sde import SDE
 from scdkit.registry.catalog import name_of
 from scdkit.solving.study import MIN_STEPS, Study
 
-_UNKNOWN_CAUSE = 0.3  # a step is left out where doubt about its causes is more than this share of its variance
+_UNKNOWN_CAUSE = 0.05  # a step is left out where an outage of its causes leaves this share of its variance in doubt
 
 
 @dataclass(frozen=True, eq=False)

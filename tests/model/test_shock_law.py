@@ -18,4 +18,6 @@ def test_a_law_is_recovered_from_its_own_draws():
 def test_the_density_is_the_gaussians_without_heavy_tails():
     shocks, present = np.array([[0.3, -1.0], [1.2, 0.8], [0.7, 9.0]]), np.array([[1, 1], [1, 1], [1, 0]], dtype=bool)
     expected = [*stats.multivariate_normal(cov=CORRELATION).logpdf(shocks[:2]), stats.norm.logpdf(0.7)]
-    np.testing.assert_allclose(ShockLaw(np.full(2, GAUSSIAN), CORRELATION).log_density(shocks, present), expected, atol=0.02)
+    np.testing.assert_allclose(
+        ShockLaw(np.full(2, GAUSSIAN), CORRELATION).log_density(shocks, present), expected, atol=0.02
+    )
