@@ -23,8 +23,11 @@ nav:
   - What an edge means: meaning.md
   - Using it:
       - Data: data.md
+      - Gaps and sensor error: measured-data.md
       - Physics: physics.md
+      - SBML and reactions: sbml.md
       - Results: results.md
+      - Forecasts and what-ifs: forecasting.md
       - Diagnostics: diagnostics.md
       - Pictures and reports: pictures.md
       - Simulation: simulation.md
@@ -37,8 +40,10 @@ nav:
       - A solver: extending/solver.md
       - A baseline: extending/baseline.md
   - Method and evidence:
-      - The method: method.md
+      - The noise: method.md
+      - The missing physics: missing-physics-method.md
       - Measured figures: measurements.md
+      - Figures for drift edges: drift-measurements.md
       - The paper's tables: paper-tables.md
       - COVID-19: covid.md
   - Reference:

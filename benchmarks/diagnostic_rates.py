@@ -10,7 +10,17 @@ import scdkit
 from scdkit.simulation.protocol import Recipe
 
 STEPS, DT = 500, 0.01
-CHECKS = ("held_out", "drift", "sampling", "scale", "tails", "autocorrelation", "volatility", "observation_noise")
+CHECKS = (
+    "held_out",
+    "drift",
+    "sampling",
+    "scale",
+    "tails",
+    "autocorrelation",
+    "volatility",
+    "observation_noise",
+    "dictionary",
+)
 
 
 def benchmark(**recipe):

@@ -7,10 +7,11 @@ import subprocess
 import sys
 import tempfile
 import time
+from functools import partial
 
 import numpy as np
 from dynotears import causalnex_python, causalnex_seconds
-from systems import decaying, fit, seeds, table
+from systems import coupled, decaying, fit, seeds, table
 from tigramite.data_processing import DataFrame
 from tigramite.independence_tests.parcorr import ParCorr
 from tigramite.pcmci import PCMCI
@@ -26,37 +27,62 @@ def pcmci(values):
     PCMCI(DataFrame(values.copy()), ParCorr()).run_pcmci(tau_max=1)
 
 
+def median_seconds(system, **options):
+    return np.median([seconds(fit, system, **options) for _ in range(3)])
+
+
+def pcmci_seconds(system):
+    """With gaps filled, since tigramite would be quicker only for having fewer samples."""
+    return seconds(pcmci, system.series.to_frame().interpolate(limit_direction="both").to_numpy())
+
+
+CASES = {
+    "loop, p = 20, n = 500": (partial(decaying, "loop", 20), 5),
+    "dense DAG, p = 20, n = 500": (partial(decaying, "dag", 20), 5),
+    "drift edges, p = 20, n = 500": (partial(coupled, 20, n=500), 5),
+    "loop, p = 20, n = 500, 20% of cells missing": (partial(decaying, "loop", 20, missing=0.2), 3),
+    "loop, p = 20, n = 500, 10% sensor error": (partial(decaying, "loop", 20, sensor_error=0.1), 3),
+    "drift edges, p = 20, n = 500, 30% sensor error": (partial(coupled, 20, n=500, sensor_error=0.3), 3),
+    "sparse, p = 100, n = 2,000": (partial(decaying, "sparse", 100, n=2000), 1),
+}
+
+
 def against_rivals():
     warm_up = decaying("loop", 5, 0)
     fit(warm_up), pcmci(warm_up.series.values)
-    row = table("data", "lifted, s", "PCMCI, s", "PCMCI / lifted", "causalnex, s", "causalnex / lifted")
-    for graph, p, n, count in [("loop", 20, 500, 5), ("dag", 20, 500, 5), ("sparse", 100, 2000, 1)]:
-        systems = [decaying(graph, p, seed, n) for seed in seeds(count)]
-        ours = np.mean([np.median([seconds(fit, system) for _ in range(3)]) for system in systems])
-        theirs = np.mean([seconds(pcmci, system.series.values) for system in systems])
-        causalnex = ["not run"] * 2
-        if p <= 20 and causalnex_python():
-            taken = np.mean([causalnex_seconds(system.series.values, repeats=1) for system in systems])
-            causalnex = [f"{taken:.2f}", f"{taken / ours:.1f}"]
-        row(f"{graph}, p = {p}, n = {n:,}", f"{ours:.2f}", f"{theirs:.2f}", f"{theirs / ours:.1f}", *causalnex)
+    row = table("data", "default, s", "PCMCI / default", 'PCMCI / `channel="both"`', "causalnex / default")
+    for name, (make, count) in CASES.items():
+        systems = [make(seed) for seed in seeds(count)]
+        ours, both = (np.mean([median_seconds(each, channel=c) for each in systems]) for c in ("noise", "both"))
+        theirs, values = np.mean([pcmci_seconds(system) for system in systems]), [s.series.values for s in systems]
+        causalnex = "not run"
+        if values[0].shape[1] <= 20 and np.isfinite(values).all() and causalnex_python():
+            causalnex = f"{np.mean([causalnex_seconds(each, repeats=1) for each in values]) / ours:.1f}"
+        row(name, f"{ours:.2f}", f"{theirs / ours:.1f}", f"{theirs / both:.1f}", causalnex)
 
 
-def one_large_fit(graph, p, n):
+def one_large_fit(make):
     from scdkit.metrics import shd
 
     fit(decaying("loop", 5, 0))
-    system, started = decaying(graph, p, seeds(1)[0], n), time.perf_counter()
-    result = fit(system)
+    system, started = make(seeds(1)[0]), time.perf_counter()
+    result = fit(system, channel="both")
     taken, peak = time.perf_counter() - started, resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1024
-    return f"{taken:.1f}", f"{peak:.0f}", f"{shd(result.adjacency, system.adjacency)} of {system.adjacency.sum().sum()}"
+    edges = system.truth("both").to_numpy() & ~np.eye(len(result.variables), dtype=bool)
+    return f"{taken:.1f}", f"{peak:.0f}", f"{shd(result, system)} of {edges.sum()}"
 
 
 def scaling():
     """Each fit has a process of its own, so that the peak memory is its own."""
-    row = table("data", "seconds", "peak memory, MB", "SHD")
-    for graph, p, n in [("loop", 20, 1000), ("loop", 20, 10_000), ("loop", 20, 100_000), ("sparse", 500, 5000)]:
+    row, measured = table("data", "seconds", "peak memory, MB", "SHD"), {"missing": 0.2, "sensor_error": 0.02}
+    cases = {f"loop, p = 20, n = {n:,}": partial(decaying, "loop", 20, n=n) for n in (1000, 10_000, 100_000)}
+    for n in (2000, 20_000):
+        cases[f"the same with gaps and sensor error, n = {n:,}"] = partial(decaying, "loop", 20, n=n, **measured)
+    cases["noise edges, p = 500, n = 5,000"] = partial(decaying, "sparse", 500, n=5000)
+    cases["drift edges, p = 500, n = 5,000"] = partial(coupled, 500, n=5000, substeps=2)
+    for name, make in cases.items():
         with multiprocessing.get_context("forkserver").Pool(1) as pool:
-            row(f"{graph}, p = {p}, n = {n:,}", *pool.apply(one_large_fit, (graph, p, n)))
+            row(name, *pool.apply(one_large_fit, (make,)))
 
 
 def start_up():

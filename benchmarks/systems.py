@@ -18,6 +18,12 @@ def decaying(graph, p, seed, n=500, unstable=False, **options):
     return scdkit.simulate(graph, p, drift=drift, n=n, seed=seed, **{"dt": 5 / n} | options)
 
 
+def coupled(p, seed, n=1000, **options):
+    """Two linear couplings in each variable's drift, none of them told, under constant noise."""
+    settings = {"drift_graph": "sparse", "floor": 0.5, "dt": 0.1, "substeps": 10, "x0": np.zeros(p)}
+    return scdkit.simulate("empty", p, n=n, seed=seed, **settings | options)
+
+
 def fit(simulation, **options):
     return scdkit.discover(simulation, drift=simulation.drift, **options)
 

@@ -2,7 +2,8 @@
 
 A graph is a `Result`, a `Simulation`, a networkx graph, or a DataFrame or array with effects in rows; any entry that
 is not zero is an edge. Where both graphs name their variables, they are matched by name. Each ordered pair of
-variables counts once, and the diagonal counts only with `self_loops=True`.
+variables counts once, and the diagonal counts only with `self_loops=True`. A `Result` is scored against a
+`Simulation`'s graph of the same channel.
 """
 
 import math
@@ -12,7 +13,9 @@ import numpy as np
 
 from scdkit.arrays import Bools, Floats
 from scdkit.errors import DataError
+from scdkit.results.result import Result
 from scdkit.simulation.graphs import square_table
+from scdkit.simulation.simulate import Simulation
 
 __all__ = ["auprc", "auroc", "f1", "fdr", "shd", "tpr"]
 
@@ -82,6 +85,7 @@ class Ranking:
 
 
 def _aligned(found: Any, truth: Any) -> tuple[Floats, Bools]:
+    truth = _in_channel_of(found, truth)
     values, names = square_table(found.adjacency if _is_ours(found) else found, "The estimate")
     true, true_names = square_table(truth.adjacency if _is_ours(truth) else truth, "The truth")
     if values.shape != true.shape:
@@ -97,8 +101,14 @@ def _aligned(found: Any, truth: Any) -> tuple[Floats, Bools]:
     return values, true != 0
 
 
+def _in_channel_of(found: Any, truth: Any) -> Any:
+    if isinstance(found, Result) and isinstance(truth, Simulation) and found.channel:
+        return truth.truth(found.channel)
+    return truth
+
+
 def _is_ours(graph: Any) -> bool:
-    return "adjacency" in getattr(graph, "__dataclass_fields__", ())
+    return isinstance(graph, Result | Simulation)
 
 
 def _counted(true: Bools, self_loops: bool) -> Bools:
@@ -116,6 +126,6 @@ def _ranking(scores: Any, truth: Any, self_loops: bool) -> Ranking:
     table = getattr(scores, "scores", None) if _is_ours(scores) else scores
     if table is None:
         return Ranking(np.zeros(0), np.zeros(0, dtype=bool))
-    values, true = _aligned(table, truth)
+    values, true = _aligned(table, _in_channel_of(scores, truth))
     counted = _counted(true, self_loops)
     return Ranking(values[counted], true[counted])

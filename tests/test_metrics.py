@@ -71,3 +71,9 @@ def test_graphs_are_matched_by_name():
         metrics.shd(np.eye(2), truth)
     with pytest.raises(scdkit.OptionError, match="square matrix"):
         metrics.shd(np.full((3, 3), np.nan), truth)
+
+
+def test_a_result_is_scored_against_the_simulations_graph_of_its_channel():
+    data = scdkit.simulate("empty", 2, drift_graph=[[-1, 0], [2, -1]], floor=1, n=1000, dt=0.1)
+    result = scdkit.discover(data, channel="drift")
+    assert (metrics.shd(result, data), metrics.shd(result, data.adjacency), metrics.auroc(result, data)) == (0, 1, 1)

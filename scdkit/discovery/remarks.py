@@ -1,12 +1,15 @@
 """What a result says in words about its data and its model."""
 
+import warnings
 from collections.abc import Iterator
 
 import numpy as np
 
 from scdkit.arrays import Bools
+from scdkit.errors import ScdkitWarning
 from scdkit.interfaces.solver import Solver
 from scdkit.measurement.noiseless import FEWEST_STEPS_FOR_FAINT_NOISE
+from scdkit.model.reactions import reaction_variances
 from scdkit.phrases import counted, listed
 from scdkit.registry.catalog import name_of
 from scdkit.series.inputs import constant_columns
@@ -37,6 +40,8 @@ def data_cautions(study: Study, transitions: int) -> list[str]:
 
 
 def model_cautions(solver: Solver, study: Study, fit: ModelFit) -> Iterator[str]:
+    if study.dictionary.offers_reactions() or (fit.model.noise and fit.model.noise.reactions):
+        yield from _cautions_of_reactions(study, fit)
     errors, residuals = fit.measurement.errors, fit.measurement.residuals
     if errors.any() and fit.data.weights is None:
         yield (
@@ -48,6 +53,14 @@ def model_cautions(solver: Solver, study: Study, fit: ModelFit) -> Iterator[str]
             f"Sensor error is over half of the spread of {_names(study, drowned)}, so little can be learned about "
             "them. If those fluctuations are the system's own, rule it out with sensor_error=0 (--sensor-error 0)."
         )
+
+
+def _cautions_of_reactions(study: Study, fit: ModelFit) -> list[str]:
+    """What the drift warns of when it is asked for its reactions belongs in the result too."""
+    with warnings.catch_warnings(record=True) as caught:
+        warnings.simplefilter("always")
+        reaction_variances(study.drift, fit.data.times, fit.data.states)
+    return list(dict.fromkeys(str(each.message) for each in caught if each.category is ScdkitWarning))
 
 
 def model_notes(study: Study, fit: ModelFit) -> Iterator[str]:
