@@ -1,4 +1,4 @@
-"""What gaps and sensor error cost, and how well the error's size is found. It prints the table in docs/measured-data.md."""
+"""What gaps and sensor error cost, and how well the error is found. It prints the table in docs/measured-data.md."""
 
 from functools import partial
 

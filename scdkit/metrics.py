@@ -103,7 +103,7 @@ def _aligned(found: Any, truth: Any) -> tuple[Floats, Bools]:
 
 def _in_channel_of(found: Any, truth: Any) -> Any:
     if isinstance(found, Result) and isinstance(truth, Simulation) and found.channel:
-        return truth.truth(found.channel)
+        return truth.truth(found.channel)  # type: ignore[arg-type]
     return truth
 
 

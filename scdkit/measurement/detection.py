@@ -58,7 +58,8 @@ def confirmed(residuals: Residuals, candidates: Bools) -> Bools:
         ratios[column] = max(2 * (with_error.log_likelihood - without.log_likelihood), 0)
     alone = ratios > chdtri(1, _SECOND_LEVEL / max(found.sum(), 1))
     rest = (ratios > _NO_GAIN) & ~alone
-    return alone | rest if rest.any() and ratios[rest].sum() > chdtri(rest.sum(), _SECOND_LEVEL) else alone
+    together = rest.any() and ratios[rest].sum() > chdtri(rest.sum(), _SECOND_LEVEL)
+    return np.asarray(alone | (rest & together))
 
 
 def rough_errors(residuals: Residuals) -> Floats:

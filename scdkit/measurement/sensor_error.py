@@ -20,6 +20,7 @@ _LEAST_PILOT_SHARE = 0.05  # of the local variance that is taken for noise, howe
 _NOISE_COST = 3.0  # nats by which own noise must beat none
 _NOISE_SHARES = (0.3, 1.0)  # of the fitted noise, that may be real
 _WANDERS = (0.0, *np.geomspace(1e-4, 1, 9))  # of the noise's variance, in each step of a wandering drift
+_SETTLED, _SETTLED_POINT = 0.1, 0.05  # in nats, and in the parameters
 _MOST_EVALUATIONS = 150
 
 
@@ -85,7 +86,8 @@ def fit_error(residuals: Residuals, column: int, stated: float, noise: Floats | 
         )
         return -chain.log_likelihood(pulls)
 
-    best, least = _minimum(cost, np.array([0.6, 1.0, 0.0]))
+    guess = residuals.model.sensor_errors[column] / unit if np.isnan(stated) else None
+    best, least = _minimum(cost, guess, refining=noise is not None)
     error, variances = parts(best)
     fitted = replace(base, variances=variances * durations, error_variance=error**2)
     return ErrorFit(error, variances * _shows_noise(fitted, base.variances), -least)
@@ -104,10 +106,17 @@ def _shows_noise(chain: Chain, spills: Floats) -> bool:
     return best(_NOISE_SHARES) > best([0.0]) + _NOISE_COST
 
 
-def _minimum(cost: Callable[[Floats], float], start: Floats) -> tuple[Floats, float]:
+def _minimum(cost: Callable[[Floats], float], error: float | None, refining: bool) -> tuple[Floats, float]:
+    """Over the error, from this guess unless it is None, the factor on the noise, and the pull; each is of size 1."""
     from scipy.optimize import minimize
 
-    simplex = start + np.vstack([np.zeros(3), np.diag([0.3, -0.3, 0.1])])
-    options = {"initial_simplex": simplex, "xatol": 0.01, "fatol": 0.05, "maxfev": _MOST_EVALUATIONS}
-    found = minimize(cost, start, method="Nelder-Mead", options=options)
-    return found.x, float(found.fun)
+    start, strides = np.array([error or 0.0, 1.0, 0.0]), np.diag([0.3, -0.3, 0.1]) / (3 if refining else 1)
+    free = slice(int(error is None), None)
+
+    def whole(point: Floats) -> Floats:
+        return np.concatenate([start[: free.start], point])
+
+    simplex = np.vstack([start[free], start[free] + strides[free, free]])
+    options = {"initial_simplex": simplex, "xatol": _SETTLED_POINT, "fatol": _SETTLED, "maxfev": _MOST_EVALUATIONS}
+    found = minimize(lambda point: cost(whole(point)), start[free], method="Nelder-Mead", options=options)
+    return whole(found.x), float(found.fun)

@@ -3,6 +3,7 @@
 import re
 import unicodedata
 from collections.abc import Sequence
+from functools import lru_cache
 
 import numpy as np
 
@@ -10,6 +11,7 @@ from scdkit.errors import OptionError, unknown
 from scdkit.phrases import listed
 
 _BRACKETED_END = re.compile(r"\s*[(\[（]([^()\[\]（）]*)[)\]）]$")
+_MOST_REMEMBERED = 8192  # names; matching a drift's variables compares each with every column
 _LOGARITHM = re.compile(r"log\((.+)\)", re.DOTALL)
 
 
@@ -65,6 +67,7 @@ def split_unit(name: str) -> tuple[str, str | None]:
     return (name[: found.start()], found[1].strip()) if found else (name, None)
 
 
+@lru_cache(_MOST_REMEMBERED)
 def loosely(name: str) -> str:
     """What is left of a name without letter case, spacing and the variants of a Unicode character."""
     return re.sub(r"[\s_-]+", "", unicodedata.normalize("NFKC", name).casefold())
