@@ -11,6 +11,7 @@ from scdkit.model.placement import PlacedDrift
 
 Misfit = Callable[[PlacedDrift], Floats]
 _HOPELESS = 1e30  # stands for NaN and infinity, so that the search backs away from them
+FLAT = 1e-11  # a curvature that is none, where each parameter's own is 1
 
 
 @dataclass(frozen=True, eq=False)
@@ -48,7 +49,7 @@ def descend(
         high = np.maximum(high, low + 1e-12)
         found = least_squares(residuals, np.ones_like(start), bounds=(low, high), x_scale="jac", **stops)
     cost = float(found.cost) if np.abs(found.fun).max() < _HOPELESS else np.inf
-    return Descent(values_at(found.x), cost, found.jac, bool(found.status > 0))
+    return Descent(values_at(found.x), cost, found.jac / units, bool(found.status > 0))
 
 
 def natural_units(misfit: Misfit, parameters: Parameters, values: Floats) -> Floats:

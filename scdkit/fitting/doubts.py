@@ -5,14 +5,13 @@ from collections.abc import Iterator, Mapping, Sequence
 import numpy as np
 
 from scdkit.arrays import Bools, Floats
-from scdkit.fitting.descent import Descent
+from scdkit.fitting.descent import FLAT, Descent
 from scdkit.fitting.one_step import CLEARLY_LIKELIER
 from scdkit.fitting.parameters import Parameters
 from scdkit.phrases import listed
 
 _NOTHING = 0.05  # a share of the variance
 _ON_A_BOUND = 1e-6  # of a change that matters
-_FLAT = 1e-11  # the curvature along an axis, where each parameter's own is 1
 _CHECK_COLUMNS = "that each of the drift's variables has the right column"
 
 
@@ -58,7 +57,7 @@ def undetermined(jacobian: Floats) -> Bools:
     norms = np.linalg.norm(jacobian, axis=0)
     directions = jacobian / np.where(norms > 0, norms, 1.0)
     curvatures, axes = np.linalg.eigh(directions.T @ directions)
-    return np.asarray((axes[:, curvatures < _FLAT] ** 2).sum(axis=1) > 1e-2)
+    return np.asarray((axes[:, curvatures < FLAT] ** 2).sum(axis=1) > 1e-2)
 
 
 def _marked(names: Sequence[str], marked: Bools) -> str:

@@ -1,32 +1,35 @@
 """fit_drift(): a drift's parameters from data."""
 
 import warnings
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable
 from contextlib import suppress
 from dataclasses import dataclass, field
 from typing import Any, Literal
 
 import numpy as np
 
+from scdkit.arrays import Floats
 from scdkit.errors import DataError, OptionError, PluginError, ScdkitWarning, unknown
-from scdkit.fitting.doubts import search_doubts, step_doubts, trajectory_doubts
-from scdkit.fitting.one_step import CLEARLY_LIKELIER, OneStepFit, fit_one_step, without_drift
+from scdkit.fitting.descent import Descent
+from scdkit.fitting.doubts import on_a_bound, search_doubts, step_doubts, trajectory_doubts, undetermined
+from scdkit.fitting.observations import Observations
+from scdkit.fitting.one_step import CLEARLY_LIKELIER, OneStepFit, fit_one_step
 from scdkit.fitting.orders import rival_order
 from scdkit.fitting.parameters import Bounds, Fixed, Parameters
 from scdkit.fitting.trajectory import explained_shares, fit_trajectories, runs_of
+from scdkit.fitting.uncertainty import one_step_errors, trajectory_errors
+from scdkit.fitting.wording import one_step_sentences, reordering_note, trajectory_sentences
 from scdkit.interfaces.drift import Drift
 from scdkit.model.placement import PlacedDrift
-from scdkit.phrases import listed
 from scdkit.reading.convert import as_series
 from scdkit.registry.resolve import DriftLike, create
-from scdkit.series.steps import Steps
 from scdkit.series.time_series import TimeSeries
 from scdkit.threads import single_threaded_blas
 
 METHODS = ("quasi_likelihood", "trajectory")
 MAX_PARAMETERS = 1_000
 MAX_JACOBIAN_CELLS = 100_000_000
-_LITTLE = 0.5  # a share of the variance
+_CLOSELY_FOLLOWED = 0.8  # a share of the variance; under it, a solution's errors are far from linear in the shocks
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -36,6 +39,7 @@ class DriftFit:
     Attributes:
         drift: The drift with the fitted values, on the columns of `mapping`.
         parameters: The values that were estimated, under names such as `"beta"` or `"matrix[0][1]"`.
+        standard_errors: Of each of them; NaN for one that is on a bound or undetermined, or where a note says why.
         notes: How the fit was made and what casts doubt on it, in plain sentences.
         warnings: Those of the notes that are doubts: a bound was reached, the search did not converge, the drift
             explains nothing, a parameter is undetermined, or a column was guessed.
@@ -49,6 +53,7 @@ class DriftFit:
     drift: Drift
     parameters: dict[str, float]
     notes: tuple[str, ...]
+    standard_errors: dict[str, float] = field(default_factory=dict)
     warnings: tuple[str, ...] = ()
     explained: dict[str, float] = field(default_factory=dict)
     mapping: dict[str, str] = field(default_factory=dict)
@@ -99,78 +104,84 @@ def estimate_drift(
     """`fit_drift`, for a caller that issues the warnings itself."""
     if method not in METHODS:
         raise OptionError(unknown("fitting method", method, METHODS))
-    placed, steps = PlacedDrift(drift, series.names), series.steps()
-    given = Parameters(placed, bounds or {}, fixed, free)
+    placed = PlacedDrift(drift, series.names)
+    given, observations = Parameters(placed, bounds or {}, fixed, free), Observations(series, placed.columns)
+    steps = observations.steps
     _check_size(len(given.names), len(steps), len(placed.columns))
     with single_threaded_blas(), np.errstate(all="ignore"):
-        parameters, one_step = _in_the_best_order(given, steps)
-        descent, columns = one_step.descent, parameters.placed.columns
-        rates = parameters.generic_drift(descent.values).rates(steps.times, steps.start)
-        moved = [column for column in columns if rates[:, column].any()] or columns
-        if method == "trajectory":
-            runs = runs_of(series, parameters.placed, moved)
-            descent = fit_trajectories(parameters, runs, descent.values, one_step.units)
-            explained = explained_shares(runs, parameters.drift_at(descent.values))
-            how, doubts = _trajectory_note(explained), [*trajectory_doubts(explained)]
-        else:
-            fitted, unaided = one_step.innovations, without_drift(steps, columns)
-            shares = 1 - fitted.squares() / unaided.squares()
-            gains = fitted.log_likelihoods() - unaided.log_likelihoods()
-            judged = {series.names[j]: k for k, j in enumerate(columns) if j in moved and np.isfinite(shares[k])}
-            explained = {name: max(float(shares[k]), 0.0) for name, k in judged.items()}
-            how = _step_note(one_step, len(steps), explained)
-            doubts = [*step_doubts({name: gains[k] for name, k in judged.items()}, len(given.names))]
-    final, notes = parameters.drift_at(descent.values), [f"The drift {placed.label} was fitted by {how}"]
+        parameters, one_step = _in_the_best_order(given, observations)
+        found = (_by_trajectories if method == "trajectory" else _by_steps)(parameters, observations, one_step)
+    descent, final = found.descent, parameters.drift_at(found.descent.values)
+    unsound = on_a_bound(parameters, descent.values, one_step.units) | undetermined(descent.jacobian)
+    errors = np.where(unsound | (not descent.converged), np.nan, found.standard_errors)
+    notes = [" ".join(found.sentences)]
     if parameters is not given:
-        notes.append(
-            f"The columns were taken as {_pairs(final.mapping)}, which fits clearly better than their order in the "
-            f"data ({_pairs(placed.mapping)}). To choose them yourself, give on=[...]."
-        )
-    doubts = [*final.cautions(steps.times, steps.start), *doubts, *search_doubts(parameters, descent, one_step.units)]
+        notes.append(reordering_note(placed, final))
+    guesses = final.cautions(steps.times, steps.start)
+    doubts = (*guesses, *found.doubts, *search_doubts(parameters, descent, one_step.units))
     return DriftFit(
         drift=final.drift,
         parameters=dict(zip(parameters.names, descent.values.tolist(), strict=True)),
+        standard_errors=dict(zip(parameters.names, errors.tolist(), strict=True)),
         notes=(*notes, *doubts),
-        warnings=tuple(doubts),
-        explained=explained,
+        warnings=doubts,
+        explained=found.explained,
         mapping=final.mapping,
         mapped_by=placed.mapped_by if parameters is given else "fit",
     )
 
 
-def _in_the_best_order(given: Parameters, steps: Steps) -> tuple[Parameters, OneStepFit]:
-    fit = fit_one_step(given, steps)
-    if rival := rival_order(given, steps):
-        with suppress(PluginError):  # the drift need not be finite on other columns
-            other = fit_one_step(rival, steps)
-            if other.log_likelihood > fit.log_likelihood + CLEARLY_LIKELIER:
+@dataclass(frozen=True, eq=False)
+class _Found:
+    descent: Descent
+    standard_errors: Floats
+    explained: dict[str, float]
+    sentences: list[str]
+    doubts: list[str]
+
+
+def _in_the_best_order(given: Parameters, observations: Observations) -> tuple[Parameters, OneStepFit]:
+    fit = _fit_steps(given, observations)
+    if rival := rival_order(given, observations.starting_steps()):
+        with suppress(PluginError, DataError):  # the drift need not be finite on other columns, nor have enough steps
+            other = _fit_steps(rival, observations)
+            if other.gains.sum() > fit.gains.sum() + CLEARLY_LIKELIER:
                 return rival, other
     return given, fit
 
 
-def _step_note(fit: OneStepFit, steps: int, explained: Mapping[str, float]) -> str:
-    scheme = ", taken as Euler steps, which fit better than its exact flow" if fit.scheme == "euler" else ""
-    shares = (
-        f" Of the variance of the changes from step to step, it explains {_shares(explained)}." if explained else ""
-    )
-    return f"one-step quasi-likelihood on {steps:,} steps{scheme}.{shares}"
+def _fit_steps(parameters: Parameters, observations: Observations) -> OneStepFit:
+    fit = fit_one_step(parameters, observations.starting_steps())
+    errors, open_errors = np.zeros(len(fit.moved)), np.zeros_like(fit.moved)
+    if observations.complete and not errors.any():
+        return fit
+    from scdkit.fitting.filtered import fit_filtered  # clean data need not wait for numba
+
+    return fit_filtered(parameters, observations, fit, errors, open_errors)
 
 
-def _trajectory_note(explained: Mapping[str, float]) -> str:
-    note = "trajectory least squares."
-    if explained:
-        note += f" Of the variance, its solution explains {_shares(explained)}."
-    if little := [name for name, share in explained.items() if share < _LITTLE]:
-        note += f" That is little for {listed(little)}: quasi_likelihood suits noisy or chaotic paths better."
-    return note
+def _by_steps(parameters: Parameters, observations: Observations, fit: OneStepFit) -> _Found:
+    names = [observations.series.names[column] for column in parameters.placed.columns]
+    shares = 1 - fit.innovations.squares() / fit.unaided.squares()
+    judged = np.flatnonzero(fit.moved & np.isfinite(shares)).tolist()
+    explained = {names[k]: max(float(shares[k]), 0.0) for k in judged}
+    doubts = step_doubts({names[k]: fit.gains[k] for k in judged}, len(parameters.names))
+    return _Found(fit.descent, one_step_errors(fit), explained, [*one_step_sentences(fit, explained)], [*doubts])
 
 
-def _shares(explained: Mapping[str, float]) -> str:
-    return listed([f"{share:.0%} for {name}" for name, share in explained.items()], 30)
-
-
-def _pairs(mapping: Mapping[str, str]) -> str:
-    return listed([f"{variable} = {column!r}" for variable, column in mapping.items()])
+def _by_trajectories(parameters: Parameters, observations: Observations, fit: OneStepFit) -> _Found:
+    placed = parameters.placed
+    runs = runs_of(observations.series, placed, np.array(placed.columns)[fit.moved].tolist())
+    descent = fit_trajectories(parameters, runs, fit.descent.values, fit.units)
+    explained = explained_shares(runs, parameters.drift_at(descent.values))
+    sentences, errors = [*trajectory_sentences(placed.label, explained)], np.full(len(parameters.names), np.nan)
+    if min(explained.values(), default=0) < _CLOSELY_FOLLOWED:
+        sentences.append("It has no standard errors, which need a solution that stays close to the data.")
+    elif observations.lost.any():
+        sentences.append("It has no standard errors, since the shocks during an outage are unknown.")
+    else:
+        errors = trajectory_errors(descent.jacobian, runs, observations.steps, fit)
+    return _Found(descent, errors, explained, sentences, [*trajectory_doubts(explained)])
 
 
 def _check_size(count: int, steps: int, width: int) -> None:

@@ -21,6 +21,10 @@ class Innovations:
     variances: Floats
     durations: Floats
 
+    def standardised(self) -> Floats:
+        shocks: Floats = self.errors / np.sqrt(self.variances)
+        return shocks
+
     def log_likelihoods(self) -> Floats:
         """For each variable, but for a constant."""
         terms = self.errors**2 / self.variances + np.log(self.variances)

@@ -6,9 +6,10 @@ from functools import partial
 
 import numpy as np
 
-from scdkit.arrays import Floats
+from scdkit.arrays import Bools, Floats
 from scdkit.errors import PluginError
 from scdkit.fitting.descent import Descent, descend, natural_units
+from scdkit.fitting.flow import Flow, exact_flow
 from scdkit.fitting.innovations import Innovations
 from scdkit.fitting.parameters import Parameters
 from scdkit.model.placement import PlacedDrift, Scheme
@@ -18,17 +19,56 @@ from scdkit.series.steps import Steps, some_steps
 _ROUNDS = 10
 _SETTLED = 0.01  # gain in log-likelihood for each parameter
 CLEARLY_LIKELIER = 5.0
-_MOST_SUBSTEPS = 64
-_NOISELESS = 1e-6  # the least noise assumed, as a share of a step's change
+NOISELESS = 1e-6  # the least noise assumed, as a share of a step's change
 _RESTARTS, _MOST_RESTARTED_PARAMETERS, _RESTART_STEPS = 8, 12, 1000
 
 
 @dataclass(frozen=True, eq=False)
-class OneStepFit:
-    descent: Descent
-    scheme: Scheme
+class Hidden:
+    """What a fit through gaps or sensor error knows besides.
+
+    Attributes:
+        errors: Each variable's sensor error, as a standard deviation.
+        gains: (steps, observed variable, variable), how far an innovation moves each state.
+        innovations: Those that the parameters were fitted to, which allow for correlated shocks.
+        moves: (steps, variables, sizes), their slopes in the log sizes of the noise and the errors, standardised.
+        growths: The same for their log variances.
+    """
+
+    errors: Floats
+    gains: Floats
     innovations: Innovations
+    moves: Floats
+    growths: Floats
+
+
+@dataclass(frozen=True, eq=False)
+class OneStepFit:
+    """A fit, with what it takes to judge it.
+
+    Attributes:
+        unaided: The innovations of a model with no drift.
+        units: For each parameter, a change that matters.
+        moved: Whether the drift moves each of its variables. It only reads the others.
+    """
+
+    descent: Descent
+    flow: Flow
+    innovations: Innovations
+    unaided: Innovations
     units: Floats
+    moved: Bools
+    hidden: Hidden | None = None
+
+    @property
+    def predictions(self) -> Innovations:
+        """The innovations whose squares were minimised."""
+        return self.hidden.innovations if self.hidden else self.innovations
+
+    @property
+    def gains(self) -> Floats:
+        """Each variable's log-likelihood over that of no drift."""
+        return self.innovations.log_likelihoods() - self.unaided.log_likelihoods()
 
     @property
     def log_likelihood(self) -> float:
@@ -40,16 +80,15 @@ def fit_one_step(parameters: Parameters, steps: Steps) -> OneStepFit:
     with np.errstate(all="ignore"), progress("Fitting the drift", 3) as advance:
         start = _best_start(parameters, _thinned(steps))
         advance()
-        first = parameters.drift_at(start)
+        first, columns = parameters.drift_at(start), parameters.placed.columns
         first.require_finite(first.rates(steps.times, steps.start), steps.times, "Give other starting values.")
-        euler = _reweighted(parameters, steps, start, "euler", 1)
+        unaided = _weighed((steps.end - steps.start)[:, columns], steps, columns)
+        euler = _reweighted(parameters, steps, start, Flow(first, "euler"), unaided)
         advance()
-        variances = euler.innovations.variances / steps.durations[:, None]
-        substeps = _substeps(parameters.drift_at(euler.descent.values), steps, variances)
-        if substeps is None:
+        if not (flow := exact_flow(euler.flow.drift, steps, euler.innovations.variances)):
             return euler
-        flow = _reweighted(parameters, steps, euler.descent.values, "rk4", substeps)
-    return flow if flow.log_likelihood > euler.log_likelihood - CLEARLY_LIKELIER else euler
+        exact = _reweighted(parameters, steps, euler.descent.values, flow, unaided)
+    return exact if exact.log_likelihood > euler.log_likelihood - CLEARLY_LIKELIER else euler
 
 
 def rough_likelihood(parameters: Parameters, steps: Steps) -> float:
@@ -59,7 +98,7 @@ def rough_likelihood(parameters: Parameters, steps: Steps) -> float:
     with np.errstate(all="ignore"), suppress(PluginError):  # a drift may refuse other columns
         units = natural_units(misfit, parameters, parameters.start)
         values = descend(misfit, parameters, parameters.start, units, budget=15, tolerance=1e-3).values
-        squares = (misfit(parameters.drift_at(values)) ** 2).mean(axis=0) + _NOISELESS**2
+        squares = (misfit(parameters.drift_at(values)) ** 2).mean(axis=0) + NOISELESS**2
         return float(np.nan_to_num(-len(steps) / 2 * np.log(squares).sum(), nan=-np.inf))
     return -np.inf
 
@@ -99,14 +138,14 @@ def _best_start(parameters: Parameters, steps: Steps) -> Floats:
             other = descend_from(parameters.clip(np.where(parameters.start < 0, -sizes, sizes)))
         except ValueError:  # the drift refuses these values
             continue
-        if other.cost < 0.999 * best.cost - _NOISELESS:
+        if other.cost < 0.999 * best.cost - NOISELESS:
             best = other
     return best.values
 
 
-def _reweighted(parameters: Parameters, steps: Steps, values: Floats, scheme: Scheme, substeps: int) -> OneStepFit:
+def _reweighted(parameters: Parameters, steps: Steps, values: Floats, flow: Flow, unaided: Innovations) -> OneStepFit:
     """Alternate between the variances and the parameters; each turn raises the quasi-likelihood."""
-    drift = parameters.drift_at(values)
+    drift, scheme, substeps = flow.drift, flow.scheme, flow.substeps
     typical = _typical_changes(steps, drift.columns)
     units = natural_units(partial(_misfit, _thinned(steps), "euler", 1, typical), parameters, values)
     previous = -np.inf
@@ -119,18 +158,16 @@ def _reweighted(parameters: Parameters, steps: Steps, values: Floats, scheme: Sc
         if not likelihood > previous + _SETTLED * len(values):
             break
         previous = likelihood
-    errors = _errors(steps, scheme, substeps, parameters.drift_at(values))
-    return OneStepFit(descent, scheme, Innovations(errors, variances, steps.durations), units)
-
-
-def without_drift(steps: Steps, columns: list[int]) -> Innovations:
-    """The innovations of a model that expects no change."""
-    return _weighed((steps.end - steps.start)[:, columns], steps, columns)
+    drift = parameters.drift_at(values)
+    innovations = Innovations(_errors(steps, scheme, substeps, drift), variances, steps.durations)
+    rates = parameters.generic_drift(values).rates(steps.times, steps.start)
+    moved = np.asarray(rates[:, drift.columns].any(axis=0))
+    return OneStepFit(descent, Flow(drift, scheme, substeps), innovations, unaided, units, moved | ~moved.any())
 
 
 def _weighed(errors: Floats, steps: Steps, columns: list[int]) -> Innovations:
     scales = _typical_changes(steps, columns) ** 2 * steps.durations[:, None]
-    floors = _NOISELESS**2 * ((steps.end - steps.start)[:, columns] ** 2 / scales + _NOISELESS**2)
+    floors = NOISELESS**2 * ((steps.end - steps.start)[:, columns] ** 2 / scales + NOISELESS**2)
     return Innovations(errors, _variances(errors**2 / scales + floors, steps.start) * scales, steps.durations)
 
 
@@ -140,8 +177,7 @@ def _variances(squares: Floats, states: Floats) -> Floats:
     The weights depend on the state at a step's start alone. Smoothing neighbouring squares instead would bias the
     fit, since under multiplicative noise a step's shock changes the variance of the steps after it.
     """
-    peaks = np.abs(states).max(axis=0)
-    terms = np.column_stack([np.ones(len(states)), (states[:, peaks > 0] / peaks[peaks > 0]) ** 2])
+    terms = variance_terms(states, states)
     weights = squares.mean(axis=0) / terms.mean(axis=0)[:, None] / terms.shape[1]
     for _ in range(30):
         precisions = 1 / (terms @ weights)
@@ -150,12 +186,7 @@ def _variances(squares: Floats, states: Floats) -> Floats:
     return variances
 
 
-def _substeps(drift: PlacedDrift, steps: Steps, variances: Floats) -> int | None:
-    """The fewest Runge-Kutta substeps whose error is small beside the noise; None if the flow diverges."""
-    substeps, coarse = 1, _misfit(steps, "rk4", 1, np.sqrt(variances), drift)
-    while substeps < _MOST_SUBSTEPS:
-        fine = _misfit(steps, "rk4", 2 * substeps, np.sqrt(variances), drift)
-        if (np.abs(fine - coarse).mean(axis=0) < 1e-3).all():
-            break
-        substeps, coarse = 2 * substeps, fine
-    return substeps if np.isfinite(coarse**2).all() else None
+def variance_terms(states: Floats, record: Floats) -> Floats:
+    """1 and each column's square, in units of that column's peak in `record`."""
+    peaks = np.abs(record).max(axis=0)
+    return np.column_stack([np.ones(len(states)), (states[:, peaks > 0] / peaks[peaks > 0]) ** 2])

@@ -1,6 +1,7 @@
 """Trajectory least squares, as in the paper: solve the ODE from the first observation and compare with the rest."""
 
 from contextlib import suppress
+from dataclasses import replace
 from functools import partial
 from itertools import count
 
@@ -28,9 +29,10 @@ class Run:
     Columns that the drift reads but never moves are inputs: the solver takes them from the data.
     """
 
-    def __init__(self, times: Floats, values: Floats, moved: list[int], inputs: list[int]) -> None:
+    def __init__(self, series: TimeSeries, rows: slice, moved: list[int], inputs: list[int]) -> None:
         from scipy.interpolate import CubicSpline
 
+        times, values, self.first_row = series.times[rows], series.values[rows], rows.start
         self.times, self.first, self.moved, self.observed = times, values[:1], moved, values[:, moved]
         seen = ~np.isnan(values)
         self.inputs = {j: CubicSpline(times[seen[:, j]], values[seen[:, j], j]) for j in inputs}
@@ -60,6 +62,7 @@ class Run:
 
 
 def fit_trajectories(parameters: Parameters, runs: list[Run], guess: Floats, units: Floats) -> Descent:
+    """The fit, with its Jacobian in the data's units and a row for each observed cell."""
     observed = np.concatenate([run.observed for run in runs])
     variation = float(np.nansum((observed - np.nanmean(observed, axis=0)) ** 2)) or 1.0
     misfit = partial(_misfit, runs, np.sqrt(variation))
@@ -80,7 +83,7 @@ def fit_trajectories(parameters: Parameters, runs: list[Run], guess: Floats, uni
             "The drift's solution diverges, or is too stiff to follow, for every value that was tried. "
             "Use the fitting method quasi_likelihood, or give bounds."
         )
-    return best
+    return replace(best, jacobian=best.jacobian * np.sqrt(variation))
 
 
 def explained_shares(runs: list[Run], drift: PlacedDrift) -> dict[str, float]:
@@ -97,12 +100,16 @@ def explained_shares(runs: list[Run], drift: PlacedDrift) -> dict[str, float]:
 
 
 def runs_of(series: TimeSeries, drift: PlacedDrift, moved: list[int]) -> list[Run]:
-    cuts = np.cumsum(series.lengths)[:-1]
-    inputs, runs = [column for column in drift.columns if column not in moved], []
-    for times, values in zip(np.split(series.times, cuts), np.split(series.values, cuts), strict=True):
-        complete = np.flatnonzero(~np.isnan(values[:, drift.columns]).any(axis=1))
+    inputs, runs, ends = [column for column in drift.columns if column not in moved], [], np.cumsum(series.lengths)
+    for start, end in zip(ends - series.lengths, ends, strict=True):
+        complete = np.flatnonzero(~np.isnan(series.values[start:end, drift.columns]).any(axis=1))
         if len(complete) > 1:
-            runs.append(Run(times[complete[0] :], values[complete[0] :], moved, inputs))
+            runs.append(Run(series, slice(start + complete[0], end), moved, inputs))
+    if not runs:
+        raise DataError(
+            "No trajectory has two rows in which all of the drift's columns are observed, so its solution has nowhere "
+            "to start. Use the fitting method quasi_likelihood."
+        )
     return runs
 
 

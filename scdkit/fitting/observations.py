@@ -1,0 +1,76 @@
+"""A record as a drift fit sees it: which cells of the drift's columns are there, and which can be bridged."""
+
+import numpy as np
+
+from scdkit.arrays import Bools, Floats, Ints
+from scdkit.errors import DataError
+from scdkit.series.steps import Steps, some_steps
+from scdkit.series.time_series import TimeSeries
+
+_USUAL_SPACINGS = 3  # a gap of this many of a column's usual intervals is always bridged
+_LAGS_TRIED = 40
+
+
+class Observations:
+    """Gaps in columns that the drift does not cover cost nothing.
+
+    Attributes:
+        steps: From every row to the next of its trajectory. The drift's missing cells are interpolated, which serves
+            only to start a search; other columns keep their last value, since they set weights and must not look ahead.
+        filled: (rows, p), the values behind `steps`.
+        seen: (rows, p), whether a cell was observed.
+        lost: (rows, p), whether it lies in an outage: a gap so long that its ends say little about it.
+    """
+
+    def __init__(self, series: TimeSeries, columns: list[int]) -> None:
+        self.series, self.seen = series, np.asarray(~np.isnan(series.values))
+        self.complete = bool(self.seen[:, columns].all())
+        self.filled, self.lost = series.values.copy(), np.zeros_like(self.seen)
+        for column in np.flatnonzero(~self.seen.all(axis=0)).tolist():
+            if column not in columns:
+                self.filled[:, column] = _held(series.values[:, column])
+            elif self.seen[:, column].any():
+                self._bridge(column)
+            else:
+                raise DataError(f"Column {series.names[column]!r} has no values, and the drift needs it.")
+        trajectory = series.trajectory
+        rows = np.flatnonzero(trajectory[:-1] == trajectory[1:])
+        times = series.times[rows]
+        durations = series.times[rows + 1] - times
+        self.steps = Steps(rows, trajectory[rows], times, durations, self.filled[rows], self.filled[rows + 1])
+
+    def starting_steps(self) -> Steps:
+        """Those outside outages, if there are any."""
+        lost = np.asarray(self.lost.any(axis=1))
+        sound = ~(lost[self.steps.rows] | lost[self.steps.rows + 1])
+        return some_steps(self.steps, sound) if sound.any() else self.steps
+
+    def _bridge(self, column: int) -> None:
+        values, seen, times = self.filled[:, column], self.seen[:, column], self.series.times
+        spans, spacings = np.full(len(values), np.inf), []
+        for rows in np.split(np.arange(len(values)), np.cumsum(self.series.lengths)[:-1]):
+            known = rows[seen[rows]]
+            if not len(known):
+                values[rows] = values[seen].mean()
+                continue
+            values[rows] = np.interp(times[rows], times[known], values[known])
+            spans[rows] = np.diff([rows[0] - 1, *known, rows[-1] + 1])[np.searchsorted(known, rows)]
+            spacings.extend(np.diff(known))
+        longest = max(_USUAL_SPACINGS * np.median(spacings or [1]), _memory(values, seen, self.series.trajectory))
+        self.lost[:, column] = ~seen & (spans > longest)
+
+
+def _held(values: Floats) -> Floats:
+    seen = ~np.isnan(values)
+    latest = np.maximum.accumulate(np.where(seen, np.arange(len(values)), seen.argmax()))
+    return np.nan_to_num(values[latest])
+
+
+def _memory(values: Floats, seen: Bools, trajectory: Ints) -> int:
+    """The lag in rows at which a column's autocorrelation has fallen to a half."""
+    variance, lag = values[seen].var(), 1
+    for lag in np.unique(np.geomspace(1, max(np.bincount(trajectory).max() // 2, 1), _LAGS_TRIED).astype(int)):
+        pairs = seen[:-lag] & (trajectory[lag:] == trajectory[:-lag])
+        if pairs.any() and np.mean((values[lag:] - values[:-lag])[pairs] ** 2) >= variance:
+            break
+    return int(lag)
