@@ -16,10 +16,12 @@ from scdkit.fitting.observations import Observations
 from scdkit.fitting.one_step import CLEARLY_LIKELIER, OneStepFit, fit_one_step
 from scdkit.fitting.orders import rival_order
 from scdkit.fitting.parameters import Bounds, Fixed, Parameters
+from scdkit.fitting.sensors import sensor_errors
 from scdkit.fitting.trajectory import explained_shares, fit_trajectories, runs_of
 from scdkit.fitting.uncertainty import one_step_errors, trajectory_errors
 from scdkit.fitting.wording import one_step_sentences, reordering_note, trajectory_sentences
 from scdkit.interfaces.drift import Drift
+from scdkit.measurement.sensor_error import SensorError
 from scdkit.model.placement import PlacedDrift
 from scdkit.reading.convert import as_series
 from scdkit.registry.resolve import DriftLike, create
@@ -70,6 +72,7 @@ def fit_drift(
     bounds: Bounds | None = None,
     fixed: Fixed = (),
     free: Iterable[str] | None = None,
+    sensor_error: SensorError = "auto",
 ) -> DriftFit:
     """Estimate a drift's parameters: its options that are real numbers, or arrays of them.
 
@@ -84,9 +87,12 @@ def fit_drift(
             An array's name stands for all its entries.
         fixed: The names of parameters to leave as they are, or a mapping from names to the values to hold.
         free: The names of the only parameters to fit; all of them by default.
+        sensor_error: As for `discover`: `"auto"`, 0 to rule it out, a standard deviation, or one for each column.
     """
-    series = as_series(data, t, dt)
-    fit = estimate_drift(series, create("drift", drift), method=method, bounds=bounds, fixed=fixed, free=free)
+    series, physics = as_series(data, t, dt), create("drift", drift)
+    fit = estimate_drift(
+        series, physics, method=method, bounds=bounds, fixed=fixed, free=free, sensor_error=sensor_error
+    )
     for doubt in fit.warnings:
         warnings.warn(doubt, ScdkitWarning, stacklevel=2)
     return fit
@@ -100,6 +106,7 @@ def estimate_drift(
     bounds: Bounds | None = None,
     fixed: Fixed = (),
     free: Iterable[str] | None = None,
+    sensor_error: SensorError = "auto",
 ) -> DriftFit:
     """`fit_drift`, for a caller that issues the warnings itself."""
     if method not in METHODS:
@@ -109,7 +116,7 @@ def estimate_drift(
     steps = observations.steps
     _check_size(len(given.names), len(steps), len(placed.columns))
     with single_threaded_blas(), np.errstate(all="ignore"):
-        parameters, one_step = _in_the_best_order(given, observations)
+        parameters, one_step = _in_the_best_order(given, observations, sensor_error)
         found = (_by_trajectories if method == "trajectory" else _by_steps)(parameters, observations, one_step)
     descent, final = found.descent, parameters.drift_at(found.descent.values)
     unsound = on_a_bound(parameters, descent.values, one_step.units) | undetermined(descent.jacobian)
@@ -140,19 +147,21 @@ class _Found:
     doubts: list[str]
 
 
-def _in_the_best_order(given: Parameters, observations: Observations) -> tuple[Parameters, OneStepFit]:
-    fit = _fit_steps(given, observations)
+def _in_the_best_order(
+    given: Parameters, observations: Observations, sensor_error: SensorError
+) -> tuple[Parameters, OneStepFit]:
+    fit = _fit_steps(given, observations, sensor_error)
     if rival := rival_order(given, observations.starting_steps()):
         with suppress(PluginError, DataError):  # the drift need not be finite on other columns, nor have enough steps
-            other = _fit_steps(rival, observations)
+            other = _fit_steps(rival, observations, sensor_error)
             if other.gains.sum() > fit.gains.sum() + CLEARLY_LIKELIER:
                 return rival, other
     return given, fit
 
 
-def _fit_steps(parameters: Parameters, observations: Observations) -> OneStepFit:
+def _fit_steps(parameters: Parameters, observations: Observations, sensor_error: SensorError) -> OneStepFit:
     fit = fit_one_step(parameters, observations.starting_steps())
-    errors, open_errors = np.zeros(len(fit.moved)), np.zeros_like(fit.moved)
+    errors, open_errors = sensor_errors(observations.series, fit, sensor_error)
     if observations.complete and not errors.any():
         return fit
     from scdkit.fitting.filtered import fit_filtered  # clean data need not wait for numba

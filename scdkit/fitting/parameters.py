@@ -71,6 +71,7 @@ class Parameters:
         if not self.free:
             raise OptionError(f"Every parameter of {placed.label} is fixed, so there is nothing to fit. Free one.")
         self._arrays = {option: array for option, array in self._arrays.items() if option in changed}
+        self._kept_as_arrays = {name for name, value in placed.drift.options().items() if isinstance(value, np.ndarray)}
         self.names = [parameter.name for parameter in self.free]
         self.low: Floats = np.array([parameter.low for parameter in self.free])
         self.high: Floats = np.array([parameter.high for parameter in self.free])
@@ -89,9 +90,9 @@ class Parameters:
         arrays = {option: array.copy() for option, array in self._arrays.items()}
         for parameter, value in zip(self.free, values, strict=True):
             arrays[parameter.option][parameter.index] = value
-        given, placed = self.placed.drift.options(), copy.copy(self.placed)
+        placed = copy.copy(self.placed)
         placed.drift = placed.drift.with_options(
-            **{name: array if isinstance(given[name], np.ndarray) else array.tolist() for name, array in arrays.items()}
+            **{name: array if name in self._kept_as_arrays else array.tolist() for name, array in arrays.items()}
         )
         return placed
 

@@ -1,0 +1,109 @@
+"""Fits through gaps and sensor error."""
+
+import numpy as np
+import pytest
+from scipy.linalg import block_diag
+
+import scdkit
+from scdkit import fit_drift
+from scdkit.fitting import kalman
+
+PREDATION = {"a": 1.1, "b": 0.4, "c": 0.1, "d": 0.4}
+REVERSION = 'equations("dx0 = -a*x0", a=2)'
+
+
+def predation(noise):
+    rng, (a, b, c, d), path = np.random.default_rng(0), PREDATION.values(), [(8.0, 2.0)]
+    for first, second in rng.normal(0, noise * 0.1, (6000, 2)).tolist():
+        x, y = path[-1]
+        x *= np.exp(0.01 * (a - b * y) + first)
+        path.append((x, y * np.exp(0.01 * (c * x - d) + second)))
+    return np.array(path[::10])
+
+
+def test_the_filter_and_smoother_agree_with_the_joint_normal_distribution():
+    rng, rows, width = np.random.default_rng(0), 6, 3
+    carries, roots = rng.normal(size=(2, rows, width, width))
+    carries[0] = 0
+    noise, (pushes, observed) = roots @ roots.transpose(0, 2, 1), rng.normal(size=(2, rows, width))
+    errors, seen = np.tile([0.0, 0.5, 2.0], (rows, 1)), rng.random((rows, width)) < 0.7
+    _, gains, variances = kalman.covariances(carries, noise, errors, seen)
+    innovations = kalman.forward(carries, gains, seen, pushes, observed)[0]
+    transposed = carries.transpose(0, 2, 1).copy()
+    slopes, spreads, error_slopes, error_spreads = kalman.backward(transposed, gains, seen, innovations, variances)
+
+    response = np.linalg.inv(np.eye(rows * width) - np.roll(block_diag(*carries), -width, axis=1))[seen.ravel()]
+    precision = np.linalg.inv(response @ block_diag(*noise) @ response.T + np.diag(errors[seen]))
+    missed = observed[seen] - response @ pushes.ravel()
+    assert np.sum(innovations**2 / variances) == pytest.approx(missed @ precision @ missed)
+    assert np.log(variances[seen]).sum() == pytest.approx(-np.linalg.slogdet(precision)[1])
+    assert slopes.ravel() == pytest.approx(response.T @ precision @ missed)
+    assert spreads[2] == pytest.approx((response.T @ precision @ response)[6:9, 6:9])
+    assert error_slopes[seen] == pytest.approx(precision @ missed)
+    assert error_spreads[seen] == pytest.approx(np.diag(precision))
+
+
+@pytest.mark.parametrize("noise", [0, 0.03])
+def test_predation_under_a_tenth_of_error(noise):
+    clean = predation(noise)
+    values = clean + 0.1 * clean.std(axis=0) * np.random.default_rng(1).normal(size=clean.shape)
+    fit = fit_drift(values, "lotka_volterra", dt=0.1)
+    assert fit.parameters == pytest.approx(PREDATION, rel=0.06)
+    assert all(abs(fit.parameters[name] - value) < 3 * fit.standard_errors[name] for name, value in PREDATION.items())
+    assert "sensor error" in fit.notes[0]
+    assert not fit.warnings
+
+
+@pytest.mark.parametrize(
+    ("stated", "rate"), [("auto", 1), (0.35, 1), ({"X0": 0.35}, 1), (False, 1 + np.log(1 + 0.35**2 / 0.5) / 0.2)]
+)
+def test_error_passes_for_mean_reversion_only_if_it_is_ruled_out(reverting, stated, rate):
+    values = reverting(5000, 1) + 0.35 * np.random.default_rng(1).normal(size=(5000, 1))
+    assert fit_drift(values, REVERSION, dt=0.2, sensor_error=stated).parameters["a"] == pytest.approx(rate, rel=0.12)
+
+
+def test_clean_data_gets_the_same_fit_as_with_error_ruled_out(reverting):
+    values = reverting(1000, 1)
+    assert fit_drift(values, REVERSION, dt=0.2).notes == fit_drift(values, REVERSION, dt=0.2, sensor_error=0).notes
+
+
+def test_gaps_in_other_columns_cost_nothing(reverting):
+    values = reverting(300, 2)
+    values[::2, 1] = np.nan
+    assert "on 299 steps" in fit_drift(values, REVERSION, dt=0.2).notes[0]
+
+
+def test_columns_that_are_never_observed_together():
+    values = predation(0.03)
+    values[::2, 0] = values[1::2, 1] = np.nan
+    assert fit_drift(values, "lotka_volterra", dt=0.1).parameters == pytest.approx(PREDATION, rel=0.06)
+
+
+def test_a_late_column_costs_only_the_steps_that_need_it(reverting):
+    values = reverting(1000, 2)
+    values[:600, 1] = np.nan
+    fit = fit_drift(values, 'equations("dx0 = -a*x0; dx1 = b*x0 - c*x1", a=2, b=1, c=2)', dt=0.2)
+    assert "999 steps of x0, 399 steps of x1" in fit.notes[0]
+
+
+def test_a_shared_shock_does_not_pass_for_a_cause_across_gaps(reverting):
+    values = reverting(6000, 2, correlation=0.8)
+    values[np.random.default_rng(1).random(6000) < 0.5, 1] = np.nan
+    fit = fit_drift(values, 'equations("dx0 = -a*x0; dx1 = b*x0 - c*x1", a=2, b=1, c=2)', dt=0.2)
+    assert fit.parameters == pytest.approx({"a": 1, "b": 0, "c": 1}, abs=0.12)
+
+
+def test_an_input_that_jumps_at_random_is_no_sensor_error():
+    rng = np.random.default_rng(0)
+    rain = rng.exponential(size=1500)
+    level = np.cumsum(np.append(0, 2 * rain[:-1] - 2 + 0.3 * rng.normal(size=1499)))
+    rain[rng.random(1500) < 0.2] = np.nan
+    fit = fit_drift(np.column_stack([level, rain]), 'equations("dx0 = k*x1 - c", k=1, c=1)', dt=1)
+    assert fit.parameters == pytest.approx({"k": 2, "c": 2}, rel=0.06)
+
+
+def test_a_cause_that_is_never_there_with_its_effect_is_refused(reverting):
+    values = reverting(400, 2)
+    values[:200, 0] = values[190:, 1] = np.nan
+    with pytest.raises(scdkit.DataError, match="Too few steps"):
+        fit_drift(values, 'equations("dx0 = a*x1", a=1)', dt=0.2)
