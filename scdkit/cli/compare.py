@@ -28,7 +28,7 @@ def compare(
         typer.Argument(
             metavar="PLAN",
             help="A TOML file, or a suite: paper-dag, paper-loop, paper-feedback, paper-stabilization, paper-lv, "
-            "paper-lorenz, drift-edges.",
+            "paper-lorenz, drift-edges, missing-physics, gaps, sensor-error.",
         ),
     ],
     out: Annotated[Path, typer.Option(metavar="DIR", help="Where the tables, the report and the run store go.")],

@@ -85,7 +85,6 @@ class Run:
                 "kind": method.kind,
                 "specs": {role: packed.spec for role, packed in self.plugins.items()},
                 "versions": self.versions,
-                "data": self.data,
                 "variables": list(self.dataset.series.names),
             }
         )

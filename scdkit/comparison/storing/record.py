@@ -58,7 +58,6 @@ class Record(BaseModel):
     kind: Literal["solver", "baseline"]
     specs: dict[str, str]
     versions: dict[str, str]
-    data: str | None = None
     variables: list[str]
     truth: Edges | None
     channel: Literal["noise", "drift", "both"] = "noise"
