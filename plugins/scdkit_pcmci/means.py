@@ -16,6 +16,7 @@ Limit = Annotated[int, Ge(0)] | None
 
 @dataclass(frozen=True)
 class _OnLevels(TigramiteBaseline):
+    takes_gaps = True
     test: TestName = "parcorr"
     lags: Annotated[int, Ge(1)] = 1
     contemporaneous: bool = True

@@ -109,6 +109,8 @@ def discover(
         settled = replace(study, stated_errors=fit.measurement.errors) if fit else study
         frequencies = edge_frequencies(lambda resampled: _run(estimator, resampled)[0].selected, settled, bootstrap)
     transitions = len(fit.steps.rows) if fit else len(series.steps())
+    if isinstance(estimator, Baseline) and estimator.takes_gaps:
+        transitions = len(times)
     of_drift = drift_fit.warnings if drift_fit else placed.cautions(times, states)
     cautions = [*of_drift, *data_cautions(study, transitions)]
     if fit:

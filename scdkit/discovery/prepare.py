@@ -1,6 +1,6 @@
 """From the arguments of `discover` to a checked Study."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from typing import Literal, get_args
 
@@ -68,7 +68,8 @@ def prepare(
     errors = stated_errors(sensor_error, names)
 
     constant, scarce = constant_columns(series), record.steps.usable.sum(axis=0) < MIN_STEPS
-    is_input, notes = _inputs(record, inputs, needed.any(axis=1) | constant | scarce)
+    is_input, apparent = _inputs(record, inputs, needed.any(axis=1) | constant | scarce)
+    errors[list(apparent)] = 0  # flags and settings are exact
     unused = constant | (scarce & ~is_input)
     roles = {
         "one of its columns is constant": constant[:, None] | constant,
@@ -93,7 +94,7 @@ def prepare(
         seed=seed,
         n_jobs=threads,
     )
-    return Prepared(study, fit, tuple(names[j] for j in np.flatnonzero(is_input)), notes)
+    return Prepared(study, fit, tuple(names[j] for j in np.flatnonzero(is_input)), _notes_on(apparent, names))
 
 
 def check_count(option: str, value: object) -> int:
@@ -102,21 +103,25 @@ def check_count(option: str, value: object) -> int:
     return int(value)
 
 
-def _inputs(record: Record, inputs: Inputs, exempt: Bools) -> tuple[Bools, tuple[str, ...]]:
-    """Whether each column is an input, and a note on those that were not named."""
+def _inputs(record: Record, inputs: Inputs, exempt: Bools) -> tuple[Bools, dict[int, str]]:
+    """Whether each column is an input, and what those that were not named look like."""
     names, is_input = record.series.names, np.zeros_like(exempt)
     if inputs is False:
-        return is_input, ()
+        return is_input, {}
     if not isinstance(inputs, Iterable):
         raise OptionError(f"inputs takes a list of columns, or False for none at all; got {inputs!r:.80}.")
     for name in [inputs] if isinstance(inputs, str) else inputs:
         is_input[column_index(name, names, "column in inputs:")] = True
     found = {j: kind for j, kind in apparent_inputs(record.series, record.steps).items() if not (exempt | is_input)[j]}
     is_input[list(found)] = True
-    if not found:
-        return is_input, ()
-    columns = listed([f"{names[j]} ({kind})" for j, kind in found.items()])
-    return is_input, (f"Taken as inputs, which are causes only: {columns}. inputs=False (--no-inputs) undoes that.",)
+    return is_input, found
+
+
+def _notes_on(apparent: dict[int, str], names: Sequence[str]) -> tuple[str, ...]:
+    if not apparent:
+        return ()
+    columns = listed([f"{names[j]} ({kind})" for j, kind in apparent.items()])
+    return (f"Taken as inputs, which are causes only: {columns}. inputs=False (--no-inputs) undoes that.",)
 
 
 def _check_extent(series: TimeSeries) -> None:

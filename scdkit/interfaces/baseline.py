@@ -3,6 +3,7 @@
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
+from typing import ClassVar
 
 from scdkit.arrays import Bools, Floats
 from scdkit.interfaces.plugin import Plugin
@@ -43,9 +44,14 @@ class EdgeScores:
 
 
 class Baseline(Plugin, ABC):
-    """A rival method. Write `fit`. The core takes constant columns out first, and applies prior knowledge after."""
+    """A rival method. Write `fit`. The core takes constant columns out first, and applies prior knowledge after.
+
+    Attributes:
+        takes_gaps: Whether it makes use of incomplete rows. If not, data with too few complete steps is refused.
+    """
 
     kind = "baseline"
+    takes_gaps: ClassVar[bool] = False
 
     @abstractmethod
     def fit(self, series: TimeSeries, context: Context) -> EdgeScores:

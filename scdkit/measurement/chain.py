@@ -96,11 +96,11 @@ class Chain:
         they have the slope and the curvature of the true likelihood for a smooth change in the variances.
         """
         diagonal, beside = self._precisions
-        overlaps = np.minimum(beside**2 / (diagonal[:-1] * diagonal[1:]), 1 - _LEAST_VARIANCE)
+        overlaps = np.minimum((beside / diagonal[:-1]) * (beside / diagonal[1:]), 1 - _LEAST_VARIANCE)
         excess = overlaps / (1 - overlaps)
         weights = 1 / (1 + np.append(excess, 0.0) + np.append(0.0, excess))
         totals = np.maximum(weights / diagonal, self.variances)
-        return self._scores * np.sqrt(totals / diagonal), totals - self.variances, weights
+        return self._scores * np.sqrt(totals) / np.sqrt(diagonal), totals - self.variances, weights
 
     def errors(self) -> tuple[tuple[Floats, Floats], tuple[Floats, Floats]]:
         """The mean and variance of the error at each step's start, and at its end if no other step starts there."""
@@ -109,5 +109,5 @@ class Chain:
             np.append(0.0, values) * self.joined for values in (scores[:-1], diagonal[:-1], beside)
         )
         information = previous_precision - 2 * self.carries * shared + self.carries**2 * diagonal
-        at_starts = size * (previous_score - self.carries * scores), np.maximum(size - size**2 * information, 0)
-        return at_starts, (size * scores, np.maximum(size - size**2 * diagonal, 0))
+        at_starts = size * (previous_score - self.carries * scores), np.maximum(size * (1 - size * information), 0)
+        return at_starts, (size * scores, np.maximum(size * (1 - size * diagonal), 0))

@@ -103,5 +103,7 @@ def _has_own_delay(model: SDE) -> Bools:
 def _on_trial(physics: Physics, columns: Bools) -> Physics:
     estimated = physics.with_errors(np.where(columns, np.nan, physics.errors)).measurement
     least = _LEAST_TRIAL_ERROR * rough_errors(estimated.residuals)
-    residuals = estimated.residuals.with_errors(np.where(columns, np.maximum(estimated.errors, least), estimated.errors))
+    residuals = estimated.residuals.with_errors(
+        np.where(columns, np.maximum(estimated.errors, least), estimated.errors)
+    )
     return replace(physics, measurement=replace(estimated, residuals=residuals))

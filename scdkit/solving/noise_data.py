@@ -5,13 +5,12 @@ from dataclasses import dataclass, fields, replace
 import numpy as np
 
 from scdkit.arrays import Bools, Floats, Ints
-from scdkit.errors import DataError
 from scdkit.interfaces.solver import Solver
 from scdkit.measurement.measure import Measurement
 from scdkit.measurement.residuals import Residuals
 from scdkit.model.sde import SDE
 from scdkit.registry.catalog import name_of
-from scdkit.solving.study import MIN_STEPS, Study
+from scdkit.solving.study import MIN_STEPS, Study, require_complete_steps
 
 _UNKNOWN_CAUSE = 0.05  # a step is left out where an outage of its causes leaves this share of its variance in doubt
 
@@ -47,12 +46,7 @@ def noise_data(solver: Solver, study: Study, measurement: Measurement, fitted: S
         residuals, noisy = Residuals(study.record, replace(SDE.of(study.drift), scheme="euler")), study.effects
     if solver.weighs_steps and solver.residuals != "euler" and not measurement.is_exact:
         return _weighted(study, measurement, noisy, fitted)
-    complete = study.series.steps()
-    if len(complete) < MIN_STEPS:
-        raise DataError(
-            f"The solver {name_of(type(solver))} takes only steps in which every column is observed, and the data has "
-            f"{len(complete)}. Use the default solver, which takes gaps, or leave out columns with --columns."
-        )
+    complete = require_complete_steps(study.series, name_of(type(solver)))
     rows = complete.rows
     return NoiseData(rows, complete.times, complete.durations, complete.start, residuals.scaled[rows] * noisy)
 

@@ -12,7 +12,7 @@ from scdkit.registry.catalog import name_of
 from scdkit.series.time_series import with_values
 from scdkit.solving.fit_model import fit_drift_alone
 from scdkit.solving.graph import Graph, checked_array
-from scdkit.solving.study import Study
+from scdkit.solving.study import Study, require_complete_steps
 
 
 def run_baseline(baseline: Baseline, study: Study) -> tuple[Graph, Sequence[str]]:
@@ -21,6 +21,9 @@ def run_baseline(baseline: Baseline, study: Study) -> tuple[Graph, Sequence[str]
     if len(varying):
         # Every cell goes as it was recorded, so that a baseline can make the most of the gaps.
         series = with_values(study.series, study.series.values[:, varying], [names[j] for j in varying])
+
+        if not baseline.takes_gaps:
+            require_complete_steps(series, name)
 
         def residuals() -> Floats:
             measurement = fit_drift_alone(study)

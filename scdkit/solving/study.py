@@ -3,10 +3,14 @@
 from dataclasses import dataclass
 from typing import Literal
 
+import numpy as np
+
 from scdkit.arrays import Bools, Floats
+from scdkit.errors import DataError
 from scdkit.interfaces.dictionary import Dictionary
 from scdkit.measurement.residuals import Record
 from scdkit.model.placement import PlacedDrift
+from scdkit.series.steps import Steps
 from scdkit.series.time_series import TimeSeries
 from scdkit.solving.knowledge import Knowledge
 
@@ -40,3 +44,14 @@ class Study:
     @property
     def series(self) -> TimeSeries:
         return self.record.series
+
+
+def require_complete_steps(series: TimeSeries, method: str) -> Steps:
+    if len(steps := series.steps()) < MIN_STEPS:
+        missing = np.isnan(series.values).sum(axis=0)
+        raise DataError(
+            f"Too few steps: {method} takes only steps in which every column is observed, and the data has "
+            f"{len(steps)}. Column {series.names[missing.argmax()]!r} misses {missing.max()} of {len(series.times)} "
+            "cells. Use the default method, which takes gaps, or --columns, or --bridge."
+        )
+    return steps
