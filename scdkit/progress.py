@@ -2,6 +2,7 @@
 
 import sys
 import threading
+import time
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 
@@ -9,12 +10,19 @@ from rich.console import Console
 from rich.progress import MofNCompleteColumn, Progress, TimeElapsedColumn
 
 _QUIET_SECONDS = 0.5
+_SECONDS_BETWEEN_LINES = 5.0
 _drawing = threading.Lock()
 
 
 @contextmanager
-def progress(description: str, total: int) -> Iterator[Callable[[], None]]:
-    """Yield a function to call after each of `total` units of work. Quick jobs and nested ones draw nothing."""
+def progress(description: str, total: int, *, logged: bool = False) -> Iterator[Callable[[], None]]:
+    """Yield a function to call after each of `total` units of work. Quick jobs and nested ones draw nothing.
+
+    Away from a terminal, as in a notebook or a log, a `logged` job prints a plain line now and then.
+    """
+    if logged and sys.stderr and not sys.stderr.isatty():
+        yield _line_printer(description, total)
+        return
     if not (sys.stderr and sys.stderr.isatty() and _drawing.acquire(blocking=False)):
         yield lambda: None
         return
@@ -31,3 +39,16 @@ def progress(description: str, total: int) -> Iterator[Callable[[], None]]:
         if bar.live.is_started:
             bar.stop()
         _drawing.release()
+
+
+def _line_printer(description: str, total: int) -> Callable[[], None]:
+    done, last = 0, time.monotonic()
+
+    def advance() -> None:
+        nonlocal done, last
+        done += 1
+        if time.monotonic() - last >= _SECONDS_BETWEEN_LINES:
+            print(f"{description}: {done:,} of {total:,}", file=sys.stderr, flush=True)
+            last = time.monotonic()
+
+    return advance

@@ -30,7 +30,7 @@ def resample_blocks(series: TimeSeries, rng: np.random.Generator) -> TimeSeries:
 
 def edge_frequencies(select: Callable[[Study], Bools], study: Study, resamples: int) -> Floats:
     rng, counts = np.random.default_rng(study.seed), np.zeros((len(study.series.names),) * 2)
-    with progress("Resampling", resamples) as advance:
+    with progress("Resampling", resamples, logged=True) as advance:
         for _ in range(resamples):
             counts += select(replace(study, record=Record(resample_blocks(study.series, rng))))
             advance()

@@ -9,6 +9,10 @@ import scdkit
 from scdkit.discovery.bootstrap import resample_blocks
 
 
+# The driver's own drift is a sine in time, which no dictionary holds.
+pytestmark = pytest.mark.filterwarnings("ignore:The dictionary fits the noise")
+
+
 @pytest.fixture(scope="module")
 def frame():
     """`driver` sets the size of `follower`'s noise, and nothing else drives anything."""
@@ -156,3 +160,9 @@ def test_bootstrap_frequencies_separate_real_edges_from_none(frame):
 def test_the_volatility_index_drives_the_markets_noise(shared, cli):
     done = cli("discover", shared / "data/markets/sp500_vix.csv", "--time", "date", "--json")
     assert {"cause": "vix", "effect": "log_sp500"}.items() <= json.loads(done.stdout)["edges"][0].items()
+
+
+def test_the_bootstrap_shows_its_progress_away_from_a_terminal(frame, capsys, monkeypatch):
+    monkeypatch.setattr("scdkit.progress._SECONDS_BETWEEN_LINES", 0)
+    scdkit.discover(frame, method="empty", bootstrap=2)
+    assert capsys.readouterr().err.splitlines() == ["Resampling: 1 of 2", "Resampling: 2 of 2"]
