@@ -27,12 +27,15 @@ class Offer:
     Attributes:
         effects: The variables that they are offered to.
         kinds: (effects, features), as the prior groups them; `KINDS` where one is not allowed.
+        paired: Whether each is tested as its change since that earlier row, and so with its present value. A smooth
+            cause may act through its rate of change, of which no single row shows anything.
     """
 
     effects: Ints
     features: Ints
     delay: int
     kinds: Ints
+    paired: bool = False
 
 
 @dataclass(frozen=True, eq=False)
@@ -41,6 +44,10 @@ class Equation:
 
     terms: Ints
     coefficients: Floats
+
+    @property
+    def has_terms(self) -> bool:
+        return len(self.terms) > 1
 
     def on(self, terms: Ints) -> Floats:
         """The coefficients of these terms; 0 for one that it lacks."""
@@ -53,7 +60,6 @@ class Candidates:
     Attributes:
         effects: The variables whose drift is sought and that have the steps for it.
         lags: The longest lag on offer.
-        widened: Whether the wider families are on offer yet.
     """
 
     def __init__(self, problem: DriftProblem, record: Record, effects: Ints) -> None:
@@ -70,13 +76,14 @@ class Candidates:
         base = self.offers[0]
         delayed_kinds = np.where(base.kinds < KINDS, base.kinds + KINDS // 2, KINDS)
         self.offers += [Offer(effects, base.features, k, delayed_kinds) for k in range(1, self.lags)]
-        self.widened = False
+        spans = sorted({1, self.lags - 1}) if self.lags > 1 else []
+        self.offers += [Offer(effects, base.features, k, delayed_kinds, paired=True) for k in spans]
         self._offered: dict[Offer, tuple[Floats, Floats]] = {}
         self.expansions: dict[bytes, Any] = {}
 
     def widen(self, suspects: Mapping[int, Ints]) -> None:
         """Offer the wider families: of all the variables, or where those are many, of each effect's suspects."""
-        names, families, self.widened = self.problem.series.names, self.problem.dictionary.wider("drift"), True
+        names, families = self.problem.series.names, self.problem.dictionary.wider("drift")
         groups = [(self.effects, list(names))]
         if len(names) > _MOST_WIDENED_TOGETHER:
             groups = [(np.array([i]), [names[j] for j in sorted({i, *causes})]) for i, causes in suspects.items()]
@@ -110,7 +117,10 @@ class Candidates:
         if offer in self._offered:
             return self._offered[offer]
         if offer.delay:
-            values = self.offered_values(self.offers[0])[0].take(self._earlier[offer.delay], axis=1)
+            present = self.offered_values(self.offers[0])[0]
+            values = present.take(self._earlier[offer.delay], axis=1)
+            if offer.paired:
+                values -= present
         else:
             values = self.library.values(offer.features, self._past)
         if offer is self.offers[0] or (len(offer.effects) == len(self.effects) and values.size <= _MOST_KEPT_VALUES):

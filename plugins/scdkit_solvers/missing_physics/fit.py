@@ -1,6 +1,7 @@
 """One fit of all the variables' missing physics, improved in rounds."""
 
 import copy
+from collections import Counter
 from collections.abc import Mapping, Sequence
 from functools import cached_property
 from typing import Self
@@ -8,9 +9,10 @@ from typing import Self
 import numpy as np
 
 from scdkit import DriftProblem, DriftTerm
-from scdkit_solvers.lifted.kernels import Ints
-from scdkit_solvers.missing_physics.candidates import Candidates, Equation
+from scdkit_solvers.lifted.kernels import Floats, Ints
+from scdkit_solvers.missing_physics.candidates import Candidates
 from scdkit_solvers.missing_physics.equations import Expansion
+from scdkit_solvers.missing_physics.guess import first_guesses, forgets
 from scdkit_solvers.missing_physics.library import CONSTANT
 from scdkit_solvers.missing_physics.objective import Objective, objective_of
 from scdkit_solvers.missing_physics.posterior import Posterior
@@ -19,8 +21,10 @@ from scdkit_solvers.missing_physics.screening import Screen, Shortlist
 from scdkit_solvers.missing_physics.weights import Weights
 
 SETTLED = 4.0  # squared standard errors by which a round may still move a variable's fit
-_SUSPECTS = 6  # causes whose wider families one variable is offered, where not all can be
+_SHARED_SWEEPS = 2  # variables that share shocks lean on each other's fit, so each is weighed at least this often
 _RUNAWAY = 3.0  # how many times worse than no terms a flow may forecast a variable
+_CROWD = 4.0  # mean causes a variable, above which those of a system with a common shock are taken for its stand-ins
+_LEAKAGE = 0.05  # of a variable's drift: the standard error that such stand-ins then add to every term
 
 
 class Fit:
@@ -28,131 +32,151 @@ class Fit:
 
     Attributes:
         stepwise: Whether the terms are held across a step, instead of joining the flow.
-        rows: Each effect's posterior.
+        rows: The posterior of each effect for which some term has looked promising.
         equations: Each effect's chosen terms.
         responses: What the regressors must explain.
         unexplained: What the model's own change leaves.
         stale: The effects whose posterior rests on residuals that have since moved.
         sound: False once the flow of the chosen terms has run away.
+        confounded: Whether a hidden common cause has been seen to leak into many terms.
     """
 
     def __init__(self, candidates: Candidates) -> None:
         self.candidates, self.record, self.prior = candidates, candidates.record, Prior(candidates)
-        self.stepwise, self.sound = False, True
-        self._rates = self.record.rates(self.record.moves)
-        self._take(candidates.problem)
+        self.problem, self.stepwise = candidates.problem, forgets(candidates)
+        self.sound, self.confounded = True, False
+        self._rates, self._path = self.record.rates(self.record.moves), self.record.path
+        self._untold = self._rates - self.record.rates(self.problem.change((), False, self.record.path))
         self.responses = self.unexplained = self._untold
-        centres = np.median(self.responses[:, self.record.intervals > 0], axis=1)
-        self.equations = {i: Equation(np.array([CONSTANT]), centres[[i]]) for i in candidates.effects.tolist()}
-        self._averages, self.stale = dict(self.equations), set(self.equations)
+        self.equations = first_guesses(candidates, self._untold, self.stepwise)
+        self._averages = dict(self.equations)
+        self.stale = {i for i, guess in self.equations.items() if guess.has_terms or self.problem.required[i].any()}
         self.rows: dict[int, Posterior] = {}
-        self._shared_at: dict[int, int] = {}
+        self._sweeps: Counter[int] = Counter()
+
+    def copy(self) -> Self:
+        fit = copy.copy(self)
+        for name in ("prior", "equations", "stale", "_averages", "_sweeps"):
+            setattr(fit, name, copy.copy(getattr(self, name)))
+        fit.rows = {i: copy.copy(row) for i, row in self.rows.items()}
+        return fit
 
     def resumed(self, problem: DriftProblem) -> Self:
         """A copy for the same data, now that the noise has been fitted."""
         fit = self.copy()
-        fit._take(problem)
+        fit.problem = problem
         fit._forget()
-        if problem.amplitudes is not None:
-            fit.stale |= set(np.flatnonzero(fit.weights.follows_amplitudes).tolist())
+        fit.stale |= {i for i in fit.rows if fit.weights.follows_amplitudes[i]}
         return fit
 
     def held(self) -> Self:
         """A copy whose terms are held across each step, chosen again from the same pools."""
         fit = self.copy()
-        fit.stepwise, fit.sound, fit.responses = True, True, self._untold
+        fit.weights = self.weights
+        fit.stepwise, fit.sound, fit.responses, fit._path = True, True, self._untold, self.record.path
         fit._select({i: row.pool for i, row in self.rows.items()})
         return fit
 
     @property
     def has_terms(self) -> bool:
-        return any(len(equation.terms) > 1 for equation in self.equations.values())
+        return any(equation.has_terms for equation in self.equations.values())
 
     @property
     def has_delays(self) -> bool:
-        return any((equation.terms % self.candidates.lags).any() for equation in self.equations.values())
+        return any(self._longest_delay(i) for i in self.rows)
 
     def improve(self, rounds: int, delays: bool) -> None:
         """Weigh a new pool for each effect that is stale or has a promising term, until none is."""
         for _ in range(rounds):
             if not self.sound:
                 return
-            if self.rows and not self.candidates.widened:
-                self.candidates.widen({i: row.likeliest_causes(_SUSPECTS) for i, row in self.rows.items()})
-                self.prior.count_offers()
             offers = [offer for offer in self.candidates.offers if delays or not offer.delay]
             shortlist = Shortlist(self.screen, offers, self.candidates, self.prior)
-            due = self.stale | {i for i, row in self.rows.items() if shortlist.promises(row)}
+            due = self.stale | {i for i in self.equations if shortlist.promises(i, self.rows.get(i))}
             if self.weights.shocks:
-                due |= {i for i in self.rows if self._shared_at.get(i, 0) < 2}
+                due |= {i for i in self.rows if self._sweeps[i] < _SHARED_SWEEPS}
             if not due:
                 return
             self._select({i: shortlist.pool(i, self.equations[i].terms, self.rows.get(i)) for i in sorted(due)})
 
+    def widen(self) -> None:
+        self.candidates.widen(self.screen.suspects())
+        self.prior.count_offers()
+
     @cached_property
     def weights(self) -> Weights:
-        residuals, delays = np.zeros_like(self.responses), np.zeros(len(self.responses), dtype=np.int64)
-        effects = self.candidates.effects
-        residuals[effects] = self.responses[effects]
-        residuals -= self.candidates.totals(self._averages, self.candidates.acting(self.stepwise))
-        for i, equation in self.equations.items():
-            delays[i] = (equation.terms % self.candidates.lags).max()
-        weights = Weights(self.record, residuals, delays, self.problem.amplitudes)
-        if self.rows:  # before that, the residuals still hold the drift
-            weights.share(self.rows)
-        return weights
+        candidates, residuals = self.candidates, np.zeros(self.responses.shape)
+        residuals[candidates.effects] = self.responses[candidates.effects]
+        residuals -= candidates.totals(self._averages, candidates.acting(self.stepwise))
+        delays = np.array([self._longest_delay(i) if i in self.rows else 0 for i in range(len(residuals))])
+        return Weights(self.record, residuals, delays, self.problem.amplitudes, self.rows)
 
     @cached_property
     def screen(self) -> Screen:
-        return Screen(self.candidates, self.weights, {i: fit.terms for i, fit in self.equations.items()}, self.rows)
+        return Screen(self.candidates, self.weights, self.equations, self.rows)
 
     def objective(self, effect: int, terms: Ints) -> Objective:
-        weights, candidates = self.weights, self.candidates
-        columns = candidates.values(np.append(terms, CONSTANT), candidates.acting(self.stepwise))
+        weights, candidates, present = self.weights, self.candidates, self.equations[effect].on(terms)
+        columns = candidates.values(np.concatenate([terms, [CONSTANT]]), candidates.acting(self.stepwise))
         columns[-1] = self.responses[effect]
         columns = weights.as_steps(effect, columns)
         columns[-1] -= weights.shared[effect]
-        return objective_of(
-            candidates.instruments(terms),
-            columns,
-            weights.precisions[effect],
-            self.equations[effect].on(terms),
-            self._rates[effect],
-            weights.shocks.doubts(effect, terms) if weights.shocks else None,
-        )
+        doubts = weights.shocks.doubts(effect, terms) if weights.shocks else None
+        instruments, precisions = candidates.instruments(terms), weights.precisions[effect]
+        objective = objective_of(instruments, columns, precisions, present, self._rates[effect], doubts)
+        return objective.discounted(1 + _LEAKAGE**2 * objective.distance(present)) if self.confounded else objective
 
     def drift_terms(self) -> list[DriftTerm]:
         terms = []
         for i, equation in self.equations.items():
-            if len(equation.terms) > 1:
+            if equation.has_terms:
                 expansion = Expansion.of(equation.terms, self.candidates)
                 terms += expansion.drift_terms(i, expansion.matrix @ equation.on(expansion.terms))
         return terms
 
     def integrate(self, terms: Sequence[DriftTerm]) -> None:
-        """Add to the responses what the regressors' midpoint rule gets wrong about the model's own change."""
+        """Add to the responses what the regressors get wrong about the change under these, the equations' terms.
+
+        They follow a midpoint rule, and straight lines through missing cells; the model does neither.
+        """
         record, candidates = self.record, self.candidates
-        if not terms:
-            self.responses = self.unexplained = self._untold
-            return
         acting = {i: self.equations[i] for i in {term.effect for term in terms}}
-        if self.stepwise:
-            self.unexplained = self._untold - candidates.totals(acting, candidates.start)
+        regressed = candidates.acting(self.stepwise)
+        if not terms or (self.stepwise and not record.incomplete):
+            self.responses, self.unexplained = self._untold, self._untold - candidates.totals(acting, regressed)
             return
-        change = self.problem.change(terms, False, record.path)
+        change = self._change(terms)
+        if self.sound and record.incomplete:
+            self._path = record.bridged(change)
+            change = self._change(terms)
+        if not self.sound:
+            return
+        self.responses = self.unexplained + candidates.totals(
+            acting, regressed if self.stepwise else self._middle(change)
+        )
+        if record.incomplete and not self.stepwise:
+            self.responses += candidates.totals(acting, regressed)
+            self.responses -= candidates.totals(acting, self._middle(record.moves_of(self._path)))
+
+    def _change(self, terms: Sequence[DriftTerm]) -> Floats:
+        change = self.problem.change(terms, self.stepwise, self._path)
         with np.errstate(invalid="ignore", over="ignore"):
-            self.unexplained = record.rates(record.moves - change)
+            unexplained = self.record.rates(self.record.moves_of(self._path) - change)
             worst = _RUNAWAY * (np.abs(self._untold) + np.abs(self._rates)).sum(axis=1)
-            self.sound = bool((np.abs(self.unexplained).sum(axis=1) <= worst).all())
+            self.sound = self.stepwise or bool((np.abs(unexplained).sum(axis=1) <= worst).all())
         if self.sound:
-            middle = candidates.library.atoms(record.path + change / 2)
-            self.responses = self.unexplained + candidates.totals(acting, middle)
+            self.unexplained = np.nan_to_num(unexplained, posinf=0.0, neginf=0.0)
+        return np.nan_to_num(change, posinf=0.0, neginf=0.0)
+
+    def _middle(self, moves: Floats) -> Floats:
+        return self.candidates.library.atoms(self._path + moves / 2)
 
     def _select(self, pools: Mapping[int, Ints]) -> None:
+        weights, earlier = self.weights, self.responses
         for i, pool in pools.items():
-            objective, start = self.objective(i, np.append(CONSTANT, pool)), self.equations[i].terms
+            objective, start = self.objective(i, np.concatenate([[CONSTANT], pool])), self.equations[i].terms
             self.rows[i] = Posterior(i, pool, objective, self.candidates, self.prior.log_odds, self.prior.slab, start)
-            self._shared_at[i] = self._shared_at.get(i, 0) + bool(self.weights.shocks)
+        self._sweeps.update(pools.keys() if weights.shocks else ())
         self.prior.weigh(list(self.rows.values()))
         self.stale = set()
         for i, row in self.rows.items():
@@ -160,24 +184,18 @@ class Fit:
             if row.objective.distance(average.coefficients - self._averages[i].on(average.terms)) > SETTLED:
                 self.stale.add(i)
             self.equations[i], self._averages[i] = row.chosen(), average
-        before, precisions = self.responses, self.weights.precisions
+        crowded = sum(row.weights @ row.cause_counts for row in self.rows.values()) > _CROWD * len(self.equations)
+        if crowded and not self.confounded and weights.shocks and weights.shocks.have_common_cause():
+            self.confounded, self.stale = True, set(self.rows)
         self.integrate(self.drift_terms())
-        if self.responses is not before:
-            shifts = np.vecdot(precisions, (self.responses - before) ** 2)
+        if self.responses is not earlier:
+            shifts = np.vecdot(weights.precisions, (self.responses - earlier) ** 2)
             self.stale |= {i for i, row in self.rows.items() if shifts[i] > SETTLED * row.objective.dispersion}
         self._forget()
 
-    def _take(self, problem: DriftProblem) -> None:
-        self.problem = problem
-        self._untold = self.record.rates(self.record.moves - problem.change((), False, self.record.path))
+    def _longest_delay(self, effect: int) -> int:
+        return int((self.equations[effect].terms % self.candidates.lags).max())
 
     def _forget(self) -> None:
         for name in ("weights", "screen"):
             vars(self).pop(name, None)
-
-    def copy(self) -> Self:
-        fit = copy.copy(self)
-        for name in ("prior", "equations", "_averages", "stale", "_shared_at"):
-            setattr(fit, name, copy.copy(getattr(self, name)))
-        fit.rows = {i: copy.copy(row) for i, row in self.rows.items()}
-        return fit

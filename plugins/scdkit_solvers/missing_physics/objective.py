@@ -38,6 +38,11 @@ class Objective:
         """How many times smaller the variances are without the limit of resolution."""
         return self.dispersion / max(self.dispersion - self.resolution, self.dispersion / _SHARPEST)
 
+    def discounted(self, factor: float) -> "Objective":
+        """With so many times less evidence."""
+        gram, moments = self.gram / factor, self.moments / factor
+        return Objective(gram, moments, self.steps, self.dispersion * factor, self.discount * factor, self.resolution)
+
     def distance(self, step: Floats) -> float:
         """How far a change of the coefficients moves the fit, the constant apart, in squared standard errors."""
         moved = self.gram @ step
@@ -67,34 +72,34 @@ def objective_of(
     """
     steps, weighted = int(np.count_nonzero(precisions)), instruments * precisions
     covariance, crossed = weighted @ instruments.T, weighted @ columns.T
-    sizes = covariance.diagonal() - covariance[0] ** 2 / covariance[0, 0]
-    varying = sizes > _JITTER * covariance.diagonal()
-    if doubts is not None:
-        centred = covariance - np.outer(covariance[0], covariance[0]) / covariance[0, 0]
-        covariance = covariance + (centred * (doubts / np.where(varying, sizes, np.inf))) @ centred
-    projected = crossed[:, :-1].T @ solve(covariance, crossed)
+    means = covariance[0] / covariance[0, 0]
+    centred = covariance - means[:, None] * covariance[0]
+    sizes = np.where(centred.diagonal() > _JITTER * covariance.diagonal(), centred.diagonal(), np.inf)
+    doubted = covariance if doubts is None else covariance + (centred * (doubts / sizes)) @ centred
+    projected = crossed[:, :-1].T @ solve(doubted, crossed)
     gram, moments = projected[:, :-1], projected[:, -1]
 
-    fitted = present + solve(gram + np.diag(np.abs(sizes) * _RIDGE_STEPS / steps), moments - gram @ present)
+    ridge = np.diag(np.abs(centred.diagonal()) * (_RIDGE_STEPS / steps))
+    fitted = present + solve(gram + ridge, moments - gram @ present)
     scores = precisions * (columns[-1] - fitted @ columns[:-1])
-    freedom = steps / max(steps - len(gram), 1)
-    centred_instruments = instruments[varying] - (covariance[0, varying] / covariance[0, 0])[:, None]
-    independent, discount = _variance(centred_instruments * scores, sizes[varying], scores @ scores / covariance[0, 0])
+    step_scores = (instruments - means[:, None]) * scores
+    variance = max(float(scores @ scores) / covariance[0, 0], _mean_ratio(step_scores, sizes)) + 1e-200
+    length = max(min(int(len(scores) ** 0.5), len(scores) // _FEWEST_BLOCKS), 1)
+    blocks = np.add.reduceat(step_scores, np.arange(0, len(scores), length), axis=1)
+    # Both as the terms stand and as they differ from each other, which for smooth variables is a faster thing.
+    varying = sizes < np.inf
+    apart = (
+        np.vdot(blocks[varying], solve(centred[varying][:, varying], blocks[varying])) / varying.sum()
+        if varying.any()
+        else 0.0
+    )
+    ratio = max(_mean_ratio(blocks, sizes), apart) / variance
+    discount = 1 + (ratio - 1) * min(max((ratio - _CHANCE[0]) / (_CHANCE[1] - _CHANCE[0]), 0.0), 1.0)
     resolution = _RESOLUTION**2 * float(precisions @ rates**2)
-    dispersion = independent * discount * freedom + resolution + 1e-200
+    dispersion = variance * discount * steps / max(steps - len(gram), 1) + resolution
     return Objective(gram / dispersion, moments / dispersion, steps, dispersion, discount, resolution)
 
 
-def _variance(scores: Floats, sizes: Floats, plain: float) -> tuple[float, float]:
-    """The variance of a step of unit precision as the terms' scores show it, and how many times more blocks show."""
-    if not len(scores) or not plain:
-        return plain, 1.0
-    n = scores.shape[1]
-    squares = np.einsum("tk,tk->t", scores, scores) + 1e-300
-    independent = max(float((squares / sizes).mean()), plain)
-    length = min(int(np.sqrt(n)), n // _FEWEST_BLOCKS)
-    if length < 2:
-        return independent, 1.0
-    blocks = np.add.reduceat(scores, np.arange(0, n, length), axis=1)
-    ratio = float(((blocks**2).sum(axis=1) / squares).mean())
-    return independent, 1 + (ratio - 1) * float(np.interp(ratio, _CHANCE, (0, 1)))
+def _mean_ratio(scores: Floats, sizes: Floats) -> float:
+    """Each term's sum of squared scores over its size, averaged over the terms that vary."""
+    return float((np.vecdot(scores, scores) / sizes).sum() / max(np.count_nonzero(sizes < np.inf), 1))

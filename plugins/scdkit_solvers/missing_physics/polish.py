@@ -11,35 +11,47 @@ from scdkit_solvers.missing_physics.equations import Expansion
 from scdkit_solvers.missing_physics.fit import SETTLED, Fit
 
 _MOST_ROUNDS = 10
+_NOISELESS = 2.0  # the sharpness above which the search stopped for the limit of resolution, and not for noise
 
 
 def polished_terms(fit: Fit, equations: Mapping[int, Equation]) -> list[DriftTerm]:
-    fit, found, kept = fit.copy(), dict[int, list[DriftTerm]](), dict[int, Bools]()
+    constants = _drifting_steadily(fit, equations)
+    fit = fit.copy()
     fit.equations = dict(equations)
-    expansions = {i: Expansion.of(fit.equations[i].terms, fit.candidates) for i in fit.rows if _has_drift(fit, i)}
-    due, terms = list(expansions), list[DriftTerm]()
-    for _ in range(_MOST_ROUNDS):
+    due = [i for i, equation in equations.items() if equation.has_terms or i in constants]
+    kept: dict[int, Bools] = {}
+    found: dict[int, list[DriftTerm]] = {}
+    terms: list[DriftTerm] = []
+    for repeat in range(_MOST_ROUNDS):
         moving = []
         for i in due:
-            expansion, row = expansions[i], fit.rows[i]
-            objective = (None if i in found or i in fit.stale else row.objective_on(expansion.terms)) or fit.objective(
-                i, expansion.terms
-            )
+            expansion = Expansion.of(equations[i].terms, fit.candidates)
+            fresh = not repeat and i in fit.rows and i not in fit.stale
+            objective = fit.rows[i].objective_on(expansion.terms) if fresh else None
+            objective = objective or fit.objective(i, expansion.terms)
             coefficients, errors, kept[i] = expansion.sparse_fit(objective, kept.get(i))
             equation = expansion.standardised(coefficients)
-            step = equation.coefficients - fit.equations[i].on(expansion.terms)
-            if objective.sharpness > 2 or (i in found and objective.distance(step) > SETTLED):
-                moving += [i] if i not in found or objective.distance(step) * objective.sharpness > SETTLED else []
+            moved = objective.distance(equation.coefficients - fit.equations[i].on(expansion.terms))
+            if moved * objective.sharpness > SETTLED or (not repeat and objective.sharpness > _NOISELESS):
+                moving.append(i)
             fit.equations[i], found[i] = equation, expansion.drift_terms(i, coefficients, errors)
-        terms, due = [term for part in found.values() for term in part], moving
-        if not due or fit.stepwise:
+        terms = [term for part in found.values() for term in part]
+        if not moving or fit.stepwise:
             break
         fit.integrate(terms)
+        due = moving
     return terms
 
 
-def _has_drift(fit: Fit, effect: int) -> bool:
-    """A constant alone must stand out among the variables, as any other term had to."""
-    objective = fit.rows[effect].objective
-    threshold = np.log(objective.steps) + 2 * np.log(len(fit.rows))
-    return len(fit.equations[effect].terms) > 1 or bool(objective.moments[0] ** 2 > threshold * objective.gram[0, 0])
+def _drifting_steadily(fit: Fit, equations: Mapping[int, Equation]) -> set[int]:
+    """The effects with no terms whose mean rate stands out among the variables, as any term had to."""
+    weights, found = fit.weights, set()
+    totals = weights.precisions.sum(axis=1)
+    variances = np.vecdot(weights.precisions**2, weights.residuals**2)
+    means = np.vecdot(weights.precisions, weights.residuals)
+    for i, equation in equations.items():
+        if not equation.has_terms:
+            moment = means[i] + equation.coefficients[0] * totals[i]
+            if moment**2 > variances[i] * np.log(fit.record.counts[i] * len(equations) ** 2):
+                found.add(i)
+    return found

@@ -59,6 +59,7 @@ class Posterior:
             slab,
             np.where(varying, log_odds[self.kinds], -np.inf),
             bits @ depends[:, candidates.problem.required[effect]],
+            _pairs(pool, candidates.lags),
             int(bits @ ((pool[:, None] == start).any(axis=1) & varying)),
             max(min(_MOST_TERMS, objective.steps // _STEPS_FOR_A_TERM), 1),
         )
@@ -96,9 +97,6 @@ class Posterior:
         """The posterior mean."""
         return Equation(self._terms, self._with_constant(self.weights @ self._coefficients))
 
-    def likeliest_causes(self, count: int) -> Ints:
-        return self.causes[np.argsort(-self.weights @ self.edges, kind="stable")[:count]]
-
     def objective_on(self, terms: Ints) -> Objective | None:
         """The objective for these terms alone, if all were weighed."""
         places = np.nonzero(terms[:, None] == self._terms)[1]
@@ -111,3 +109,10 @@ class Posterior:
     def _with_constant(self, slopes: Floats) -> Floats:
         constant = self.objective.moments[0] / self.objective.gram[0, 0] - self._offsets @ slopes
         return np.concatenate([[constant], slopes])
+
+
+def _pairs(pool: Ints, lags: int) -> Ints:
+    """The masks of each delayed term together with the same feature of the present state."""
+    places = {term: place for place, term in enumerate(pool.tolist())}
+    pairs = ((place, places.get(term - term % lags)) for term, place in places.items() if term % lags)
+    return np.array([1 << first | 1 << second for first, second in pairs if second is not None], dtype=np.int64)

@@ -67,7 +67,7 @@ class Prior:
             scores = evidence + kinds @ self.log_odds[:KINDS] + count_scores.ravel()[cells]
             weights = np.exp(scores - np.maximum.reduceat(scores, firsts)[owners])
             weights /= np.add.reduceat(weights, firsts)[owners]
-            self._found, self._variables = weights @ kinds, len(rows)
+            self._found, self._variables = weights @ kinds, len(self._candidates.effects)
             self._set_odds()
             laws = np.bincount(cells, weights, len(rows) * width).astype(float)
             count_scores = self._count_scores(laws.reshape(-1, width))
@@ -83,10 +83,12 @@ class Prior:
     def _count_scores(self, laws: Floats) -> Floats:
         """(rows, counts), the log of how much more often the other rows have so many causes than chance would."""
         others, counts = max(len(self._candidates.problem.effects) - 1, 1), np.arange(laws.shape[1])
-        density = (laws.sum(axis=0) @ counts + 0.5) / (len(laws) * others + 1)
+        totals = laws.sum(axis=0)
+        totals[0] += self._variables - len(laws)  # those for which no term was worth weighing
+        density = (totals @ counts + 0.5) / (self._variables * others + 1)
         choices = gammaln(others + 1) - gammaln(counts + 1) - gammaln(others - counts + 1)
         binomial = np.exp(choices + counts * np.log(density) + (others - counts) * np.log1p(-density))
-        seen = np.maximum(laws.sum(axis=0) - laws, 0.0)
+        seen = np.maximum(totals - laws, 0.0)
         return np.asarray(np.log(_COUNT_STRENGTH + seen / np.maximum(binomial, 0.01)))
 
     def _learn_slab(self, rows: Sequence[Posterior]) -> None:

@@ -6,6 +6,8 @@ from scdkit import DriftProblem
 from scdkit_solvers.lifted.kernels import Bools, Floats, Ints
 
 _OUTAGE = 10  # times a column's usual step; the state at the start of a longer one says too little about it
+_LONGEST_BRIDGE = 5  # rows; across more, repeatedly following the model may not converge
+_LEAST_MEMORY = 0.5  # a column that forgets faster has no earlier row to vouch for it
 
 
 class Record:
@@ -20,7 +22,9 @@ class Record:
         durations: (p, rows), the length in time of each variable's own steps; 0 where none starts.
         counts: (p,), the number of those steps.
         incomplete: The columns with a missing cell.
-        measured: (p,), whether a column has sensor error.
+        measured: (p,), whether a column has sensor error that can be told from its noise.
+        rounding: (p,), the variance in a unit of time that rounding to each column's least move would give.
+        memories: (p,), each column's correlation with its next row.
     """
 
     def __init__(self, problem: DriftProblem) -> None:
@@ -30,11 +34,16 @@ class Record:
         self._first_rows = np.repeat(ends - series.lengths, series.lengths)
         self.path: Floats = np.where(seen, series.values, problem.states)
         self.intervals: Floats = np.diff(series.times, append=0.0)
-        self.moves: Floats = np.diff(self.path, axis=0, append=self.path[-1:])
-        self.intervals[ends - 1] = self.moves[ends - 1] = 0.0
+        self.intervals[ends - 1] = 0.0
+        self.moves = self.moves_of(self.path)
         after_holes = np.maximum.accumulate(np.where(np.roll(seen.any(axis=1), 1), 0, rows))
         self.history: Ints = rows - np.maximum(self._first_rows, after_holes)
-        self.measured: Bools = problem.sensor_errors > 0
+        least_moves = np.abs(self.moves).min(
+            axis=0, where=(self.moves != 0) & seen & np.roll(seen, -1, axis=0), initial=np.inf
+        )
+        self.rounding: Floats = np.nan_to_num(least_moves, posinf=0.0) ** 2 / (6 * self.intervals.max() or 1.0)
+        self.memories = _memories(self.path, self.moves)
+        self.measured: Bools = (problem.sensor_errors > 0) & (self.memories > _LEAST_MEMORY)
         self.durations: Floats = np.tile(self.intervals, (seen.shape[1], 1))
         self.past: Floats = self.path.copy()
         self._observations: dict[int, Ints] = {}
@@ -43,8 +52,26 @@ class Record:
             self._observations[column] = np.flatnonzero(seen[:, column])
             self.durations[column] = self._own_durations(self._observations[column], series.times)
         for column in np.flatnonzero(~seen.all(axis=0) | self.measured).tolist():
-            self.past[:, column] = self._forecast(problem.states[:, column], column, seen[:, column])
+            self.past[:, column] = self._forecast(column, seen[:, column])
         self.counts: Ints = np.count_nonzero(self.durations, axis=1)
+
+    def moves_of(self, path: Floats) -> Floats:
+        return np.diff(path, axis=0, append=path[-1:]) * (self.intervals > 0)[:, None]
+
+    def bridged(self, changes: Floats) -> Floats:
+        """The path with its short gaps following these (rows, p) changes, and what they leave spread evenly."""
+        path, clock = self.path.copy(), np.cumsum(self.intervals) - self.intervals
+        for column, observations in self._observations.items():
+            starts, spans = observations[:-1], np.diff(observations)
+            short = (spans > 1) & (spans <= _LONGEST_BRIDGE) & (self.durations[column, starts] > 0)
+            starts, spans = starts[short], spans[short]
+            moved = np.cumsum(changes[:, column]) - changes[:, column]
+            left = self.path[:, column] - moved
+            for ahead in range(1, spans.max(initial=0)):
+                first, last = starts[spans > ahead], (starts + spans)[spans > ahead]
+                share = (clock[first + ahead] - clock[first]) / (clock[last] - clock[first])
+                path[first + ahead, column] = moved[first + ahead] + (1 - share) * left[first] + share * left[last]
+        return path
 
     def rates(self, changes: Floats) -> Floats:
         """(p, rows) from (rows, p): changes over the time to the next row."""
@@ -73,14 +100,16 @@ class Record:
         durations[starts[usable]] = (times[ends] - times[starts])[usable]
         return durations
 
-    def _forecast(self, states: Floats, column: int, seen: Bools) -> Floats:
+    def _forecast(self, column: int, seen: Bools) -> Floats:
         """The last observation that may be used, fading to the column's mean as its autocorrelation does."""
-        rows, mean = np.arange(len(seen)), states.mean()
+        rows, mean = np.arange(len(seen)), self.path[:, column].mean()
         last = np.maximum.accumulate(np.where(seen, rows, -1))
         if self.measured[column]:
             last = np.concatenate([[-1], last[:-1]])
-        spread = ((states - mean) ** 2).sum()
-        moved = (np.diff(states)[self.intervals[:-1] > 0] ** 2).sum()
-        memory = max(1 - moved / (2 * spread), 0.5) if spread else 1.0
-        faded = (self.path[last, column] - mean) * memory ** (rows - last)
+        faded = (self.path[last, column] - mean) * max(self.memories[column], 0.0) ** (rows - last)
         return np.asarray(mean + np.where(last >= self._first_rows, faded, 0.0))
+
+
+def _memories(path: Floats, moves: Floats) -> Floats:
+    spreads = ((path - path.mean(axis=0)) ** 2).sum(axis=0)
+    return np.asarray(1 - (moves**2).sum(axis=0) / (2 * spreads + 1e-300))

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from scdkit_solvers.lifted.kernels import Floats, Ints
-from scdkit_solvers.missing_physics.candidates import KINDS, OWN_LINEAR, Candidates, Offer
+from scdkit_solvers.missing_physics.candidates import KINDS, OWN_LINEAR, Candidates, Equation, Offer
 from scdkit_solvers.missing_physics.posterior import Posterior
 from scdkit_solvers.missing_physics.prior import Prior
 from scdkit_solvers.missing_physics.search import LARGEST_POOL
@@ -17,6 +17,7 @@ _NEWCOMERS = 8  # to a pool in one round
 _RIVALS, _RIVAL_NOVELTY = 6, 0.2  # more of them: terms so like the support that they could stand in for part of it
 _WORTH_A_LOOK, _PROMISING = np.log(0.002), np.log(0.2)  # log posterior odds
 _STAYS = 0.02  # the probability that keeps a term in the pool
+_SUSPECTS = 6  # causes whose wider families one variable is offered, where not all can be
 _STEPS_FOR_A_CANDIDATE = 3
 
 
@@ -38,15 +39,15 @@ class Screen:
     """The residuals and supports of all the effects, stacked so that one product tests a whole offer."""
 
     def __init__(
-        self, candidates: Candidates, weights: Weights, supports: Mapping[int, Ints], rows: Mapping[int, Posterior]
+        self, candidates: Candidates, weights: Weights, equations: Mapping[int, Equation], rows: Mapping[int, Posterior]
     ) -> None:
-        self._candidates, self._supports, self._rows = candidates, supports, rows
+        self._candidates, self._supports = candidates, {i: equation.terms[1:] for i, equation in equations.items()}
         effects = candidates.effects
         self._precisions, residuals = weights.precisions[effects], weights.residuals[effects]
         self._totals = self._precisions.sum(axis=1) + 1e-300
         # Each support less its constant, as a basis that is orthonormal under the precisions, times those.
-        self._bounds = np.cumsum([0, *(len(supports[i]) - 1 for i in effects)])
-        self._bases = candidates.instruments(np.concatenate([supports[i][1:] for i in effects]))
+        self._bounds = np.cumsum([0, *map(len, self._supports.values())])
+        self._bases = candidates.instruments(np.concatenate(list(self._supports.values())))
         scores = self._precisions * (residuals - (np.vecdot(self._precisions, residuals) / self._totals)[:, None])
         for row in np.flatnonzero(np.diff(self._bounds)):
             basis, precisions = self._bases[self._bounds[row] : self._bounds[row + 1]], self._precisions[row]
@@ -55,7 +56,7 @@ class Screen:
             gram = weighted @ basis.T + _COLLINEAR**1.2 * self._totals[row] * np.eye(len(basis))
             basis[:] = np.linalg.inv(np.linalg.cholesky(gram)) @ weighted
             scores[row] -= (basis @ residuals[row]) @ basis
-        discounts = np.array([rows[i].objective.discount if rows else 1.0 for i in effects])
+        discounts = np.array([rows[i].objective.discount if i in rows else 1.0 for i in equations])
         self._scores = scores / np.sqrt(discounts * np.vecdot(scores, scores) / self._totals + 1e-300)[:, None]
         self._tested: dict[Offer, Scores] = {}
 
@@ -78,6 +79,15 @@ class Screen:
         self._tested[offer] = Scores(offer, sizes, np.divide(free, varying, out=np.ones_like(free), where=offered))
         return self._tested[offer]
 
+    def suspects(self) -> dict[int, Ints]:
+        """For each effect, the causes of its terms and then of the best that it lacks, up to a few."""
+        offer, found = self._candidates.offers[0], {}
+        ranked = np.argsort(-self.test(offer).sizes * (offer.kinds < KINDS), axis=1, kind="stable")[:, :_SUSPECTS]
+        for (i, support), others in zip(self._supports.items(), self._candidates.numbers(offer)[ranked], strict=True):
+            causes = np.nonzero(self._candidates.depends(np.concatenate([support, others])))[1]
+            found[i] = np.array(list(dict.fromkeys(causes.tolist()))[:_SUSPECTS], dtype=np.int64)
+        return found
+
 
 class Shortlist:
     """The terms that each effect might add, best first."""
@@ -98,15 +108,14 @@ class Shortlist:
             log_odds.append(odds[rows, places])
         self._best: dict[int, list[tuple[int, float]]] = {i: [] for i in candidates.effects.tolist()}
         order = np.argsort(-np.concatenate(log_odds), kind="stable")
-        for i, term, score in zip(
-            *(np.concatenate(part)[order].tolist() for part in (effects, terms, log_odds)), strict=True
-        ):
+        ranked = (np.concatenate(part)[order].tolist() for part in (effects, terms, log_odds))
+        for i, term, score in zip(*ranked, strict=True):
             if len(self._best[i]) < _NEWCOMERS and score > -np.inf:
                 self._best[i].append((term, score))
 
-    def promises(self, row: Posterior) -> bool:
-        """Whether some term that this posterior has not weighed might well belong."""
-        return any(score > _PROMISING and term not in row.pool for term, score in self._best[row.effect])
+    def promises(self, effect: int, row: Posterior | None) -> bool:
+        """Whether some term that has not been weighed might well belong."""
+        return any(score > _PROMISING and not (row and term in row.pool) for term, score in self._best[effect])
 
     def pool(self, effect: int, support: Ints, previous: Posterior | None) -> Ints:
         """In order of need, since a short record has room for few."""
@@ -117,9 +126,11 @@ class Shortlist:
         wanted += self._numbers[self._base.offer.kinds[place] == OWN_LINEAR].tolist() + newcomers[:2]
         if previous:
             wanted += previous.pool[previous.weights @ previous.members > _STAYS].tolist()
-            rivals = np.argsort(novelties, kind="stable")[: _RIVALS + len(support)]
-            wanted += self._numbers[rivals[novelties[rivals] < _RIVAL_NOVELTY]].tolist()
-        return np.array(list(dict.fromkeys(wanted + newcomers))[: min(room, LARGEST_POOL)], dtype=np.int64)
+        rivals = np.argsort(novelties, kind="stable")[: _RIVALS + len(support)]
+        wanted += self._numbers[rivals[novelties[rivals] < _RIVAL_NOVELTY]].tolist() + newcomers
+        with_present = (part for term in wanted for part in (term, term - term % self._candidates.lags))
+        pool = list(dict.fromkeys([*support[1:].tolist(), *with_present]))
+        return np.array(pool[: min(room, LARGEST_POOL)], dtype=np.int64)
 
     def _required(self, effect: int, log_odds: Floats) -> list[int]:
         """The best term on each cause that is required."""

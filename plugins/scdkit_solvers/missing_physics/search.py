@@ -12,6 +12,7 @@ _EXPANDED_WITHIN = 4.0  # of the best log posterior
 _KEPT_WITHIN = 9.0
 _MOST_VISITED = 6000
 _SLOTS = 16381  # of the table of visited supports; a prime
+_UNMET = 1e7  # the cost of lacking a required cause
 _COLLINEAR = 1e-9  # the share of a term's variance that the others must leave
 
 
@@ -68,26 +69,37 @@ def _evidence(
 
 @kernel
 def plausible_supports(
-    gram: Floats, moments: Floats, misfit: Floats, slab: Floats, log_odds: Floats, needs: Ints, start: int, most: int
+    gram: Floats,
+    moments: Floats,
+    misfit: Floats,
+    slab: Floats,
+    log_odds: Floats,
+    needs: Ints,
+    pairs: Ints,
+    start: int,
+    most: int,
 ) -> tuple[Floats, Floats, Floats]:
-    """Best-first search by adding, dropping and swapping terms, from `start`.
+    """Best-first search by adding, dropping and swapping terms, and by adding those of a mask in `pairs`.
 
-    A support has at most `most` terms, and one from each mask in `needs`, unless no support can. Returns the evidence
+    It sets out from `start`. A support has at most `most` terms, and one from each mask in `needs`, unless no support can. Returns the evidence
     of each, and the (supports, terms) coefficients and effect sizes, which are 0 for a term that is out.
     """
     count = len(moments)
     work, members = np.empty((count + 3, count)), np.empty(count, dtype=np.int64)
     supports, scores = np.empty(_MOST_VISITED, dtype=np.int64), np.empty(_MOST_VISITED)
     waiting, slots = np.empty(_MOST_VISITED), np.zeros(_SLOTS, dtype=np.int64)
-    visited, best, stale, centre = 0, -np.inf, 0, start
+    visited, best, stale, centre = 1, -np.inf, 0, start
+    supports[0], slots[0] = 0, 1  # the empty support is always possible, whatever else proves singular
+    scores[0] = waiting[0] = _evidence(0, gram, moments, misfit, slab, work, members) - _UNMET * len(needs)
     while stale < _EXPANSIONS:
         # One of `out` and `into` is flipped alone where the other is -1. Only the best support tries swaps.
         for out in range(-1, count if stale == 0 else 0):
             if out >= 0 and not centre >> out & 1:
                 continue
-            for into in range(-2, count):
+            for into in range(-1, count + len(pairs)):
                 support = centre if out < 0 else centre ^ 1 << out
-                support = support ^ 1 << into if into >= 0 else support * (into + 2)
+                if into >= 0:
+                    support = support ^ 1 << into if into < count else support | pairs[into - count]
                 slot = support % _SLOTS
                 while slots[slot] and slots[slot] != support + 1:
                     slot = (slot + 1) % _SLOTS
@@ -101,7 +113,7 @@ def plausible_supports(
                         score += log_odds[term]
                 for need in needs:
                     if not support & need:
-                        score -= 1e7
+                        score -= _UNMET
                 score += _evidence(support, gram, moments, misfit, slab, work, members) if size <= most else -np.inf
                 supports[visited], scores[visited], waiting[visited] = support, score, score
                 visited += 1

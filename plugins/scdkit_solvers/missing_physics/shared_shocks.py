@@ -6,10 +6,12 @@ from typing import Self
 import numpy as np
 
 from scdkit_solvers.lifted.kernels import Floats, Ints
+from scdkit_solvers.missing_physics.library import CONSTANT
 from scdkit_solvers.missing_physics.posterior import Posterior
 
 _OWN_SHARE = 0.05  # of a shock's variance is taken to be its own, even where a conservation law says that none is
 _BULK_MARGIN = 1.1  # on the spread of the eigenvalues that chance gives
+_STRONG, _MANY = 2.5, 4.0  # times the median eigenvalue, and variables that its eigenvector is spread over
 
 
 class SharedShocks:
@@ -17,7 +19,7 @@ class SharedShocks:
 
     def __init__(self, correlation: Floats, partners: Floats, rows: Mapping[int, Posterior]) -> None:
         self.partners, self._correlation = partners, correlation
-        self._terms = np.unique(np.concatenate([row.pool for row in rows.values()]))
+        self._terms = np.unique(np.concatenate([[CONSTANT], *(row.pool for row in rows.values())]))
         self._chances = np.zeros((len(partners), len(self._terms) + 1))  # the last column is for any other term
         for i, row in rows.items():
             self._chances[i, np.searchsorted(self._terms, row.pool)] = row.weights @ row.members
@@ -40,6 +42,11 @@ class SharedShocks:
         partners = np.zeros_like(correlation)
         partners[np.ix_(live, live)] = np.eye(len(live)) - precision / precision.diagonal()[:, None]
         return cls(correlation, partners, rows)
+
+    def have_common_cause(self) -> bool:
+        """Whether one strong shock reaches many variables."""
+        values, vectors = np.linalg.eigh(self._correlation)
+        return bool(values[-1] > _STRONG * np.median(values[values > 0]) and (vectors[:, -1] ** 4).sum() < 1 / _MANY)
 
     def doubts(self, effect: int, terms: Ints) -> Floats:
         """For each term, the variance that the partners withhold, as a multiple of what is left of the shock.

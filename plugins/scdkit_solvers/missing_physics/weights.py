@@ -26,11 +26,14 @@ class Weights:
         precisions: Proportional to one over the variance of each step's mean rate; 0 for a step that is not used.
         residuals: Over each variable's own steps, less `shared`.
         shared: The part of each residual that the other variables' shocks predict.
+        correlation: (p, p), that of the standardised shocks.
         shocks: How the shocks are shared, if they are.
         follows_amplitudes: (p,), whether the fitted noise foretold the residuals' size better than their past did.
     """
 
-    def __init__(self, record: Record, residuals: Floats, delays: Ints, amplitudes: Floats | None) -> None:
+    def __init__(
+        self, record: Record, residuals: Floats, delays: Ints, amplitudes: Floats | None, rows: Mapping[int, Posterior]
+    ) -> None:
         self._record, self.residuals = record, residuals
         for i in record.incomplete:
             residuals[i] = record.over_own_steps(i, residuals[i : i + 1])
@@ -47,21 +50,22 @@ class Weights:
         limits = _HUBER * np.sqrt(np.pi / 2) * sizes.sum(axis=1, keepdims=True) / self._counts + 1e-300
         self._standardiser = roots * limits / np.maximum(sizes, limits)
         self.precisions: Floats = roots * self._standardiser
-        self.shared: Floats = np.zeros(residuals.shape)
-        self.shocks: SharedShocks | None = None
 
-    def share(self, rows: Mapping[int, Posterior]) -> None:
-        """Take from each residual what the other variables' shocks predict of it."""
         shocks = self.residuals * self._standardiser
         products = shocks @ shocks.T
-        sizes = np.sqrt(products.diagonal())[:, None] + 1e-150
-        self.shocks = SharedShocks.found_in(
-            products / sizes / sizes.T, float(np.median(self._counts[list(rows)])), rows
-        )
+        self._sizes = np.sqrt(products.diagonal())[:, None] + 1e-150
+        self.correlation: Floats = products / self._sizes / self._sizes.T
+        self.shocks = SharedShocks.found_in(self.correlation, float(np.median(self._counts)), rows)
+        self.shared = self.predicted(self.residuals)
+        self.residuals -= self.shared
+
+    def predicted(self, residuals: Floats) -> Floats:
+        """What the other variables' residuals say of each one's."""
+        predicted = np.zeros(residuals.shape)
         if self.shocks:
-            predicted = (sizes * self.shocks.partners / sizes.T) @ shocks
-            np.divide(predicted, self._standardiser, out=self.shared, where=self._standardiser > 0)
-            self.residuals -= self.shared
+            shocks = (self._sizes * self.shocks.partners / self._sizes.T) @ (residuals * self._standardiser)
+            np.divide(shocks, self._standardiser, out=predicted, where=self._standardiser > 0)
+        return predicted
 
     def as_steps(self, effect: int, rates: Floats) -> Floats:
         """Rates from row to row, which it may overwrite, treated as the effect's residuals were."""
@@ -78,8 +82,10 @@ def _variances(squares: Floats, durations: Floats, amplitudes: Floats | None, re
     """
     used = (durations > 0).astype(float)
     counts = np.maximum(used.sum(axis=1, keepdims=True), 1)
-    squares /= squares.sum(axis=1, keepdims=True) / counts + 1e-300
+    means = squares.sum(axis=1, keepdims=True) / counts + 1e-300
+    squares /= means
     recent = past_means(squares, durations, _MEMORY, 2 if record.measured.any() else 1) + _VARIANCE_RANGE
+    recent += record.rounding[:, None] / means  # a flat stretch of rounded values is no sign of precision
     # Steady noise has nothing to gain from the recent past, so that counts only as far as it predicts the present.
     levels = np.log(recent)
     centred = (levels - np.vecdot(levels, used)[:, None] / counts) * used

@@ -1,0 +1,45 @@
+"""Whether the terms join the flow, as in nature, or are held across each step, as in an autoregression."""
+
+import numpy as np
+
+from scdkit_solvers.missing_physics.fit import Fit
+from scdkit_solvers.missing_physics.objective import solve
+
+_HELD_LOG_ODDS = -2.0  # short steps cannot tell the two apart, and a flow's coefficients do not depend on the step
+
+
+def flowing_or_held(fit: Fit) -> Fit:
+    if fit.stepwise:
+        return fit
+    held = fit.held()
+    return fit if fit.sound and advantage(held, fit) + _HELD_LOG_ODDS <= 0 else held
+
+
+def advantage(held: Fit, flowing: Fit) -> float:
+    """The log Bayes factor of the first fit's forecasts over the second's, by Schwarz's criterion.
+
+    The gain in log-likelihood is the forecasts' difference times the mean of the two residuals. Taking that
+    difference at the instruments keeps sensor error out of it.
+    """
+    record, weights, total = flowing.record, flowing.weights, 0.0
+    differences = flowing.unexplained - held.unexplained
+    if record.incomplete or record.measured.any():
+        first, second = (fit.problem.change(fit.drift_terms(), fit.stepwise, record.past) for fit in (held, flowing))
+        differences = np.nan_to_num(record.rates(first - second), posinf=0.0, neginf=0.0)
+    both = np.zeros((2, *differences.shape))
+    for i in flowing.equations:
+        residuals = weights.as_steps(i, np.array([held.unexplained[i], flowing.unexplained[i]]))
+        both[:, i] = residuals - (residuals @ weights.precisions[i] / weights.precisions[i].sum())[:, None]
+    both -= [weights.predicted(residuals) for residuals in both]
+    for i, row in flowing.rows.items():
+        precisions, objective = weights.precisions[i], row.objective
+        terms = held.equations[i].terms, flowing.equations[i].terms
+        # What the terms of both could take up says only that one fit is further along.
+        common = flowing.candidates.instruments(np.intersect1d(*terms))
+        weighted = common * precisions
+        difference = differences[i] - solve(weighted @ common.T, weighted @ differences[i]) @ common
+        variance = ((both[:, i] * precisions) ** 2).sum(axis=1).min() / precisions.sum()
+        dispersion = variance * objective.discount + objective.resolution + 1e-200
+        total += (precisions * difference) @ both[:, i].mean(axis=0) / dispersion
+        total -= np.log(objective.steps) / 2 * (len(terms[0]) - len(terms[1]))
+    return total
