@@ -24,7 +24,8 @@ from scdkit.testing.trial import (
 class DictionaryTrial(Trial):
     def __init__(self, dictionary: Dictionary, variables: Sequence[str]) -> None:
         offered = _features(dictionary, variables)
-        if not (offered or dictionary.offers_reactions() or dictionary.wider("noise") or dictionary.wider("drift")):
+        self.wider = [*dictionary.wider("noise"), *dictionary.wider("drift")]
+        if not (offered or dictionary.offers_reactions()):
             raise NonconformingError(
                 f"features yields nothing for the columns {', '.join(variables)}. If it serves only certain columns, "
                 "name them in the check: assert_conforms(plugin, variables=[...])."
@@ -45,7 +46,20 @@ class DictionaryTrial(Trial):
         return answer
 
     def own_checks(self, answer: Answer) -> Mapping[str, Check]:
+        checks = self._feature_checks()
+        if self.wider:
+            checks["wider"] = self._check_wider
+        return checks
+
+    def _feature_checks(self) -> dict[str, Check]:
         return {"batch": self._check_batch, "dependencies": self._check_dependencies, "distinct": self._check_distinct}
+
+    def _check_wider(self) -> None:
+        for family in self.wider:
+            if not isinstance(family, Dictionary):
+                raise NonconformingError(f"wider must give instances of Dictionary; got {family!r:.80}.")
+            for check in DictionaryTrial(family, self.names)._feature_checks().values():
+                check()
 
     def _values(self, feature: Feature, states: Floats) -> Floats:
         given = states[:, [self.names.index(name) for name in feature.depends_on]].T

@@ -10,6 +10,7 @@ from scdkit.arrays import Bools, Floats
 from scdkit.errors import ScdkitError
 from scdkit.interfaces.drift import Drift
 from scdkit.model.placement import PlacedDrift
+from scdkit.phrases import listed
 from scdkit.registry.spec import plain
 from scdkit.testing.trial import (
     Answer,
@@ -24,6 +25,7 @@ from scdkit.testing.trial import (
 )
 
 _WIDEST = 2_000
+_ROUNDING = 1e-9  # of the terms of a sum
 
 
 class DriftTrial(Trial):
@@ -40,10 +42,32 @@ class DriftTrial(Trial):
         rates = _rates(plugin, self.times, self.states)
         for name in np.array(self.names)[~np.isfinite(rates).any(axis=0)]:
             raise NonconformingError(f"The rate of {name} is NaN or infinite at every state tried. Check its formula.")
-        return {"rates": rates}
+        return {"rates": rates, **_reactions(plugin, self.times, self.states)}
 
     def own_checks(self, answer: Answer) -> Mapping[str, Check]:
-        return {"batch": lambda: self._check_batch(answer["rates"]), "edges": self._check_edges}
+        checks: dict[str, Check] = {"batch": lambda: self._check_batch(answer["rates"]), "edges": self._check_edges}
+        if "stoichiometry" in answer:
+            checks["reactions"] = lambda: self._check_reactions(answer)
+        return checks
+
+    def _check_reactions(self, answer: Answer) -> None:
+        """A field may hold more than its reactions, but not the same rates in other amounts."""
+        usable = np.isfinite(answer["rates"]).all(axis=1) & np.isfinite(answer["reaction rates"]).all(axis=1)
+        field, rates, beyond = answer["rates"][usable], answer["reaction rates"][usable], []
+        if not usable.any():
+            raise NonconformingError("A reaction's rate is NaN or infinite at every state tried. Check its formula.")
+        for name, own, changes in zip(self.names, field.T, answer["stoichiometry"], strict=True):
+            if (np.abs(own - rates @ changes) <= _ROUNDING * np.abs(rates) @ np.abs(changes)).all():
+                continue
+            amounts, _, rank, _ = np.linalg.lstsq(rates, own)
+            if rank < len(own) / 2 and alike(own, rates @ amounts):
+                raise NonconformingError(
+                    f"field changes {name} by {(amounts.round(6) + 0).tolist()!s:.120} times the reactions' rates, but "
+                    f"its row of the stoichiometry is {changes.tolist()!s:.120}. Mend the row, or the rates."
+                )
+            beyond.append(name)
+        if beyond:
+            raise UndecidedError(f"field holds more than the reactions for {listed(beyond)}. Is that meant?")
 
     def _check_batch(self, rates: Floats) -> None:
         singly = [_rates(self.drift, self.times[[row]], self.states[[row]]) for row in range(len(rates))]
@@ -111,3 +135,20 @@ def _rates(drift: Drift, times: Floats, states: Floats) -> Floats:
     if not (np.array_equal(t, times) and np.array_equal(x, states)):
         raise InputWrittenError("field changed t or x. Compute new arrays: x = x * 2, not x *= 2.")
     return rates
+
+
+def _reactions(drift: Drift, times: Floats, states: Floats) -> Answer:
+    t, x = times.copy(), states.copy()
+    with np.errstate(all="ignore"):
+        declared = drift.reactions(t, x) if callable(drift.reactions) else None  # an option may bear the name
+    if declared is None:
+        return {}
+    changes, rates = (np.array(part, dtype=float) for part in declared)
+    if changes.ndim != 2 or len(changes) != x.shape[1] or rates.shape != (len(x), changes.shape[1]):
+        raise NonconformingError(
+            f"reactions returned shapes {changes.shape} and {rates.shape} for states of shape {x.shape}. Return the "
+            "stoichiometry as (variables, reactions), then the rates as (states, reactions)."
+        )
+    if not (np.array_equal(t, times) and np.array_equal(x, states)):
+        raise InputWrittenError("reactions changed t or x. Compute new arrays: x = x * 2, not x *= 2.")
+    return {"stoichiometry": changes, "reaction rates": rates}

@@ -3,6 +3,7 @@
 import re
 import warnings
 from collections.abc import Iterator, Mapping, Sequence
+from typing import Literal
 
 import numpy as np
 
@@ -19,6 +20,8 @@ from scdkit.testing.trial import Answer, Check, InputWrittenError, Nonconforming
 _NAMES = ("a", "b", "c", "d")
 _PARENTS = [0, 0, 1, 2]  # the first variable drives its own noise
 _STEPS, _DT, _RATE = 1_000, 0.1, 3.0
+_CLEAR_LEAN = 2  # for all three edges, or for two with a tie on the third
+_DRIFT = "drift "
 
 
 class _Relaxation(Drift):
@@ -51,34 +54,71 @@ class MethodTrial(Trial):
         # A baseline may look at means or at variances, so its chain shows in both.
         self.is_solver = isinstance(method, Solver)
         self.series = _chain(mean_coupling=0.0 if self.is_solver else 0.7)
+        finds_drift = isinstance(method, Solver) and type(method).solve_drift is not Solver.solve_drift
+        self.pulled = _chain(mean_coupling=0.7) if finds_drift else None
 
     def answer(self, plugin: Solver | Baseline, *, threads: int = 1) -> Answer:
-        try:
-            with warnings.catch_warnings(action="ignore", category=ScdkitWarning):
-                result = discover(self.series, drift=_Relaxation(), dictionary=_Terms(), method=plugin, n_jobs=threads)
-        except Exception as error:
-            if re.search("read-?only", str(error)):
-                raise InputWrittenError(f"It writes to an array that it was given ({error}). Use a copy.") from error
-            raise
-        tables = {"selected edges": result.adjacency, "scores": result.scores, "weights": result.weights}
-        return {what: table.to_numpy(dtype=float) for what, table in tables.items() if table is not None}
+        answer = _tables(self.series, plugin, "noise", threads)
+        if self.pulled is not None:
+            answer |= {_DRIFT + what: table for what, table in _tables(self.pulled, plugin, "drift", threads).items()}
+        return answer
 
     def own_checks(self, answer: Answer) -> Mapping[str, Check]:
-        return {"orientation": lambda: self._check_orientation(answer)}
+        leans = {what: _lean(np.abs(table) if what.endswith("weights") else table) for what, table in answer.items()}
+        drift = {what: leans.pop(what) for what in answer if what.startswith(_DRIFT)}
+        checks: dict[str, Check] = {"orientation": lambda: self._check_orientation(leans)}
+        if drift:
+            checks["drift orientation"] = lambda: _check_drift_orientation(drift)
+        return checks
 
-    def _check_orientation(self, answer: Answer) -> None:
-        """Only a clear lean counts: for all three edges, or for two with a tie on the third."""
-        leans = {}
-        for what, table in answer.items():
-            sizes = np.abs(table) if what == "weights" else table
-            leans[what] = np.sign(np.diag(sizes, -1) - np.diag(sizes, 1)).sum()
-        if backward := [what for what, lean in leans.items() if lean <= -2]:
-            layout = "Entry [i, j] must be about j driving i (rows are effects): transpose."
-            raise NonconformingError(f"On a chain a → b → c → d its {' and '.join(backward)} point backward. {layout}")
-        if self.is_solver and leans["selected edges"] < 2:
+    def _check_orientation(self, leans: Mapping[str, float]) -> None:
+        _require_forward(leans, "Entry [i, j] must be about j driving i (rows are effects): transpose.")
+        if self.is_solver and leans["selected edges"] < _CLEAR_LEAN:
             raise NonconformingError(
                 f"On {_STEPS:,} steps of a chain a → b → c → d with strong noise edges, it does not select them ahead "
                 "of their reverses. Row i of the coefficients must explain the size of residuals[:, i]."
             )
-        if max(leans.values()) < 2:
+        if max(leans.values()) < _CLEAR_LEAN:
             raise UndecidedError("It favours neither direction on a chain whose edges show in means and in variances.")
+
+
+def _tables(
+    series: TimeSeries, method: Solver | Baseline, channel: Literal["noise", "drift"], threads: int
+) -> dict[str, Floats]:
+    try:
+        with warnings.catch_warnings(action="ignore", category=ScdkitWarning):
+            result = discover(
+                series,
+                drift=_Relaxation(),
+                dictionary=_Terms(),
+                method=method,
+                n_jobs=threads,
+                channel=channel,
+                drift_dictionary=_Terms(),
+            )
+    except Exception as error:
+        if re.search("read-?only", str(error)):
+            raise InputWrittenError(f"It writes to an array that it was given ({error}). Use a copy.") from error
+        raise
+    tables = {"selected edges": result.adjacency, "scores": result.scores, "weights": result.weights}
+    return {what: table.to_numpy(dtype=float) for what, table in tables.items() if table is not None}
+
+
+def _lean(table: Floats) -> float:
+    """How many more of the chain's edges outrank their reverses than are outranked by them."""
+    return float(np.sign(np.diag(table, -1) - np.diag(table, 1)).sum())
+
+
+def _require_forward(leans: Mapping[str, float], mend: str) -> None:
+    if backward := [what for what, lean in leans.items() if lean <= -_CLEAR_LEAN]:
+        raise NonconformingError(f"On a chain a → b → c → d its {' and '.join(backward)} point backward. {mend}")
+
+
+def _check_drift_orientation(leans: Mapping[str, float]) -> None:
+    layout = "A DriftTerm's effect is the variable whose rate it adds to, and edge_probabilities has effects in rows."
+    _require_forward(leans, layout)
+    if leans[_DRIFT + "selected edges"] < _CLEAR_LEAN:
+        raise NonconformingError(
+            f"On {_STEPS:,} steps of a chain a → b → c → d with strong drift edges, solve_drift does not select them "
+            f"ahead of their reverses. {layout}"
+        )
