@@ -61,6 +61,7 @@ CASES = {
     "predation, 10% error, no noise": Case("predation", error=0.1),
     "predation, error 10% of each value": replace(NOISY, error=0.1, relative=True),
     "predation, 10% error, 25% missing": replace(NOISY, error=0.1, missing=0.25),
+    "predation, 10% error, no noise, 40 rows": Case("predation", rows=40, dt=1.0, error=0.1),
     "reversion, 30% error": replace(REVERTING, error=0.3),
     "trajectory: 10% error, no noise": Case("predation", rows=100, dt=0.2, error=0.1, method="trajectory"),
     "trajectory: noise": Case("predation", 0.02, rows=100, dt=0.2, method="trajectory"),

@@ -6,7 +6,8 @@ import numpy as np
 
 from scdkit.arrays import Bools, Floats
 from scdkit.fitting.descent import FLAT, Descent
-from scdkit.fitting.one_step import CLEARLY_LIKELIER
+from scdkit.fitting.observations import MOST_FILTERED
+from scdkit.fitting.one_step import CLEARLY_LIKELIER, OneStepFit
 from scdkit.fitting.parameters import Parameters
 from scdkit.phrases import listed
 
@@ -15,9 +16,15 @@ _ON_A_BOUND = 1e-6  # of a change that matters
 _CHECK_COLUMNS = "that each of the drift's variables has the right column"
 
 
-def step_doubts(gains: Mapping[str, float], count: int) -> Iterator[str]:
-    """`gains` are each column's log-likelihood over that of no drift. Akaike's criterion charges 1 a parameter."""
-    if sum(gains.values()) <= count:
+def step_doubts(fit: OneStepFit, judged: Mapping[int, str], count: int) -> Iterator[str]:
+    """`judged` gives the column's name for each variable that counts, and `count` is the number of parameters."""
+    if fit.ignores_error:
+        yield (
+            f"The data has sensor error, which a fit allows for only up to {MOST_FILTERED} variables. The parameters "
+            "are biased, and have no standard errors."
+        )
+    gains = {name: fit.gains[variable] for variable, name in judged.items()}
+    if sum(gains.values()) <= count:  # Akaike's criterion
         yield (
             "The fitted drift explains nothing: it predicts the steps no better than no drift at all. "
             f"Check the model, and {_CHECK_COLUMNS}."

@@ -3,7 +3,7 @@
 import warnings
 from collections.abc import Iterable
 from contextlib import suppress
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any, Literal
 
 import numpy as np
@@ -113,7 +113,7 @@ def estimate_drift(
         raise OptionError(unknown("fitting method", method, METHODS))
     placed = PlacedDrift(drift, series.names)
     given, observations = Parameters(placed, bounds or {}, fixed, free), Observations(series, placed.columns)
-    steps = observations.steps
+    steps = observations.steps if observations.filterable else observations.starting_steps()
     _check_size(len(given.names), len(steps), len(placed.columns))
     with single_threaded_blas(), np.errstate(all="ignore"):
         parameters, one_step = _in_the_best_order(given, observations, sensor_error)
@@ -164,6 +164,8 @@ def _fit_steps(parameters: Parameters, observations: Observations, sensor_error:
     errors, open_errors = sensor_errors(observations.series, fit, sensor_error)
     if observations.complete and not errors.any():
         return fit
+    if not observations.filterable:
+        return replace(fit, ignores_error=bool(errors.any()))
     from scdkit.fitting.filtered import fit_filtered  # clean data need not wait for numba
 
     return fit_filtered(parameters, observations, fit, errors, open_errors)
@@ -174,8 +176,9 @@ def _by_steps(parameters: Parameters, observations: Observations, fit: OneStepFi
     shares = 1 - fit.innovations.squares() / fit.unaided.squares()
     judged = np.flatnonzero(fit.moved & np.isfinite(shares)).tolist()
     explained = {names[k]: max(float(shares[k]), 0.0) for k in judged}
-    doubts = step_doubts({names[k]: fit.gains[k] for k in judged}, len(parameters.names))
-    return _Found(fit.descent, one_step_errors(fit), explained, [*one_step_sentences(fit, explained)], [*doubts])
+    doubts = step_doubts(fit, {k: names[k] for k in judged}, len(parameters.names))
+    errors = np.full(len(parameters.names), np.nan) if fit.ignores_error else one_step_errors(fit)
+    return _Found(fit.descent, errors, explained, [*one_step_sentences(fit, explained)], [*doubts])
 
 
 def _by_trajectories(parameters: Parameters, observations: Observations, fit: OneStepFit) -> _Found:
@@ -187,7 +190,7 @@ def _by_trajectories(parameters: Parameters, observations: Observations, fit: On
     if min(explained.values(), default=0) < _CLOSELY_FOLLOWED:
         sentences.append("It has no standard errors, which need a solution that stays close to the data.")
     elif observations.lost.any():
-        sentences.append("It has no standard errors, since the shocks during an outage are unknown.")
+        sentences.append("It has no standard errors, since it cannot bridge every gap.")
     else:
         errors = trajectory_errors(descent.jacobian, runs, observations.steps, fit)
     return _Found(descent, errors, explained, sentences, [*trajectory_doubts(explained)])

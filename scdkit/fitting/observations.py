@@ -7,6 +7,7 @@ from scdkit.errors import DataError
 from scdkit.series.steps import Steps, some_steps
 from scdkit.series.time_series import TimeSeries
 
+MOST_FILTERED = 40  # variables; the filter's time grows with the cube of their number
 _USUAL_SPACINGS = 3  # a gap of this many of a column's usual intervals is always bridged
 _LAGS_TRIED = 40
 
@@ -20,11 +21,12 @@ class Observations:
         filled: (rows, p), the values behind `steps`.
         seen: (rows, p), whether a cell was observed.
         lost: (rows, p), whether it lies in an outage: a gap so long that its ends say little about it.
+        filterable: Whether the drift is narrow enough for the filter. If not, every gap is an outage.
     """
 
     def __init__(self, series: TimeSeries, columns: list[int]) -> None:
         self.series, self.seen = series, np.asarray(~np.isnan(series.values))
-        self.complete = bool(self.seen[:, columns].all())
+        self.complete, self.filterable = bool(self.seen[:, columns].all()), len(columns) <= MOST_FILTERED
         self.filled, self.lost = series.values.copy(), np.zeros_like(self.seen)
         for column in np.flatnonzero(~self.seen.all(axis=0)).tolist():
             if column not in columns:
@@ -40,10 +42,10 @@ class Observations:
         self.steps = Steps(rows, trajectory[rows], times, durations, self.filled[rows], self.filled[rows + 1])
 
     def starting_steps(self) -> Steps:
-        """Those outside outages, if there are any."""
+        """Those outside outages. If there are none, the filter can still start from the rest."""
         lost = np.asarray(self.lost.any(axis=1))
         sound = ~(lost[self.steps.rows] | lost[self.steps.rows + 1])
-        return some_steps(self.steps, sound) if sound.any() else self.steps
+        return some_steps(self.steps, sound) if sound.any() or not self.filterable else self.steps
 
     def _bridge(self, column: int) -> None:
         values, seen, times = self.filled[:, column], self.seen[:, column], self.series.times
@@ -57,7 +59,7 @@ class Observations:
             spans[rows] = np.diff([rows[0] - 1, *known, rows[-1] + 1])[np.searchsorted(known, rows)]
             spacings.extend(np.diff(known))
         longest = max(_USUAL_SPACINGS * np.median(spacings or [1]), _memory(values, seen, self.series.trajectory))
-        self.lost[:, column] = ~seen & (spans > longest)
+        self.lost[:, column] = ~seen & (spans > longest) if self.filterable else ~seen
 
 
 def _held(values: Floats) -> Floats:

@@ -50,6 +50,7 @@ class OneStepFit:
         unaided: The innovations of a model with no drift.
         units: For each parameter, a change that matters.
         moved: Whether the drift moves each of its variables. It only reads the others.
+        ignores_error: Whether there is sensor error that the fit does not allow for.
     """
 
     descent: Descent
@@ -59,6 +60,7 @@ class OneStepFit:
     units: Floats
     moved: Bools
     hidden: Hidden | None = None
+    ignores_error: bool = False
 
     @property
     def predictions(self) -> Innovations:

@@ -107,3 +107,12 @@ def test_a_cause_that_is_never_there_with_its_effect_is_refused(reverting):
     values[:200, 0] = values[190:, 1] = np.nan
     with pytest.raises(scdkit.DataError, match="Too few steps"):
         fit_drift(values, 'equations("dx0 = a*x1", a=1)', dt=0.2)
+
+
+def test_a_drift_too_wide_for_the_filter_takes_whole_steps_and_admits_the_error(reverting):
+    values = reverting(100, 41)
+    values[50, 7] = np.nan
+    with pytest.warns(scdkit.ScdkitWarning, match="only up to 40 variables"):
+        fit = fit_drift(values, lambda t, x, a=2.0: -a * x[:, :], dt=0.2, sensor_error=0.1)
+    assert "on 97 steps" in fit.notes[0]
+    assert np.isnan(fit.standard_errors["a"])
