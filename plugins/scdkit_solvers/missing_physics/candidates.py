@@ -1,6 +1,6 @@
 """The terms on offer: a feature at a delay, numbered `feature * lags + delay`."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from itertools import chain
 from typing import Any
@@ -78,15 +78,19 @@ class Candidates:
         self.offers += [Offer(effects, base.features, k, delayed_kinds) for k in range(1, self.lags)]
         spans = sorted({1, self.lags - 1}) if self.lags > 1 else []
         self.offers += [Offer(effects, base.features, k, delayed_kinds, paired=True) for k in spans]
+        self._widened = False
         self._offered: dict[Offer, tuple[Floats, Floats]] = {}
         self.expansions: dict[bytes, Any] = {}
 
-    def widen(self, suspects: Mapping[int, Ints]) -> None:
+    def widen(self, suspects: Callable[[], Mapping[int, Ints]]) -> None:
         """Offer the wider families: of all the variables, or where those are many, of each effect's suspects."""
         names, families = self.problem.series.names, self.problem.dictionary.wider("drift")
+        if self._widened or not families:
+            return
+        self._widened = True
         groups = [(self.effects, list(names))]
         if len(names) > _MOST_WIDENED_TOGETHER:
-            groups = [(np.array([i]), [names[j] for j in sorted({i, *causes})]) for i, causes in suspects.items()]
+            groups = [(np.array([i]), [names[j] for j in sorted({i, *causes})]) for i, causes in suspects().items()]
         features = [[feature for family in families for feature in family.features(some)] for _, some in groups]
         if not any(features):
             return
@@ -142,6 +146,19 @@ class Candidates:
             table[owners, places] = np.concatenate([equations[i].coefficients for i in some])
             totals[some] = table @ self.values(terms, present)
         return totals
+
+    def blindness(self, equation: Equation) -> Floats:
+        """(rows,), the variance in a unit of time that terms on causes in long gaps add to an effect's changes.
+
+        Each is taken to be wrong by its whole size, for as long as its causes remember.
+        """
+        record, total = self.record, np.zeros(len(self.record.history))
+        for term, coefficient in zip(equation.terms[1:], equation.coefficients[1:], strict=True):
+            causes = self.depends(term)
+            blind = record.blind[causes].any(axis=0)[self._earlier[term % self.lags]]
+            memory = min(2 / max(1 - record.memories[causes].max(initial=0), 1e-9), blind.sum())
+            total += coefficient**2 * memory * record.intervals * blind
+        return total
 
     def values(self, terms: Ints, present: Floats, recorded: Floats | None = None) -> Floats:
         """(terms, rows), from atoms: `present` for the terms without a delay, and the recorded path for the others."""

@@ -10,7 +10,8 @@ from scdkit_solvers.compiler import announcing_compilation
 from scdkit_solvers.missing_physics.candidates import Candidates
 from scdkit_solvers.missing_physics.filters import past_means, whiten
 from scdkit_solvers.missing_physics.fit import Fit
-from scdkit_solvers.missing_physics.holding import flowing_or_held
+from scdkit_solvers.missing_physics.guess import forgets
+from scdkit_solvers.missing_physics.holding import advantage
 from scdkit_solvers.missing_physics.polish import polished_terms
 from scdkit_solvers.missing_physics.record import Record
 from scdkit_solvers.missing_physics.search import plausible_supports
@@ -18,6 +19,7 @@ from scdkit_solvers.missing_physics.verdict import ambiguities, edge_probabiliti
 
 _FEWEST_STEPS = 6
 _ROUNDS = 6
+_HELD_LOG_ODDS = -2.0  # short steps cannot tell holding from flowing, and a flow's coefficients are the physics
 
 
 @dataclass(frozen=True, eq=False)
@@ -34,13 +36,17 @@ def find_missing_physics(problem: DriftProblem, threshold: float = 0.5) -> Drift
     """
     _load_kernels()
     if earlier := _resumable(problem):
-        fit = _finished(earlier.resumed(problem), compared=earlier.has_terms)
+        fit = earlier.resumed(problem)
+        fit.improve(_ROUNDS, delays=True)
+        if not (earlier.has_terms and fit.sound):
+            fit = _flowing_or_held(fit)
     else:
         record = Record(problem)
         effects = np.flatnonzero(problem.effects & (record.counts >= _FEWEST_STEPS))
         if not len(effects):
             return DriftSolution((), np.zeros(problem.allowed.shape))
-        fit = _first_fit(Candidates(problem, record, effects))
+        candidates = Candidates(problem, record, effects)
+        fit = _flowing_or_held(_grown(problem, candidates, stepwise=forgets(candidates)))
     equations = fit.equations | {i: row.chosen(threshold) for i, row in fit.rows.items()}
     return _Solution(
         polished_terms(fit, equations),
@@ -52,31 +58,27 @@ def find_missing_physics(problem: DriftProblem, threshold: float = 0.5) -> Drift
     )
 
 
-def _first_fit(candidates: Candidates) -> Fit:
+def _grown(problem: DriftProblem, candidates: Candidates, stepwise: bool) -> Fit:
     """Earlier rows predict any smooth change, so delays are offered only for what the present state leaves."""
-    fit = Fit(candidates)
+    fit = Fit(problem, candidates, stepwise)
     fit.improve(1, delays=False)
-    if not fit.sound:
-        fit = fit.held()
-    fit.widen()
-    if not fit.has_terms:
-        return _finished(fit, compared=False)
-    fit.improve(_ROUNDS, delays=False)
-    fit = flowing_or_held(fit)
-    fit.improve(_ROUNDS, delays=False)
-    return _finished(fit, compared=True)
-
-
-def _finished(fit: Fit, compared: bool) -> Fit:
-    """With delays on offer. `compared` says whether flowing has been compared with holding, on the present terms."""
-    had_delays = fit.has_delays
-    fit.improve(_ROUNDS, delays=True)
-    if not fit.sound or (fit.has_delays and not had_delays) or (fit.has_terms and not compared):
-        better = flowing_or_held(fit)
-        if better is not fit:
-            better.improve(_ROUNDS, delays=True)
-        return better
+    if fit.sound:
+        fit.widen()
+        fit.improve(_ROUNDS, delays=False)
+        fit.improve(_ROUNDS, delays=True)
     return fit
+
+
+def _flowing_or_held(fit: Fit) -> Fit:
+    """A flow that has settled on the present state lends its pools to the rival; any other may have strayed."""
+    if fit.stepwise or (fit.sound and not fit.has_terms):
+        return fit
+    settled = fit.sound and not fit.stale and not fit.has_delays
+    held = fit.held() if settled else _grown(fit.problem, fit.candidates, stepwise=True)
+    if fit.sound and advantage(held, fit) + _HELD_LOG_ODDS <= 0:
+        return fit
+    held.improve(_ROUNDS, delays=True)
+    return held
 
 
 def _resumable(problem: DriftProblem) -> Fit | None:

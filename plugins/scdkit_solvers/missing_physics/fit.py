@@ -12,7 +12,7 @@ from scdkit import DriftProblem, DriftTerm
 from scdkit_solvers.lifted.kernels import Floats, Ints
 from scdkit_solvers.missing_physics.candidates import Candidates
 from scdkit_solvers.missing_physics.equations import Expansion
-from scdkit_solvers.missing_physics.guess import first_guesses, forgets
+from scdkit_solvers.missing_physics.guess import first_guesses
 from scdkit_solvers.missing_physics.library import CONSTANT
 from scdkit_solvers.missing_physics.objective import Objective, objective_of
 from scdkit_solvers.missing_physics.posterior import Posterior
@@ -41,9 +41,9 @@ class Fit:
         confounded: Whether a hidden common cause has been seen to leak into many terms.
     """
 
-    def __init__(self, candidates: Candidates) -> None:
+    def __init__(self, problem: DriftProblem, candidates: Candidates, stepwise: bool) -> None:
         self.candidates, self.record, self.prior = candidates, candidates.record, Prior(candidates)
-        self.problem, self.stepwise = candidates.problem, forgets(candidates)
+        self.problem, self.stepwise = problem, stepwise
         self.sound, self.confounded = True, False
         self._rates, self._path = self.record.rates(self.record.moves), self.record.path
         self._untold = self._rates - self.record.rates(self.problem.change((), False, self.record.path))
@@ -100,7 +100,7 @@ class Fit:
             self._select({i: shortlist.pool(i, self.equations[i].terms, self.rows.get(i)) for i in sorted(due)})
 
     def widen(self) -> None:
-        self.candidates.widen(self.screen.suspects())
+        self.candidates.widen(lambda: self.screen.suspects())
         self.prior.count_offers()
 
     @cached_property
@@ -108,8 +108,13 @@ class Fit:
         candidates, residuals = self.candidates, np.zeros(self.responses.shape)
         residuals[candidates.effects] = self.responses[candidates.effects]
         residuals -= candidates.totals(self._averages, candidates.acting(self.stepwise))
-        delays = np.array([self._longest_delay(i) if i in self.rows else 0 for i in range(len(residuals))])
-        return Weights(self.record, residuals, delays, self.problem.amplitudes, self.rows)
+        usable, blindness = np.ones(residuals.shape, dtype=bool), None
+        for i in self.rows:
+            usable[i] = self.record.history >= self._longest_delay(i)
+        if self.record.blind.any():
+            blindness = np.zeros(residuals.shape)
+            blindness[candidates.effects] = [candidates.blindness(equation) for equation in self.equations.values()]
+        return Weights(self.record, residuals, usable, blindness, self.problem.amplitudes, self.rows)
 
     @cached_property
     def screen(self) -> Screen:

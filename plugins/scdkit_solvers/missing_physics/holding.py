@@ -5,15 +5,6 @@ import numpy as np
 from scdkit_solvers.missing_physics.fit import Fit
 from scdkit_solvers.missing_physics.objective import solve
 
-_HELD_LOG_ODDS = -2.0  # short steps cannot tell the two apart, and a flow's coefficients do not depend on the step
-
-
-def flowing_or_held(fit: Fit) -> Fit:
-    if fit.stepwise:
-        return fit
-    held = fit.held()
-    return fit if fit.sound and advantage(held, fit) + _HELD_LOG_ODDS <= 0 else held
-
 
 def advantage(held: Fit, flowing: Fit) -> float:
     """The log Bayes factor of the first fit's forecasts over the second's, by Schwarz's criterion.

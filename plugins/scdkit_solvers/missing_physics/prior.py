@@ -45,7 +45,11 @@ class Prior:
         self.count_offers()
 
     def count_offers(self) -> None:
-        offered = sum(np.bincount(offer.kinds.ravel(), minlength=KINDS + 1) for offer in self._candidates.offers)
+        offered = sum(
+            np.bincount(offer.kinds.ravel(), minlength=KINDS + 1)
+            for offer in self._candidates.offers
+            if not offer.paired
+        )
         self._offered = np.maximum(np.asarray(offered)[:KINDS] / len(self._candidates.effects), 1e-9)
         self._set_odds()
 

@@ -21,6 +21,7 @@ class Record:
         history: (rows,), how many rows come before, since the start of the trajectory or an empty row.
         durations: (p, rows), the length in time of each variable's own steps; 0 where none starts.
         counts: (p,), the number of those steps.
+        blind: (p, rows), whether a column is in a gap too long to bridge, from this row to the next.
         incomplete: The columns with a missing cell.
         measured: (p,), whether a column has sensor error that can be told from its noise.
         rounding: (p,), the variance in a unit of time that rounding to each column's least move would give.
@@ -48,7 +49,11 @@ class Record:
         self.past: Floats = self.path.copy()
         self._observations: dict[int, Ints] = {}
         self.incomplete: list[int] = np.flatnonzero(~seen.all(axis=0)).tolist()
+        self.blind: Bools = np.zeros(self.durations.shape, dtype=bool)
         for column in self.incomplete:
+            gaps = np.cumsum(seen[:, column])
+            unknown = ~seen[:, column] & (np.bincount(gaps)[gaps] > _LONGEST_BRIDGE)
+            self.blind[column] = unknown | np.roll(unknown, -1)
             self._observations[column] = np.flatnonzero(seen[:, column])
             self.durations[column] = self._own_durations(self._observations[column], series.times)
         for column in np.flatnonzero(~seen.all(axis=0) | self.measured).tolist():

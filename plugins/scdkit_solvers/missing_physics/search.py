@@ -81,8 +81,8 @@ def plausible_supports(
 ) -> tuple[Floats, Floats, Floats]:
     """Best-first search by adding, dropping and swapping terms, and by adding those of a mask in `pairs`.
 
-    It sets out from `start`. A support has at most `most` terms, and one from each mask in `needs`, unless no support can. Returns the evidence
-    of each, and the (supports, terms) coefficients and effect sizes, which are 0 for a term that is out.
+    It sets out from `start`. A support has at most `most` terms, and one from each mask in `needs` if any can.
+    Returns the evidence of each, and the (supports, terms) coefficients and effect sizes, 0 for a term that is out.
     """
     count = len(moments)
     work, members = np.empty((count + 3, count)), np.empty(count, dtype=np.int64)

@@ -4,7 +4,7 @@ from collections.abc import Mapping
 
 import numpy as np
 
-from scdkit_solvers.lifted.kernels import Bools, Floats, Ints
+from scdkit_solvers.lifted.kernels import Bools, Floats
 from scdkit_solvers.missing_physics.filters import past_means, whiten
 from scdkit_solvers.missing_physics.posterior import Posterior
 from scdkit_solvers.missing_physics.record import Record
@@ -15,6 +15,7 @@ _SIGNIFICANT = 3.0  # standard errors
 _LOG_SQUARE_DEVIATION = 2.0  # about that of the logarithm of a squared normal
 _LEAST_VARIANCE = 1e-2  # of the recent past's: a fitted amplitude is least sure where it crosses zero
 _VARIANCE_RANGE = 1e-8  # the least local variance, as a share of the mean
+_BLINDED = 4.0  # the inflation of a step's variance beyond which it says nothing of the noise
 _HUBER = 2.0  # standard deviations; Gaussian noise loses 1% of its information
 _MOST_CARRIED = 0.7  # of one step into the one before it; more would outlast the instruments
 
@@ -32,22 +33,32 @@ class Weights:
     """
 
     def __init__(
-        self, record: Record, residuals: Floats, delays: Ints, amplitudes: Floats | None, rows: Mapping[int, Posterior]
+        self,
+        record: Record,
+        residuals: Floats,
+        usable: Bools,
+        blindness: Floats | None,
+        amplitudes: Floats | None,
+        rows: Mapping[int, Posterior],
     ) -> None:
         self._record, self.residuals = record, residuals
         for i in record.incomplete:
             residuals[i] = record.over_own_steps(i, residuals[i : i + 1])
-        self._durations = record.durations * (record.history >= delays[:, None]) if delays.any() else record.durations
+        self._durations = record.durations * usable
         worth, used = self._durations.copy(), self._durations > 0
         self._counts = np.maximum(np.count_nonzero(used, axis=1, keepdims=True), 1)
-        variances, self.follows_amplitudes = _variances(residuals**2 * worth, worth, amplitudes, record)
+        squares = residuals**2 * worth
+        inflation = 1.0 if blindness is None else _inflation(squares, used, blindness)
+        variances, self.follows_amplitudes = _variances(squares, worth * (inflation < _BLINDED), amplitudes, record)
+        variances *= inflation
         self._error_ratios = np.zeros(len(residuals))
         for i in np.flatnonzero(record.measured).tolist():
             self._error_ratios[i] = _error_ratio(residuals[i, used[i]], worth[i, used[i]], variances[i, used[i]])
             worth[i] = whiten(residuals[i : i + 1], self._durations[i], self._error_ratios[i])
         roots = np.sqrt(worth / variances)
         sizes = np.abs(residuals * roots)
-        limits = _HUBER * np.sqrt(np.pi / 2) * sizes.sum(axis=1, keepdims=True) / self._counts + 1e-300
+        clear = np.maximum(np.count_nonzero(used & (inflation < _BLINDED), axis=1, keepdims=True), 1)
+        limits = _HUBER * np.sqrt(np.pi / 2) * sizes.sum(axis=1, keepdims=True) / clear + 1e-300
         self._standardiser = roots * limits / np.maximum(sizes, limits)
         self.precisions: Floats = roots * self._standardiser
 
@@ -75,6 +86,14 @@ class Weights:
         return rates
 
 
+def _inflation(squares: Floats, used: Bools, blindness: Floats) -> Floats:
+    """How many times more variance each step has for the causes that are unknown in it."""
+    best = used & (blindness <= np.min(blindness, axis=1, where=used, initial=np.inf, keepdims=True))
+    noise = (squares * best).sum(axis=1, keepdims=True) / np.maximum(best.sum(axis=1, keepdims=True), 1)
+    inflation = 1 + np.minimum(blindness / (noise + 1e-200), 1e12)
+    return np.asarray(inflation / np.min(inflation, axis=1, where=used, initial=1e13, keepdims=True))
+
+
 def _variances(squares: Floats, durations: Floats, amplitudes: Floats | None, record: Record) -> tuple[Floats, Bools]:
     """Relative variances that use nothing of a step's own shock, since a weight that did would pass for drift.
 
@@ -82,9 +101,11 @@ def _variances(squares: Floats, durations: Floats, amplitudes: Floats | None, re
     """
     used = (durations > 0).astype(float)
     counts = np.maximum(used.sum(axis=1, keepdims=True), 1)
+    squares *= used
     means = squares.sum(axis=1, keepdims=True) / counts + 1e-300
     squares /= means
     recent = past_means(squares, durations, _MEMORY, 2 if record.measured.any() else 1) + _VARIANCE_RANGE
+    recent[used == 0] = 1.0
     recent += record.rounding[:, None] / means  # a flat stretch of rounded values is no sign of precision
     # Steady noise has nothing to gain from the recent past, so that counts only as far as it predicts the present.
     levels = np.log(recent)
