@@ -108,6 +108,21 @@ class Candidates:
         """(terms, p)."""
         return self.library.depends[terms // self.lags]
 
+    def family_of(self, term: int) -> list[int]:
+        """The term, those that divide it, and its feature of the present state: each is hard to judge alone."""
+        feature, delay = divmod(term, self.lags)
+        return [term, *(divisor * self.lags + delay for divisor in self.library.divisors(feature)), term - delay]
+
+    def divisions(self, terms: Ints) -> Bools:
+        """(terms, terms), whether the second (column) is a lower power in the first (row)."""
+        places, divides = {term: k for k, term in enumerate(terms.tolist())}, np.zeros((len(terms),) * 2, dtype=bool)
+        for term, place in places.items():
+            feature, delay = divmod(term, self.lags)
+            for divisor in self.library.divisors(feature):
+                if (other := places.get(divisor * self.lags + delay)) is not None:
+                    divides[place, other] = True
+        return divides
+
     def kinds(self, effect: int, terms: Ints) -> Ints:
         features, delays = np.divmod(terms, self.lags)
         return np.asarray(self._present_kinds(np.array([effect]), features)[0] + np.where(delays > 0, KINDS // 2, 0))

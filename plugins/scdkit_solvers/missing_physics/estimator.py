@@ -66,6 +66,8 @@ def _grown(problem: DriftProblem, candidates: Candidates, stepwise: bool) -> Fit
         fit.widen()
         fit.improve(_ROUNDS, delays=False)
         fit.improve(_ROUNDS, delays=True)
+        fit.share()
+        fit.improve(_ROUNDS, delays=True)
     return fit
 
 

@@ -18,6 +18,7 @@ from scdkit_solvers.missing_physics.objective import Objective, objective_of
 from scdkit_solvers.missing_physics.posterior import Posterior
 from scdkit_solvers.missing_physics.prior import Prior
 from scdkit_solvers.missing_physics.screening import Screen, Shortlist
+from scdkit_solvers.missing_physics.shared_shocks import have_common_cause
 from scdkit_solvers.missing_physics.weights import Weights
 
 SETTLED = 4.0  # squared standard errors by which a round may still move a variable's fit
@@ -38,13 +39,14 @@ class Fit:
         unexplained: What the model's own change leaves.
         stale: The effects whose posterior rests on residuals that have since moved.
         sound: False once the flow of the chosen terms has run away.
+        sharing: Whether each variable's residual is conditioned on the others' shocks.
         confounded: Whether a hidden common cause has been seen to leak into many terms.
     """
 
     def __init__(self, problem: DriftProblem, candidates: Candidates, stepwise: bool) -> None:
         self.candidates, self.record, self.prior = candidates, candidates.record, Prior(candidates)
         self.problem, self.stepwise = problem, stepwise
-        self.sound, self.confounded = True, False
+        self.sound, self.sharing, self.confounded = True, False, False
         self._rates, self._path = self.record.rates(self.record.moves), self.record.path
         self._untold = self._rates - self.record.rates(self.problem.change((), False, self.record.path))
         self.responses = self.unexplained = self._untold
@@ -99,6 +101,12 @@ class Fit:
                 return
             self._select({i: shortlist.pool(i, self.equations[i].terms, self.rows.get(i)) for i in sorted(due)})
 
+    def share(self) -> None:
+        """Only once each variable has been fitted alone: drift that two of them lack would pass for a shared shock."""
+        if self.sound and self.weights.share(self.rows):
+            vars(self).pop("screen", None)
+        self.sharing = True
+
     def widen(self) -> None:
         self.candidates.widen(lambda: self.screen.suspects())
         self.prior.count_offers()
@@ -114,7 +122,10 @@ class Fit:
         if self.record.blind.any():
             blindness = np.zeros(residuals.shape)
             blindness[candidates.effects] = [candidates.blindness(equation) for equation in self.equations.values()]
-        return Weights(self.record, residuals, usable, blindness, self.problem.amplitudes, self.rows)
+        weights = Weights(self.record, residuals, usable, blindness, self.problem.amplitudes)
+        if self.sharing:
+            weights.share(self.rows)
+        return weights
 
     @cached_property
     def screen(self) -> Screen:
@@ -190,7 +201,7 @@ class Fit:
                 self.stale.add(i)
             self.equations[i], self._averages[i] = row.chosen(), average
         crowded = sum(row.weights @ row.cause_counts for row in self.rows.values()) > _CROWD * len(self.equations)
-        if crowded and not self.confounded and weights.shocks and weights.shocks.have_common_cause():
+        if crowded and not self.confounded and have_common_cause(weights.correlation):
             self.confounded, self.stale = True, set(self.rows)
         self.integrate(self.drift_terms())
         if self.responses is not earlier:

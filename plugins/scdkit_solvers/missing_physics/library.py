@@ -2,7 +2,7 @@
 
 from collections import defaultdict
 from collections.abc import Iterable
-from itertools import islice
+from itertools import combinations, islice
 
 import numpy as np
 
@@ -92,6 +92,11 @@ class Library:
             if factor.any():
                 values *= atoms[factor]
         return values
+
+    def divisors(self, feature: int) -> list[int]:
+        """Other than the constant and the feature itself."""
+        factors = self._factors[feature]
+        return [self._products[part][0] for size in range(1, len(factors)) for part in {*combinations(factors, size)}]
 
     def expansion(self, feature: int) -> dict[int, float]:
         """A standardised feature as a sum of the dictionary's own, with itself and its divisors as the keys."""

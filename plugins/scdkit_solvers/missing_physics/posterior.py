@@ -27,7 +27,8 @@ class Posterior:
         kinds: (pool,), as the prior groups them.
         causes: The variables that the pool depends on.
         edges: (supports, causes), 1 for a variable that a support depends on.
-        kind_counts: (supports, kinds), how many terms of each kind a support has.
+        kind_counts: (supports, kinds), how many terms of each kind a support has, less those that divide another: a
+            product brings them unless the origins are special.
         cause_counts: (supports,), how many causes other than the effect.
         weights: (supports,), the probabilities, which `Prior.weigh` sets.
     """
@@ -70,6 +71,8 @@ class Posterior:
         self.edges: Floats = np.sign(self.members @ self._depends)
         self.weights: Floats = np.zeros(len(self.evidence))
         self.kind_counts: Floats = self.members @ _ONE_HOT[self.kinds]
+        if (divides := candidates.divisions(pool)).any():
+            self.kind_counts -= (self.members * np.sign(self.members @ divides)) @ _ONE_HOT[self.kinds]
         self.cause_counts: Ints = (self.edges @ (self.causes != effect)).astype(np.int64)
         self._terms = np.concatenate([[CONSTANT], pool])
 

@@ -128,8 +128,8 @@ class Shortlist:
             wanted += previous.pool[previous.weights @ previous.members > _STAYS].tolist()
         rivals = np.argsort(novelties, kind="stable")[: _RIVALS + len(support)]
         wanted += self._numbers[rivals[novelties[rivals] < _RIVAL_NOVELTY]].tolist() + newcomers
-        with_present = (part for term in wanted for part in (term, term - term % self._candidates.lags))
-        pool = list(dict.fromkeys([*support[1:].tolist(), *with_present]))
+        related = (part for term in wanted for part in self._candidates.family_of(term))
+        pool = list(dict.fromkeys([*support[1:].tolist(), *related]))
         return np.array(pool[: min(room, LARGEST_POOL)], dtype=np.int64)
 
     def _required(self, effect: int, log_odds: Floats) -> list[int]:

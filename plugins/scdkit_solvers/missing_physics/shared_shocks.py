@@ -43,11 +43,6 @@ class SharedShocks:
         partners[np.ix_(live, live)] = np.eye(len(live)) - precision / precision.diagonal()[:, None]
         return cls(correlation, partners, rows)
 
-    def have_common_cause(self) -> bool:
-        """Whether one strong shock reaches many variables."""
-        values, vectors = np.linalg.eigh(self._correlation)
-        return bool(values[-1] > _STRONG * np.median(values[values > 0]) and (vectors[:, -1] ** 4).sum() < 1 / _MANY)
-
     def doubts(self, effect: int, terms: Ints) -> Floats:
         """For each term, the variance that the partners withhold, as a multiple of what is left of the shock.
 
@@ -59,3 +54,9 @@ class SharedShocks:
         withheld = partners[:, None] * self._chances[:, places]
         left = 1 - 2 * partners @ correlation[effect] + partners @ correlation @ partners
         return np.asarray((withheld * (correlation @ withheld)).sum(axis=0) / max(left, 1e-12))
+
+
+def have_common_cause(correlation: Floats) -> bool:
+    """Whether one strong shock reaches many variables."""
+    values, vectors = np.linalg.eigh(correlation)
+    return bool(values[-1] > _STRONG * np.median(values[values > 1e-9]) and (vectors[:, -1] ** 4).sum() < 1 / _MANY)

@@ -16,6 +16,7 @@ _LOG_SQUARE_DEVIATION = 2.0  # about that of the logarithm of a squared normal
 _LEAST_VARIANCE = 1e-2  # of the recent past's: a fitted amplitude is least sure where it crosses zero
 _VARIANCE_RANGE = 1e-8  # the least local variance, as a share of the mean
 _BLINDED = 4.0  # the inflation of a step's variance beyond which it says nothing of the noise
+_MOST_PERSISTENT = 0.25  # correlation between successive residuals that are still taken for shocks
 _HUBER = 2.0  # standard deviations; Gaussian noise loses 1% of its information
 _MOST_CARRIED = 0.7  # of one step into the one before it; more would outlast the instruments
 
@@ -39,7 +40,6 @@ class Weights:
         usable: Bools,
         blindness: Floats | None,
         amplitudes: Floats | None,
-        rows: Mapping[int, Posterior],
     ) -> None:
         self._record, self.residuals = record, residuals
         for i in record.incomplete:
@@ -66,9 +66,21 @@ class Weights:
         products = shocks @ shocks.T
         self._sizes = np.sqrt(products.diagonal())[:, None] + 1e-150
         self.correlation: Floats = products / self._sizes / self._sizes.T
-        self.shocks = SharedShocks.found_in(self.correlation, float(np.median(self._counts)), rows)
-        self.shared = self.predicted(self.residuals)
-        self.residuals -= self.shared
+        self._white = np.abs(np.vecdot(shocks[:, 1:], shocks[:, :-1])) < _MOST_PERSISTENT * products.diagonal()
+        self.shared: Floats = np.zeros(residuals.shape)
+        self.shocks: SharedShocks | None = None
+
+    def share(self, rows: Mapping[int, Posterior]) -> bool:
+        """Take from each residual what the other variables' shocks predict of it; returns whether they predict any.
+
+        A residual that predicts its own next step is missed drift, which it would pass on, so it takes no part.
+        """
+        among_white = self.correlation * self._white * self._white[:, None]
+        self.shocks = SharedShocks.found_in(among_white, float(np.median(self._counts)), rows)
+        if self.shocks:
+            self.shared = self.predicted(self.residuals)
+            self.residuals -= self.shared
+        return self.shocks is not None
 
     def predicted(self, residuals: Floats) -> Floats:
         """What the other variables' residuals say of each one's."""
