@@ -189,7 +189,7 @@ class Candidates:
         self._past, self.start, self._middle = (
             atoms(record.past),
             atoms(record.path),
-            atoms(record.path + record.moves / 2),
+            atoms(record.path + record.moves * record.smooth / 2),
         )
 
     def _offer(self, effects: Ints, features: Ints) -> Offer:

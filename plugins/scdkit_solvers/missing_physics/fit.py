@@ -172,7 +172,7 @@ class Fit:
         )
         if record.incomplete and not self.stepwise:
             self.responses += candidates.totals(acting, regressed)
-            self.responses -= candidates.totals(acting, self._middle(record.moves_of(self._path)))
+            self.responses -= candidates.totals(acting, self._middle(record.moves_of(self._path) * record.smooth))
 
     def _change(self, terms: Sequence[DriftTerm]) -> Floats:
         change = self.problem.change(terms, self.stepwise, self._path)

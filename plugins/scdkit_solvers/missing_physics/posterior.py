@@ -13,6 +13,7 @@ from scdkit_solvers.missing_physics.search import plausible_supports
 _MOST_TERMS = 30
 _STEPS_FOR_A_TERM = 4
 _ONE_HOT = np.eye(KINDS)
+_IMPLIED = 0.8  # the prior probability of a term that divides another in the support
 _CREDIBLE = 0.02  # of the likeliest support's probability: the least that the chosen one may have
 
 
@@ -72,7 +73,9 @@ class Posterior:
         self.weights: Floats = np.zeros(len(self.evidence))
         self.kind_counts: Floats = self.members @ _ONE_HOT[self.kinds]
         if (divides := candidates.divisions(pool)).any():
-            self.kind_counts -= (self.members * np.sign(self.members @ divides)) @ _ONE_HOT[self.kinds]
+            implied = np.sign(self.members @ divides)
+            self.kind_counts -= (self.members * implied) @ _ONE_HOT[self.kinds]
+            self.evidence += np.vecdot(implied, np.log(np.where(self.members, _IMPLIED, 1 - _IMPLIED)))
         self.cause_counts: Ints = (self.edges @ (self.causes != effect)).astype(np.int64)
         self._terms = np.concatenate([[CONSTANT], pool])
 

@@ -7,6 +7,7 @@ from scdkit_solvers.lifted.kernels import Bools, Floats, Ints
 
 _OUTAGE = 10  # times a column's usual step; the state at the start of a longer one says too little about it
 _LONGEST_BRIDGE = 5  # rows; across more, repeatedly following the model may not converge
+_JUMPY = 0.25  # the share of rows in which a column must move to be taken to move between them
 _LEAST_MEMORY = 0.5  # a column that forgets faster has no earlier row to vouch for it
 
 
@@ -25,6 +26,8 @@ class Record:
         incomplete: The columns with a missing cell.
         measured: (p,), whether a column has sensor error that can be told from its noise.
         rounding: (p,), the variance in a unit of time that rounding to each column's least move would give.
+        memorable: (p,), whether it could be.
+        smooth: (p,), false for a flag or a step function, which keeps its value until the row that shows a new one.
         memories: (p,), each column's correlation with its next row.
     """
 
@@ -43,8 +46,10 @@ class Record:
             axis=0, where=(self.moves != 0) & seen & np.roll(seen, -1, axis=0), initial=np.inf
         )
         self.rounding: Floats = np.nan_to_num(least_moves, posinf=0.0) ** 2 / (6 * self.intervals.max() or 1.0)
+        self.smooth: Bools = np.count_nonzero(self.moves, axis=0) > _JUMPY * np.count_nonzero(self.intervals)
         self.memories = _memories(self.path, self.moves)
-        self.measured: Bools = (problem.sensor_errors > 0) & (self.memories > _LEAST_MEMORY)
+        self.memorable: Bools = self.memories > _LEAST_MEMORY
+        self.measured: Bools = (problem.sensor_errors > 0) & self.memorable
         self.durations: Floats = np.tile(self.intervals, (seen.shape[1], 1))
         self.past: Floats = self.path.copy()
         self._observations: dict[int, Ints] = {}

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from scdkit_solvers.lifted.kernels import Floats, Ints
+from scdkit_solvers.lifted.kernels import Bools, Floats, Ints
 from scdkit_solvers.missing_physics.candidates import KINDS, OWN_LINEAR, Candidates, Equation, Offer
 from scdkit_solvers.missing_physics.posterior import Posterior
 from scdkit_solvers.missing_physics.prior import Prior
@@ -58,6 +58,8 @@ class Screen:
             scores[row] -= (basis @ residuals[row]) @ basis
         discounts = np.array([rows[i].objective.discount if i in rows else 1.0 for i in equations])
         self._scores = scores / np.sqrt(discounts * np.vecdot(scores, scores) / self._totals + 1e-300)[:, None]
+        # Earlier rows would average such an error away, which is no physics.
+        self.undelayed: Bools = weights.misread & (candidates.problem.lags is None)
         self._tested: dict[Offer, Scores] = {}
 
     def test(self, offer: Offer) -> Scores:
@@ -102,6 +104,8 @@ class Shortlist:
         log_odds = [np.take_along_axis(self._log_odds, best, axis=1).ravel()]
         for offer in offers[1:]:
             odds = prior.log_odds_of_adding(screen.test(offer).sizes, offer.kinds)
+            if offer.delay:
+                odds[screen.undelayed[offer.effects]] = -np.inf
             rows, places = np.nonzero(odds > _WORTH_A_LOOK)
             effects.append(offer.effects[rows])
             terms.append(candidates.numbers(offer)[places])

@@ -66,16 +66,22 @@ class Weights:
         products = shocks @ shocks.T
         self._sizes = np.sqrt(products.diagonal())[:, None] + 1e-150
         self.correlation: Floats = products / self._sizes / self._sizes.T
-        self._white = np.abs(np.vecdot(shocks[:, 1:], shocks[:, :-1])) < _MOST_PERSISTENT * products.diagonal()
+        self._persistence = np.vecdot(shocks[:, 1:], shocks[:, :-1]) / self._sizes[:, 0] ** 2
         self.shared: Floats = np.zeros(residuals.shape)
         self.shocks: SharedShocks | None = None
+
+    @property
+    def misread(self) -> Bools:
+        """(p,), whether a variable that is taken to be exact undoes its residuals as if it were rounded or misread."""
+        return np.asarray((self._persistence < -_MOST_PERSISTENT) & self._record.memorable & ~self._record.measured)
 
     def share(self, rows: Mapping[int, Posterior]) -> bool:
         """Take from each residual what the other variables' shocks predict of it; returns whether they predict any.
 
         A residual that predicts its own next step is missed drift, which it would pass on, so it takes no part.
         """
-        among_white = self.correlation * self._white * self._white[:, None]
+        white = np.abs(self._persistence) < _MOST_PERSISTENT
+        among_white = self.correlation * white * white[:, None]
         self.shocks = SharedShocks.found_in(among_white, float(np.median(self._counts)), rows)
         if self.shocks:
             self.shared = self.predicted(self.residuals)
