@@ -102,7 +102,7 @@ def discover(
                 "fixed": _names(fix),
                 "free": _names(fit) or None,
             }
-            fitted = scdkit.fit_drift(series, physics, **options)
+            fitted = scdkit.fit_drift(series, physics, sensor_error=errors, **options)
         result = scdkit.discover(
             series,
             drift=fitted or physics,

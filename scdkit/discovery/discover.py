@@ -1,8 +1,9 @@
 """discover(): from data to a Result."""
 
+import math
 import time
 import warnings
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from functools import cache, partial
 from importlib import metadata
@@ -139,8 +140,8 @@ def discover(
         drift_mapping=placed.mapping,
         drift_mapped_by=drift_fit.mapped_by if drift_fit else placed.mapped_by,
         fitted_parameters=dict(drift_fit.parameters) if drift_fit else {},
-        parameter_errors={},
-        explained=dict(drift_fit.explained) if drift_fit else {},
+        parameter_errors=_finite(drift_fit.standard_errors) if drift_fit else {},
+        explained=_finite(drift_fit.explained) if drift_fit else {},
         transitions=transitions,
         series=series,
         smoothed=with_values(series, fit.measurement.states) if fit and not fit.measurement.is_exact else series,
@@ -154,6 +155,10 @@ def discover(
         _drift_probabilities=fit.drift_probabilities if fit else None,
         _diagnose=partial(diagnose, estimator, study, fit) if fit and isinstance(estimator, Solver) else tuple,
     )
+
+
+def _finite(values: Mapping[str, float]) -> dict[str, float]:
+    return {name: value for name, value in values.items() if math.isfinite(value)}
 
 
 @cache

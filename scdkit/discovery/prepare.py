@@ -79,7 +79,7 @@ def prepare(
     knowledge = Knowledge.of(names, barred, needed, self_loops, roles)
     fit = drift if isinstance(drift, DriftFit) else None
     if fit_drift:
-        fit = estimate_drift(series, physics)
+        fit = estimate_drift(series, physics, sensor_error=sensor_error)
     study = Study(
         record=record,
         unused=unused,
