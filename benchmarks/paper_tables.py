@@ -30,8 +30,8 @@ OURS = "lifted"
 ORDER = sorted(SUITES, key=lambda suite: (not suite.startswith("paper-"), suite))
 HEADLINES = {
     "loop-stable-20": "loop, 20 variables",
-    "dag-stable-20": "DAG, 20 variables",
-    "dag-unstable-10": "DAG, 10 variables, unstable",
+    "dag-stable-20": "dense DAG, 20 variables",
+    "dag-unstable-10": "dense DAG, 10 variables, unstable",
     "feedback-4": "feedback, told a wrong drift",
     "lotka_volterra-loop-nonlinear": "Lotka-Volterra, loop, nonlinear noise",
     "lorenz-loop-nonlinear": "Lorenz, loop, nonlinear noise",
@@ -47,7 +47,7 @@ HEADLINES = {
 
 
 def data_digest(setting):
-    """Of the first seed's data and truth, and of what a method is told. Single precision hides a platform's rounding."""
+    """Of the first seed's data and truth, and of what a method is told. Single precision hides rounding."""
     dataset = setting.scenario.draw(0)
     told = spec_of(dataset.known), setting.dictionaries[0].label, setting.scenario.channel
     arrays = dataset.series.values, dataset.series.times, dataset.truth
@@ -111,7 +111,10 @@ def strongest(cells, scenario):
         if own == scenario and label != OURS and cell["ok"] == cell["seeds"]
     }
     label = min(rivals, key=lambda label: (rivals[label]["mean"], label != "empty"), default=None)
-    return f"{rivals[label]['mean']:.1f} {label}" if label else ""
+    if label is None:
+        return ""
+    fewer = rivals[label]["seeds"] < max(cell["seeds"] for cell in rivals.values())
+    return f"{rivals[label]['mean']:.1f} {label}" + (f" ({rivals[label]['seeds']} seeds)" if fewer else "")
 
 
 def section(suite, experiment, cells):
@@ -141,7 +144,7 @@ def headline(cells):
         for scenario, title in HEADLINES.items()
         if (scenario, OURS) in cells
     ]
-    return to_markdown(pd.DataFrame(rows))
+    return to_markdown(pd.DataFrame(rows)) if rows else ""
 
 
 def main():
