@@ -112,7 +112,7 @@ def measure(case, seeds, **options):
 
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--seeds", type=int, default=50)
+    parser.add_argument("--seeds", type=int, default=30)
     parser.add_argument("--first-seed", type=int, default=1000)
     parser.add_argument("--only", default="", help="the cases whose names hold this text")
     parser.add_argument("--ignore-error", action="store_true", help="fit with sensor_error=0")
