@@ -152,10 +152,15 @@ def _is_pair_of_names(edge: object) -> bool:
 
 def _edge_file(path: Path) -> pd.DataFrame:
     try:
-        text = io.StringIO(decoded_text(path.read_bytes(), str(path)))
+        text = decoded_text(path.read_bytes(), str(path))
     except OSError as error:
         raise DataError(f"Cannot read {path}: {error.strerror}.") from None
+    separator = max(",;\t", key=text.partition("\n")[0].count)
     try:
-        return pd.read_csv(text, dtype=str, keep_default_na=False, usecols=["cause", "effect"], skipinitialspace=True)
-    except ValueError:
+        table = pd.read_csv(
+            io.StringIO(text), sep=separator, dtype=str, keep_default_na=False, skipinitialspace=True, index_col=False
+        )
+        edges = table.rename(columns=lambda heading: heading.strip().casefold())[["cause", "effect"]]
+    except (ValueError, KeyError):
         raise DataError(f"{path} must be a CSV file with the columns cause and effect, a row for each edge.") from None
+    return edges.loc[(edges != "").any(axis=1)]

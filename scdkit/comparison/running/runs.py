@@ -66,7 +66,7 @@ class Run:
     def execute(self, workers: Crew | Cluster, store: RunStore | None) -> Row:
         plugins, method = {role: packed.pickled for role, packed in self.plugins.items()}, self.plugins["method"].plugin
         inputs = self.dataset.series, self.options, plugins, self.behaviours, self.versions, self.core
-        warm_up, remark = pickle.dumps(WarmUp.of(method)), {}
+        warm_up, remark = pickle.dumps(WarmUp.of(method, self.options["fit_drift"])), {}
         reply = workers.run(pickle.dumps(Fit(*inputs)), self.timeout, warm_up)
         if reply["status"] != "ok":
             return self.labels | reply

@@ -18,14 +18,17 @@ from scdkit.comparison.storing.record import edge_list
 from scdkit.discovery.discover import discover
 from scdkit.discovery.held_out import held_out_scores
 from scdkit.errors import PluginError, ScdkitWarning
+from scdkit.fitting.fit import estimate_drift
 from scdkit.fitting.parameters import has_parameters
 from scdkit.interfaces.plugin import Plugin
 from scdkit.interfaces.solver import Solver
 from scdkit.registry.catalog import IN_PROCESS, entry_of
+from scdkit.registry.resolve import create
 from scdkit.series.time_series import TimeSeries
 
 Reply = dict[str, Any]
 _TINY_SHAPE = (120, 3)
+_TINY_ERROR = 0.1  # any sensor error takes a drift's fit through its filter
 _own_core = cache(core_digest)
 
 
@@ -88,15 +91,16 @@ class WarmUp:
 
     modules: tuple[str, ...]
     options: dict[str, Any] | None  # of the tiny fit, if there is one
+    fit_drift: bool
 
     @classmethod
-    def of(cls, method: Plugin) -> "WarmUp":
+    def of(cls, method: Plugin, fit_drift: bool) -> "WarmUp":
         """A script's own method is never called but for its runs, nor is one whose defaults are slow or missing."""
         entry = entry_of(type(method))
         if entry and entry.package != IN_PROCESS and not method.example_options:
-            return cls(method.requires, {"method": entry.name})
+            return cls(method.requires, {"method": entry.name}, fit_drift)
         # Another solver may build on the default one, or leave the missing physics to it.
-        return cls(method.requires, {} if isinstance(method, Solver) else None)
+        return cls(method.requires, {} if isinstance(method, Solver) else None, fit_drift)
 
     def load(self) -> Callable[[], Reply]:
         with suppress(Exception), warnings.catch_warnings(action="ignore"):  # the runs report what is wrong
@@ -104,7 +108,13 @@ class WarmUp:
                 importlib.import_module(module)
             if self.options is not None:
                 discover(_tiny_series(), **self.options, n_jobs=1)
+            if self.fit_drift:
+                estimate_drift(TimeSeries(_tiny_series()), create("drift", _decay), sensor_error=_TINY_ERROR)
         return dict
+
+
+def _decay(t: float, x: Floats, rate: float = 1.0) -> Floats:
+    return -rate * x
 
 
 def _tiny_series() -> Floats:

@@ -54,7 +54,7 @@ def test_mistakes_point_at_the_key_before_anything_is_written(tmp_path, text, me
 def test_a_plan_and_its_truth_are_read_in_the_usual_encodings(tmp_path, encoding):
     rows = "".join(f"{np.sin(row)},{np.cos(row)}\n" for row in range(30))
     (tmp_path / "data.csv").write_text(f"débit,b\n{rows}", encoding="utf-8")
-    (tmp_path / "truth.csv").write_text("cause,effect\ndébit,b\n", encoding=encoding)
+    (tmp_path / "truth.csv").write_text("Cause; Effect\ndébit;b\n;\n", encoding=encoding)
     plan = "[[scenarios]]\nname = 'café'\ndata = 'data.csv'\ndt = 1\ntruth = 'truth.csv'"
     (tmp_path / "plan.toml").write_text(plan, encoding=encoding)
     scenario = prepare(tmp_path / "plan.toml", {}).settings[0].scenario

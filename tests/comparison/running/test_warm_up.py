@@ -3,6 +3,7 @@ from functools import cache
 import pytest
 
 import scdkit
+from scdkit.comparison.running.tasks import WarmUp
 from scdkit.registry import catalog
 
 # Like a compiled solver: the first process to call it fills a cache slowly, and later ones find it there.
@@ -51,3 +52,10 @@ def test_compiling_happens_once_and_counts_against_no_run(installed, small):
 @pytest.mark.usefixtures("installed")
 def test_a_warm_up_that_kills_its_worker_costs_no_run(small):
     assert list(scdkit.compare(scenarios=small, methods="fragile", seeds=2, n_jobs=1).status) == ["ok"] * 2
+
+
+def test_a_plan_that_fits_drifts_warms_the_filter_up(monkeypatch):
+    calls = []
+    monkeypatch.setattr("scdkit.fitting.filtered.fit_filtered", lambda *arguments: calls.append(arguments))
+    WarmUp.of(scdkit.create("method", "empty"), fit_drift=True).load()
+    assert len(calls) == 1
