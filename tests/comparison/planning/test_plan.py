@@ -111,8 +111,14 @@ def test_methods_are_picked_by_name_or_label_or_added():
 
 def test_the_suites_cover_the_papers_cells(shared):
     cells = {line.split(",")[0] for line in (shared / "paper" / "results.csv").read_text().splitlines()[1:]}
-    experiments = [prepare(suite, {}) for suite in SUITES]
+    experiments = [prepare(suite, {}) for suite in SUITES if suite.startswith("paper-")]
     assert cells <= {setting.scenario.name for experiment in experiments for setting in experiment.settings}
+
+
+@pytest.mark.parametrize("suite", SUITES)
+def test_a_suites_methods_are_valid_and_span_from_the_default_solver_to_the_empty_graph(suite):
+    labels = [method.label for method in prepare(suite, {"scenarios": "dag-stable-5"}).methods]
+    assert (labels[0], labels[-1]) == ("lifted", "empty")
 
 
 def test_every_form_of_truth_gives_the_same_graph(tmp_path):
