@@ -16,7 +16,7 @@ FAMILIES = {
 
 def coefficient_errors(system, result):
     """Errors in standard errors, for the rows whose terms were found exactly."""
-    for effect, terms in result.terms.groupby("effect"):
+    for effect, terms in result.terms.query("feature != '1'").groupby("effect"):
         truth = system.coefficients.loc[effect]
         if set(terms["feature"]) == set(truth.index[truth != 0]):
             truth, found = truth[terms["feature"]].to_numpy(), terms["coefficient"].to_numpy()

@@ -6,31 +6,33 @@ import numpy as np
 from systems import decaying, fit, seeds, table
 
 from scdkit.metrics import shd
-from scdkit_solvers.lifted import estimator
-from scdkit_solvers.lifted.candidates import CandidateFinder
-from scdkit_solvers.lifted.likelihood import FLOOR_CENTRES
+from scdkit_solvers.lifted import candidates, estimator
+from scdkit_solvers.lifted.packing import packed
+from scdkit_solvers.lifted.pooling import PoolSearch
 from scdkit_solvers.lifted.scaling import ScaledResiduals
 
 
 def fit_from_truth(system):
     """The same fit, with the true amplitude as one more start for each row."""
-    amplitudes = system.series.steps().start @ system.coefficients.to_numpy().T
-    constant = system.series.steps().constant_columns()
 
     class WithTruth(ScaledResiduals):
         def __init__(self, problem, row):
             super().__init__(problem, row)
-            self.amplitude, self.parents = amplitudes[:, row] / self.scale, system.adjacency.to_numpy()[row]
+            self.amplitude = problem.states[self.steps] @ system.coefficients.to_numpy()[row] / self.scale
+            self.parents = system.adjacency.to_numpy()[row]
 
-    class Informed(CandidateFinder):
+    class Informed(PoolSearch):
         def _climb(self, pool, sample, starts):
-            used = self.residuals.parents[self.basis.features[pool]] & (self.basis.centres[pool] == 0)
-            used[-1] = (self.residuals.parents & constant).any()
+            used = np.append(self.residuals.parents[self.basis.features[pool[:-1]]], True)
             start = np.zeros(len(pool))
             start[used] = np.linalg.lstsq(sample.features[used].T, self.residuals.amplitude)[0]
-            return super()._climb(pool, sample, [np.append(start, FLOOR_CENTRES), *starts])
+            floors = [prior.centre for prior in sample.floor_priors]
+            return super()._climb(pool, sample, [packed(start, floors), *starts])
 
-    with mock.patch.multiple(estimator, ScaledResiduals=WithTruth, CandidateFinder=Informed):
+    with (
+        mock.patch.object(estimator, "ScaledResiduals", WithTruth),
+        mock.patch.object(candidates, "PoolSearch", Informed),
+    ):
         return fit(system)
 
 

@@ -51,14 +51,17 @@ class _Announcer(event.Listener):
     def on_start(self, _: event.Event) -> None:
         if not self.announced:
             self.announced = True
-            print("Compiling the solver for this machine. This takes about 15 s, once.", file=sys.stderr, flush=True)
+            print("Compiling the solver for this machine. This takes about 25 s, once.", file=sys.stderr, flush=True)
 
     def on_end(self, _: event.Event) -> None:
         pass
 
 
+_ANNOUNCER = _Announcer()  # one for the process, which may compile several groups of kernels
+
+
 @contextmanager
 def announcing_compilation() -> Iterator[None]:
     """Tells the user if a kernel has to be compiled, rather than loaded from the cache."""
-    with event.install_listener("numba:compile", _Announcer()):
+    with event.install_listener("numba:compile", _ANNOUNCER):
         yield

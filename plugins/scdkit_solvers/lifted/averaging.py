@@ -3,33 +3,37 @@
 from collections.abc import Mapping
 
 import numpy as np
-from numpy.typing import ArrayLike
-from scipy.special import betaln, expit, logit
+from scipy.special import betaln, logit
 
 from scdkit_solvers.lifted.basis import Basis
 from scdkit_solvers.lifted.candidates import Candidates
+from scdkit_solvers.lifted.graph_prior import GraphPrior, rate
 from scdkit_solvers.lifted.kernels import Bools, Floats
 from scdkit_solvers.lifted.packing import coefficients_of
+from scdkit_solvers.lifted.sizes import CouplingSizes, SystemSize
 
-_NEAR_CERTAIN = 1e-9  # keeps log odds finite
-# The rest were chosen on simulations.
-_ROUNDS = 5
+# All chosen on simulations.
+_ROUNDS = 4
+_TEMPER = 0.8  # the search fits only the best supports, whose plain weights are too sure in dense graphs
 _MOST_UNEXPLORED = 0.01  # probability of a cause that is in no plausible support
 # What is believed before the rows are seen, as a rate and the number of observations that it is worth.
-_DENSITY, _SELF_LOOPS, _INTERCEPTS = (0.25, 4.0), (0.25, 2.0), (1 / 3, 1.5)
-# How many observations it takes to move one row's, one column's, or the two-way rate from the graph's density.
-_ROW_STRENGTH, _COLUMN_STRENGTH, _RECIPROCITY_STRENGTH = 12.0, 16.0, 2.0
+_INTERCEPTS, _REACTIONS = (1 / 3, 1.5), (0.5, 1.0)
+_ROW_STRENGTH = 24.0  # how many observations it takes to move one row's rate from the graph's density
 _FURTHER_TERM_ODDS = 1 / 3  # for each term past the first that rests on the same cause
 
 
 class SupportPosterior:
-    """One variable's supports as sets of causes, with their current probabilities."""
+    """One variable's supports as sets of causes, with their current probabilities.
+
+    Causes and edges here are the amplitude's. The reactions' edges come all together, and are no choice of graph.
+    """
 
     def __init__(self, candidates: Candidates, basis: Basis, allowed: Bools) -> None:
-        self.candidates = candidates
+        self.candidates, self.is_linear = candidates, basis.is_linear
         self.terms = coefficients_of(candidates.parameters) != 0
-        self.has_intercept = self.terms[:, -1] | self.terms[:, basis.centres[candidates.pool] != 0].any(axis=1)
-        depends, choices = basis.depends[candidates.pool], basis.depends[allowed].sum(axis=0)
+        shifted = self.terms[:, -1] | self.terms[:, basis.centres[candidates.pool] != 0].any(axis=1)
+        self.has_intercept = shifted & (not basis.is_linear)  # as a choice
+        depends, choices = candidates.depends, basis.depends[allowed].sum(axis=0)
         self.causes = np.flatnonzero(depends[self.terms.any(axis=0)].any(axis=0))
         counts = self.terms.astype(float) @ depends[:, self.causes]
         self.edges: Floats = np.minimum(counts, 1)
@@ -40,58 +44,82 @@ class SupportPosterior:
         self.unexplored_odds = gains @ basis.depends[allowed] / np.maximum(choices, 1)
         self.weights: Floats = np.zeros(len(self.evidence))
 
-    def update(self, row: int, log_odds: Floats, density: float, intercept_rate: float) -> Floats:
-        """The edge probabilities. `log_odds` are relative to the density, except for the self-loop's."""
-        others = self.edges[:, self.causes != row].sum(axis=1)
-        choices = np.count_nonzero(self.possible) - self.possible[row]
-        present, absent = others + _ROW_STRENGTH * density, choices - others + _ROW_STRENGTH * (1 - density)
-        scores = self.evidence + betaln(present, absent) + self.edges @ log_odds[self.causes]
-        scores += self.has_intercept * logit(intercept_rate)
-        weights = np.exp(scores - scores.max())
+    def update(self, row: int, log_odds: Floats, density: float, learned: Floats) -> Floats:
+        """The edge probabilities. `log_odds` are relative to the density, except for the self-loop's.
+
+        `learned` is the rest of each support's learned log prior.
+        """
+        choices, others = np.count_nonzero(self.possible) - self.possible[row], self.edges @ (self.causes != row)
+        counts = np.arange(len(self.causes) + 1)
+        present, absent = (
+            counts + _ROW_STRENGTH * density,
+            np.maximum(choices - counts, 0) + _ROW_STRENGTH * (1 - density),
+        )
+        sizes = others.astype(np.int64)
+        scores = self.evidence + betaln(present, absent)[sizes] + self.edges @ log_odds[self.causes] + learned
+        size = sizes[scores.argmax()]
+        weights = np.exp(_TEMPER * (scores - scores.max()))
         self.weights = weights / weights.sum()
         # A cause in no plausible support is judged by the score test for adding it to the best one.
         odds = (
             self.unexplored_odds
             * np.exp(log_odds)
-            * np.where(np.arange(len(log_odds)) == row, 1, present[0] / absent[0])
+            * np.where(np.arange(len(log_odds)) == row, 1, present[size] / absent[size])
         )
         probabilities: Floats = np.minimum(odds, _MOST_UNEXPLORED)
         probabilities[self.causes] = np.minimum(self.weights @ self.edges, 1.0)
         return probabilities
 
+    def chances(self, depends: Bools, reaction_depends: Bools) -> Floats:
+        """The probability of each cause, reactions included, if the pool's features depend on these variables."""
+        edges = self.terms[:, :-1].astype(float) @ depends + np.outer(self.candidates.has_reactions, reaction_depends)
+        return np.asarray(self.weights @ (edges > 0))
 
-def _rate(hits: ArrayLike, trials: ArrayLike, prior: tuple[float, float]) -> Floats:
-    return np.asarray(np.add(hits, prior[0] * prior[1]) / np.add(trials, prior[1]))
+
+class _TermPriors:
+    """What is learned across variables about the terms: how often each kind is used, and how large it is."""
+
+    def __init__(self, rows: Mapping[int, SupportPosterior], p: int) -> None:
+        self._rows = rows
+        candidates = {i: row.candidates for i, row in rows.items()}
+        self._with_reactions = [row for row in rows.values() if row.candidates.has_reactions.any()]
+        self._sizes: list[CouplingSizes | SystemSize] = []
+        if all(row.is_linear for row in rows.values()):
+            self._sizes.append(CouplingSizes(candidates, p))
+        if self._with_reactions:
+            self._sizes.append(SystemSize(candidates))
+
+    def first(self) -> dict[int, Floats]:
+        return {i: row.has_intercept * logit(_INTERCEPTS[0]) for i, row in self._rows.items()}
+
+    def learned(self) -> dict[int, Floats]:
+        """For each row's supports, in logarithms."""
+        rows = self._rows
+        intercepts = logit(rate(sum(row.weights @ row.has_intercept for row in rows.values()), len(rows), _INTERCEPTS))
+        reacting = sum(row.weights @ row.candidates.has_reactions for row in self._with_reactions)
+        reactions = logit(rate(reacting, len(self._with_reactions), _REACTIONS))
+        weights = np.concatenate([row.weights for row in rows.values()])
+        ratios = sum((prior.log_ratios(weights) for prior in self._sizes), np.zeros(len(weights)))
+        by_row = np.split(ratios, np.cumsum([len(row.weights) for row in rows.values()])[:-1])
+        return {
+            i: own + row.has_intercept * intercepts + row.candidates.has_reactions * reactions
+            for (i, row), own in zip(rows.items(), by_row, strict=True)
+        }
 
 
 def edge_probabilities(rows: Mapping[int, SupportPosterior], required: Bools) -> Floats:
-    """(p, p). The prior learns the graph's density, how often each variable is a cause, and how often edges run both
-    ways; each edge's prior comes from the other rows.
-    """
+    """(p, p), of the amplitudes' causes. The rows and the priors that they teach are updated by turns."""
+    if not rows:
+        return required.astype(float)
     p = len(required)
-    probabilities, possible, from_reverse = np.zeros((p, p)), np.zeros((p, p), dtype=bool), np.zeros((p, p))
+    probabilities, possible = np.zeros((p, p)), np.zeros((p, p), dtype=bool)
     for i, row in rows.items():
         possible[i] = row.possible & ~required[i]
-    loops, crossing = possible & np.eye(p, dtype=bool), possible & ~np.eye(p, dtype=bool)
-    mutual = crossing & crossing.T
-    log_odds = np.eye(p) * logit(_SELF_LOOPS[0])
-    density, intercept_rate = _DENSITY[0], _INTERCEPTS[0]
-    for _ in range(_ROUNDS):
+    graph, terms = GraphPrior(possible), _TermPriors(rows, p)
+    for turn in range(_ROUNDS):
+        if turn:
+            graph.learn(probabilities)
+        learned = terms.learned() if turn else terms.first()
         for i, row in rows.items():
-            probabilities[i] = row.update(i, log_odds[i], density, intercept_rate)
-        edges = probabilities * crossing
-        density = float(_rate(edges.sum(), crossing.sum(), _DENSITY))
-        intercept_rate = float(
-            _rate(sum(row.weights @ row.has_intercept for row in rows.values()), len(rows), _INTERCEPTS)
-        )
-        as_cause = _rate(edges.sum(axis=0) - edges, crossing.sum(axis=0) - crossing, (density, _COLUMN_STRENGTH))
-        reverse, belief = edges.T * mutual, (density, _RECIPROCITY_STRENGTH)
-        with_reverse = _rate((edges * reverse).sum() / 2, reverse.sum() / 2, belief)
-        without_reverse = _rate((edges * (mutual - reverse)).sum(), (mutual - reverse).sum(), belief)
-        # The reverse edge's probability, without what it was told by this edge.
-        reverse = expit(logit(np.clip(probabilities, _NEAR_CERTAIN, 1 - _NEAR_CERTAIN)) - from_reverse).T * mutual
-        from_reverse = logit(reverse * with_reverse + (1 - reverse) * without_reverse) - logit(density)
-        np.fill_diagonal(from_reverse, 0.0)
-        log_odds = logit(as_cause) - logit(density) + from_reverse
-        np.fill_diagonal(log_odds, logit(_rate(probabilities[loops].sum(), loops.sum(), _SELF_LOOPS)))
+            probabilities[i] = row.update(i, graph.log_odds[i], graph.density, learned[i])
     return np.where(required, 1.0, probabilities)

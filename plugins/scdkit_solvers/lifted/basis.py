@@ -1,4 +1,4 @@
-"""The features as the search sees them: free of units and of the columns' order, with an intercept."""
+"""The features as the search sees them: free of units, signs and the columns' order, with an intercept."""
 
 import numpy as np
 
@@ -7,32 +7,42 @@ from scdkit_solvers.lifted.kernels import Bools, Floats, Ints
 
 _FAR_FROM_ZERO = 4.0  # standard deviations; chosen on simulations
 _CONSTANT = 1e-12  # spread, relative to size, that rounding alone gives
+_CLEAR_OF_ZERO = 0.5  # a column of unit mean square has a value beyond this, whose sign rounding cannot change
+_SHAPE_DIGITS = 8  # shapes that agree to so many digits differ by rounding
 
 
-def _root_mean_square(values: Floats) -> float:
+def root_mean_square(values: Floats) -> float:
     largest = np.abs(values).max()
     return float(largest * np.sqrt(np.mean((values / largest) ** 2))) if largest else 0.0
 
 
 class Basis:
-    """Column c is `(feature[c] - centre[c]) / scale[c]`, of unit mean square. The last is the intercept.
+    """Column c is `(feature[c] - centre[c]) / scale[c]`, of unit mean square in `steps`. The last is the intercept.
 
-    A feature that stays far from zero, such as a temperature in kelvin, is offered centred as well: to matter through
-    its small changes it would otherwise need huge coefficients that cancel. Constant features are left out.
+    Where the features are the variables themselves, the basis `is_linear`: each is centred and every amplitude has an
+    intercept, so that no origin matters. Other dictionaries, such as squares, rest on the origin. There the intercept
+    is optional, and a feature that stays far from zero is offered centred as well: to matter through its small changes
+    it would otherwise need huge coefficients that cancel. Constant features are left out.
     """
 
     def __init__(self, problem: Problem, steps: Ints) -> None:
-        described = []
-        for index in np.flatnonzero(problem.allowed.any(axis=0)):
+        varying = []
+        for index in np.flatnonzero(problem.allowed.any(axis=0)).tolist():
             values = problem.features[steps, index]
             mean = values.mean()
-            size, spread = _root_mean_square(values), _root_mean_square(values - mean)
-            if spread > _CONSTANT * size:
-                versions = [(0.0, size)]
-                if abs(mean) > _FAR_FROM_ZERO * spread:
-                    versions.append((mean, spread))
-                # Sorting by shape gives the random starts the same meaning whatever the order of the columns.
-                described += [(round(np.abs(values - c).mean() / s, 10), index, c, s) for c, s in versions]
+            if (spread := root_mean_square(values - mean)) > _CONSTANT * abs(mean):
+                varying.append((index, mean, spread))
+        self.is_linear = all(_is_a_variable(problem, index) for index, _, _ in varying)
+        described = []
+        for index, mean, spread in varying:
+            versions = [] if self.is_linear else [(0.0, np.hypot(mean, spread))]
+            if self.is_linear or abs(mean) > _FAR_FROM_ZERO * spread:
+                versions.append((mean, spread))
+            # Sorting by shape and fixing the sign give the random starts one meaning, however the columns come.
+            for centre, scale in versions:
+                values = (problem.features[steps, index] - centre) / scale
+                sign = np.sign(values[(np.abs(values) > _CLEAR_OF_ZERO).argmax()])
+                described.append((round(np.abs(values).mean(), _SHAPE_DIGITS), index, centre, sign * scale))
         _, features, centres, scales = np.array([*sorted(described), (0, -1, 0, 1)]).T
         self.features: Ints = features.astype(np.int64)
         self.centres: Floats = centres
@@ -50,3 +60,8 @@ class Basis:
         transform[-1] = -self.centres[columns] / self.scales[columns]
         transform[self.features[columns], np.arange(len(columns))] = 1 / self.scales[columns]
         return transform
+
+
+def _is_a_variable(problem: Problem, feature: int) -> bool:
+    causes = np.flatnonzero(problem.depends[feature])
+    return len(causes) == 1 and np.array_equal(problem.features[:, feature], problem.states[:, causes[0]])

@@ -4,7 +4,6 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.sparse.csgraph import connected_components
 
 from scdkit_solvers.lifted.averaging import SupportPosterior
 from scdkit_solvers.lifted.basis import Basis
@@ -12,9 +11,9 @@ from scdkit_solvers.lifted.candidates import Candidates
 from scdkit_solvers.lifted.kernels import Floats, Ints
 from scdkit_solvers.lifted.laplace import fit
 from scdkit_solvers.lifted.likelihood import workspace_for
-from scdkit_solvers.lifted.packing import coefficient_covariance, coefficients_of, restricted, support_of
+from scdkit_solvers.lifted.packing import coefficient_covariance, coefficients_of, log_floors_of, restricted, support_of
 from scdkit_solvers.lifted.rounding import ENTRY_COEFFICIENT, with_high_floors
-from scdkit_solvers.lifted.scaling import ScaledResiduals, floor_of, standardised_squares
+from scdkit_solvers.lifted.scaling import ScaledResiduals, standardised_squares
 
 # All chosen on simulations.
 _RIVALS = -0.5  # correlation between two causes' inclusions
@@ -30,6 +29,7 @@ class FittedNoise:
     coefficients: Floats
     standard_errors: Floats
     floor: Floats  # for each step that has a residual
+    reaction_scale: float = 0.0
 
 
 def rival_groups(posterior: SupportPosterior) -> Iterator[Ints]:
@@ -43,43 +43,55 @@ def rival_groups(posterior: SupportPosterior) -> Iterator[Ints]:
     # Where one of k is needed, two of them correlate by -1 / (k - 1); their being together is then rare for any k.
     together = (edges.T * posterior.weights) @ edges / np.outer(chances, chances)
     rivals = ((standardised.T * posterior.weights) @ standardised < _RIVALS) | (together < _RARELY_TOGETHER)
-    if not rivals.any():
-        return
-    count, labels = connected_components(rivals, directed=False)
-    for members in (doubtful[labels == label] for label in range(count)):
+    np.fill_diagonal(rivals, True)
+    for _ in range(len(doubtful).bit_length()):  # each squaring doubles the length of the chains that are joined
+        rivals = rivals @ rivals
+    labels = rivals.argmax(axis=1)
+    for members in (doubtful[labels == label] for label in np.unique(labels)):
         if len(members) > 1 and posterior.weights @ posterior.edges[:, members].any(axis=1) > _NEEDED:
             yield members
 
 
-def chosen_parameters(posterior: SupportPosterior, groups: list[Ints], threshold: float, basis: Basis) -> Floats:
-    """A start on the causes that are likelier than `threshold`, and the likeliest of each needed group with none."""
-    candidates, weights = posterior.candidates, posterior.weights
-    chances = weights @ posterior.edges
-    kept = (chances > threshold) | posterior.edges.all(axis=0)
+def chosen_model(posterior: SupportPosterior, groups: list[Ints], threshold: float) -> tuple[Floats, bool]:
+    """A start for the final fit, and whether it has the reactions.
+
+    It keeps what is likelier than `threshold`, and the likeliest cause of each needed group that would have none.
+    """
+    candidates = posterior.candidates
+    reactions = bool(posterior.weights @ candidates.has_reactions > threshold)
+    weights = posterior.weights * (candidates.has_reactions == reactions)
+    weights /= weights.sum()
+    chances, alike = weights @ posterior.edges, candidates.has_reactions == reactions
+    kept = (chances > threshold) | posterior.edges[alike].all(axis=0)
     for group in groups:
         if threshold <= 0.5 and not kept[group].any():
             kept[group[chances[group].round(6).argmax()]] = True
-    nearest = np.lexsort((-weights, (posterior.edges != kept).sum(axis=1)))[0]
+    nearest = np.lexsort((-weights, (posterior.edges != kept).sum(axis=1), ~alike))[0]
     parameters: Floats = candidates.parameters[nearest]
     if (posterior.edges[nearest] == kept).all():
-        return parameters
-    depends = basis.depends[candidates.pool][:, posterior.causes]
+        return parameters, reactions
+    depends = candidates.depends[:, posterior.causes]
     usable, term_chances = ~depends[:, ~kept].any(axis=1), weights @ posterior.terms
     coefficients = coefficients_of(parameters) * usable
-    coefficients[-1] += not coefficients.any()
+    if not coefficients.any():
+        coefficients[-1] = 1.0
     for terms in depends[:, kept].T & usable:
         if terms.any() and not coefficients[terms].any():
             coefficients[np.where(terms, term_chances, -1).argmax()] = ENTRY_COEFFICIENT
-    return with_high_floors(coefficients)
+    return with_high_floors(coefficients, reactions), reactions
 
 
-def final_model(candidates: Candidates, start: Floats, basis: Basis, residuals: ScaledResiduals) -> FittedNoise:
+def final_model(
+    candidates: Candidates, start: Floats, reactions: bool, basis: Basis, residuals: ScaledResiduals
+) -> FittedNoise:
     """The fit on the support of `start`."""
     support = support_of(start)
     columns, parameters = candidates.pool[support], restricted(start, support)
-    sample = residuals.sample(basis.values[columns], candidates.degrees, candidates.weight)
+    sample = residuals.sample(basis.values[columns], reactions, candidates.degrees, candidates.weight)
     transform, n = basis.to_features(columns), len(sample.squares)
-    if not basis.depends[columns].any():  # with no cause, the floors would only take a share of the intercept
+    if (
+        not reactions and not basis.depends[columns].any()
+    ):  # with no cause, the floors would only take a share of the intercept
         variance, error = residuals.constant, residuals.constant_error() / np.sqrt(sample.weight)
         intercept = np.append(np.zeros(basis.feature_count), residuals.scale)
         # This difference is error / (2 √variance) where that is small, and stays finite where the variance is 0.
@@ -87,7 +99,11 @@ def final_model(candidates: Candidates, start: Floats, basis: Basis, residuals: 
         return FittedNoise(intercept * np.sqrt(variance), intercept * spread, np.zeros(n))
     _, covariance = fit(sample, np.arange(len(support)), parameters, workspace_for(len(support), n), -np.inf)
     # The amplitude is reported as a standard deviation, which under heavy tails exceeds the t's scale.
-    unit = residuals.scale * np.sqrt(np.average(standardised_squares(sample, parameters), weights=residuals.weights))
+    unit = residuals.scale * np.sqrt(residuals.shares @ standardised_squares(sample, parameters)[0])
     errors = np.sqrt(np.abs((transform @ coefficient_covariance(covariance) * transform).sum(axis=1)))
     coefficients = unit * transform @ coefficients_of(parameters)
-    return FittedNoise(coefficients, unit * errors, unit**2 * floor_of(sample, parameters))
+    levels = unit**2 * np.exp(log_floors_of(parameters))
+    if not reactions:
+        return FittedNoise(coefficients, unit * errors, levels @ sample.floor_shapes)
+    scale = levels[1] / residuals.scale**2 * residuals.reaction_unit
+    return FittedNoise(coefficients, unit * errors, levels[0] * sample.floor_shapes[0], scale)

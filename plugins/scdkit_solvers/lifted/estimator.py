@@ -9,8 +9,11 @@ from scdkit import Problem, Solution
 from scdkit_solvers.compiler import announcing_compilation
 from scdkit_solvers.lifted.averaging import SupportPosterior, edge_probabilities
 from scdkit_solvers.lifted.basis import Basis
-from scdkit_solvers.lifted.candidates import NARROW, CandidateFinder
-from scdkit_solvers.lifted.decision import chosen_parameters, final_model, rival_groups
+from scdkit_solvers.lifted.candidates import find_candidates
+from scdkit_solvers.lifted.collinearity import Relations
+from scdkit_solvers.lifted.decision import chosen_model, final_model, rival_groups
+from scdkit_solvers.lifted.kernels import Floats
+from scdkit_solvers.lifted.pooling import NARROW
 from scdkit_solvers.lifted.scaling import ScaledResiduals, observed_steps
 from scdkit_solvers.lifted.screening import Screen
 
@@ -34,9 +37,7 @@ def load_kernels() -> None:
     )
     basis = Basis(problem, np.arange(20))
     with announcing_compilation():
-        CandidateFinder(
-            basis, ScaledResiduals(problem, 0), basis.allowed[0], problem.required[0], 0, threading.Event()
-        ).find(None)
+        find_candidates(problem, 0, basis, ScaledResiduals(problem, 0), None, threading.Event())
 
 
 def estimate(problem: Problem, threshold: float) -> Solution:
@@ -47,56 +48,62 @@ def estimate(problem: Problem, threshold: float) -> Solution:
     def basis_for(residuals: ScaledResiduals) -> Basis:
         return full_basis if len(residuals.steps) == n else Basis(problem, residuals.steps)
 
+    scaled: dict[int, ScaledResiduals] = {}
+
     def solve_row(i: int, stop: threading.Event) -> SupportPosterior | None:
         if not problem.residuals[observed_steps(problem, i), i].any():
             return None
-        residuals = ScaledResiduals(problem, i)
+        residuals = scaled[i] = ScaledResiduals(problem, i)
         basis, screen = basis_for(residuals), None
         if basis.allowed[i].sum() > NARROW:
             screen = full_screen if basis is full_basis else Screen(basis.values)
-        finder = CandidateFinder(basis, residuals, basis.allowed[i], problem.required[i], problem.seed, stop)
-        return SupportPosterior(finder.find(screen), basis, basis.allowed[i])
+        return SupportPosterior(find_candidates(problem, i, basis, residuals, screen, stop), basis, basis.allowed[i])
 
     rows = {i: row for i, row in enumerate(problem.map_rows(solve_row)) if row is not None}
-    probabilities = edge_probabilities(rows, problem.required)
+    probabilities, relations = edge_probabilities(rows, problem.required), Relations(problem, full_basis)
     coefficients, errors = np.zeros((2, p, full_basis.feature_count + 1))
-    floors, ambiguities = np.zeros((n, p), order="F"), []
+    floors, reaction_scales, ambiguities = np.zeros((n, p), order="F"), np.zeros(p), []
     for i, posterior in rows.items():
-        groups = list(rival_groups(posterior))
+        groups, residuals = list(rival_groups(posterior)), scaled[i]
         ambiguities += [(i, posterior.causes[group].tolist()) for group in groups]
-        residuals = ScaledResiduals(problem, i)
-        basis = basis_for(residuals)
-        model = final_model(
-            posterior.candidates, chosen_parameters(posterior, groups, threshold, basis), basis, residuals
-        )
-        coefficients[i], errors[i] = model.coefficients, model.standard_errors
+        start, reactions = chosen_model(posterior, groups, threshold)
+        model = final_model(posterior.candidates, start, reactions, basis_for(residuals), residuals)
+        coefficients[i], errors[i], reaction_scales[i] = model.coefficients, model.standard_errors, model.reaction_scale
         floors[:, i] = np.interp(np.arange(n), residuals.steps, model.floor)
+        ambiguities += [
+            (i, tied) for tied in relations.tied_causes(np.flatnonzero(coefficients[i]), problem.allowed[i])
+        ]
+        probabilities[i] += _beyond_the_amplitude(problem, i, posterior, relations)
     return Solution(
         coefficients[:, :-1],
         standard_errors=errors[:, :-1],
         intercepts=coefficients[:, -1],
         intercept_errors=errors[:, -1],
         floors=floors,
-        edge_probabilities=probabilities,
+        reaction_scales=None if problem.reaction_variances is None else reaction_scales,
+        edge_probabilities=np.where(problem.required, 1.0, probabilities.clip(0, 1)),
         ambiguities=ambiguities,
         notes=_notes(problem, rows),
     )
 
 
+def _beyond_the_amplitude(problem: Problem, row: int, posterior: SupportPosterior, relations: Relations) -> Floats:
+    """How the reactions, and the other ways of writing tied features, change the probability of each cause."""
+    features, none = posterior.candidates.features, np.zeros(len(problem.variables), dtype=bool)
+    ways, depends = relations.ways(features, problem.allowed[row]), problem.depends[features]
+    if not ways and problem.reaction_depends is None:
+        return np.zeros(len(none))
+    reactions = none if problem.reaction_depends is None else problem.reaction_depends[row]
+    chances = np.mean([posterior.chances(way, reactions) for way in ways or [depends]], axis=0)
+    return np.asarray(chances - posterior.chances(depends, none))
+
+
 def _notes(problem: Problem, rows: dict[int, SupportPosterior]) -> list[str]:
-    names = problem.variables
-    noiseless = [
-        name
-        for i, name in enumerate(names)
-        if i not in rows and problem.allowed[i].any() and len(observed_steps(problem, i))
-    ]
     discounted = [
-        f"{names[i]} by {1 / row.candidates.weight:.1f}"
+        f"{problem.variables[i]} by {1 / row.candidates.weight:.1f}"
         for i, row in rows.items()
         if row.candidates.weight < 1 / _NOTABLE_DISCOUNT
     ]
-    listed = {
-        "Drift explains these variables fully, so they have no noise and no causes": noiseless,
-        "Variance persists beyond what the columns explain, so evidence was divided": discounted,
-    }
-    return [f"{sentence}: {', '.join(items)}." for sentence, items in listed.items() if items]
+    if not discounted:
+        return []
+    return [f"Variance persists beyond what the columns explain, so evidence was divided: {', '.join(discounted)}."]

@@ -2,7 +2,8 @@
 
 A residual is Student's t with squared scale `v = (θ·φ)² + c₀ w₀ + c₁ w₁ + known`. The two floors are fitted with θ:
 `w₀` is the recent mean square, which stands for the amplitude moving within a step, and `w₁` is constant. They also
-smooth the barriers at `θ·φ = 0`, by as much as the support's misfit calls for.
+smooth the barriers at `θ·φ = 0`, by as much as the support's misfit calls for. In a model with the reactions' own
+noise, their variance is `w₁`.
 """
 
 from typing import NamedTuple
@@ -23,9 +24,17 @@ from scdkit_solvers.lifted.kernels import (
 )
 from scdkit_solvers.lifted.packing import FLOORS
 
+
+class LevelPrior(NamedTuple):
+    """Normal, on log c."""
+
+    centre: float
+    spread: float
+
+
 # Features and residuals have unit mean square, so these priors carry no units. All were chosen on simulations.
-FLOOR_CENTRES, _FLOOR_SPREADS = (-6.0, -6.0), (1.5, 2.5)  # normal, on log c
-SLAB_SCALE, _SLAB_DEGREES = 0.5, 3.0  # Student's t, on each coefficient
+MOVING_LEVEL, CONSTANT_LEVEL, REACTION_LEVEL = LevelPrior(-6.0, 1.5), LevelPrior(-6.0, 2.5), LevelPrior(0.0, 1.5)
+SLAB_SCALE, SLAB_DEGREES = 0.5, 3.0  # Student's t, on each coefficient
 
 
 class Sample(NamedTuple):
@@ -34,10 +43,15 @@ class Sample(NamedTuple):
     features: Floats  # (m, n)
     squares: Floats  # (n,), the squared residuals
     floor_shapes: Floats  # (FLOORS, n)
+    floor_priors: tuple[LevelPrior, LevelPrior]
     known: Floats  # (n,), variance beside the noise; empty for none
     step_weights: Floats  # (n,), each above 0; empty for all 1
     degrees: float  # of freedom
     weight: float  # of every step's evidence; under 1 where variance persists
+
+
+def has_reactions(sample: Sample) -> bool:
+    return sample.floor_priors[1] == REACTION_LEVEL
 
 
 class Workspace(NamedTuple):
@@ -71,11 +85,11 @@ def log_posterior(sample: Sample, support: Ints, parameters: Floats, work: Works
     total = 0.0
     for x in range(size):
         add_scaled(parameters[x], sample.features[support[x]], amplitude)
-        total -= (_SLAB_DEGREES + 1) / 2 * np.log(1 + parameters[x] ** 2 / (_SLAB_DEGREES * SLAB_SCALE**2))
+        total -= (SLAB_DEGREES + 1) / 2 * np.log(1 + parameters[x] ** 2 / (SLAB_DEGREES * SLAB_SCALE**2))
     multiply(amplitude, amplitude, variance)
     for q in range(FLOORS):
         add_scaled(np.exp(parameters[size + q]), sample.floor_shapes[q], variance)
-        total -= ((parameters[size + q] - FLOOR_CENTRES[q]) / _FLOOR_SPREADS[q]) ** 2 / 2
+        total -= ((parameters[size + q] - sample.floor_priors[q].centre) / sample.floor_priors[q].spread) ** 2 / 2
     if len(sample.known):
         add_scaled(known_share(sample.degrees), sample.known, variance)
     copy(variance, widened)
@@ -118,9 +132,9 @@ def linearise(sample: Sample, support: Ints, parameters: Floats, work: Workspace
     cross_products(jacobian, jacobian, factor, np.bool_(True))
     for x in range(count):
         if x < size:
-            precision, centre = (_SLAB_DEGREES + 1) / (_SLAB_DEGREES * SLAB_SCALE**2 + parameters[x] ** 2), 0.0
+            precision, centre = (SLAB_DEGREES + 1) / (SLAB_DEGREES * SLAB_SCALE**2 + parameters[x] ** 2), 0.0
         else:
-            precision, centre = 1 / _FLOOR_SPREADS[x - size] ** 2, FLOOR_CENTRES[x - size]
+            precision, centre = 1 / sample.floor_priors[x - size].spread ** 2, sample.floor_priors[x - size].centre
         factor[x, x] += precision
         gradient[x] = factor[count, x] - precision * (parameters[x] - centre)
     return cholesky(factor, count)

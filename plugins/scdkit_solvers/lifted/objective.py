@@ -7,16 +7,17 @@ bit mask over the features.
 from typing import NamedTuple
 
 import numpy as np
-from scipy.special import betaln
+from scipy.special import beta, betaln
 
 from scdkit_solvers.compiler import kernel
 from scdkit_solvers.lifted.kernels import Bools, Floats, Ints, cholesky
-from scdkit_solvers.lifted.likelihood import Workspace
+from scdkit_solvers.lifted.likelihood import SLAB_DEGREES, SLAB_SCALE, Workspace
 
-_HOLLOW = 0.2  # the slab is multiplied by θ² / (θ² + this²), so that a term must matter; chosen on simulations
-# With the slab's density at zero f = 0.735, the hollow takes about π f times its width from the slab's mass.
-_MASS_PER_WIDTH = 2.3
-_TERM_CONSTANT = 0.62  # about log(√(2π) f): Laplace's factor for one more dimension, and the slab's normaliser
+_HOLLOW = 0.15  # the slab is multiplied by θ² / (θ² + this²), so that a term must matter; chosen on simulations
+_SLAB_PEAK = 1 / (SLAB_SCALE * np.sqrt(SLAB_DEGREES) * beta(0.5, SLAB_DEGREES / 2))  # the t's density at zero
+_HOLLOW_MASS = np.pi * _SLAB_PEAK * _HOLLOW  # what the hollow takes from the slab, to first order in its width
+_LOG_NORMALISER = float(np.log(_SLAB_PEAK * (1 + _HOLLOW_MASS)))
+_LAPLACE_FACTOR = float(np.log(2 * np.pi) / 2)  # for one more dimension
 # The evidence halves where the amplitude holds this share of the variance, down to a least factor.
 # Both were chosen on simulations.
 _SLIGHT_SHARE, _LEAST_FACTOR = 0.05, 0.01
@@ -31,15 +32,18 @@ class SupportPrior(NamedTuple):
 
     by_size: Floats  # log probability of one support of each size
     required: Ints  # masks; a support must meet each
+    intercept: int  # its mask if every amplitude must have one, else 0
     gram: Floats  # of the features, to tell supports that hold a redundant one
 
 
-def support_prior(features: Floats, choices: int, required: Bools) -> SupportPrior:
+def support_prior(features: Floats, choices: int, required: Bools, with_intercept: bool) -> SupportPrior:
     """For a pool of `features` out of `choices`. A support needs a feature from each row of `required`."""
     m, n = features.shape
-    sizes = np.arange(m + 2)
+    sizes, intercept = np.arange(m + 2), 0
+    if with_intercept:  # which is then no choice
+        sizes, choices, intercept = np.maximum(sizes - 1, 0), choices - 1, 1 << (m - 1)
     by_size = betaln(sizes + _TERMS_IN, np.maximum(choices - sizes, 0) + _TERMS_OUT)
-    return SupportPrior(by_size, masks_of(required), features @ features.T / n)
+    return SupportPrior(by_size, masks_of(required), intercept, features @ features.T / n)
 
 
 def masks_of(supports: Bools) -> Ints:
@@ -50,6 +54,8 @@ def masks_of(supports: Bools) -> Ints:
 @kernel
 def log_prior(prior: SupportPrior, mask: int, size: int) -> float:
     total: float = prior.by_size[size]
+    if mask and mask & prior.intercept != prior.intercept:
+        total -= _UNCOVERED_PENALTY
     for group in prior.required:
         total -= _UNCOVERED_PENALTY * (mask & group == 0)
     return total
@@ -66,11 +72,18 @@ def score_of(
     return score
 
 
+def log_slab(coefficients: Floats, variances: Floats) -> Floats:
+    """The whole log prior that the evidence gives each coefficient: `log_posterior`'s part and `slab_correction`'s."""
+    squares = coefficients**2 + variances
+    tails = (SLAB_DEGREES + 1) / 2 * np.log1p(coefficients**2 / (SLAB_DEGREES * SLAB_SCALE**2))
+    return np.asarray(np.log(squares / (squares + _HOLLOW**2)) - tails + _LOG_NORMALISER)
+
+
 @kernel
 def slab_correction(coefficient: float, variance: float) -> float:
     """What `fit` leaves out of the evidence for each term: the hollow in the slab, and the normalising constants."""
     square = coefficient**2 + variance
-    return float(np.log(square / (square + _HOLLOW**2)) + np.log(1 + _MASS_PER_WIDTH * _HOLLOW) + _TERM_CONSTANT)
+    return float(np.log(square / (square + _HOLLOW**2)) + _LOG_NORMALISER + _LAPLACE_FACTOR)
 
 
 @kernel

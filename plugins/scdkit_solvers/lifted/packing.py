@@ -8,7 +8,7 @@ from numpy.typing import ArrayLike
 
 from scdkit_solvers.lifted.kernels import Floats, Ints
 
-FLOORS = 2  # the moving floor, then the constant one
+FLOORS = 2  # the moving floor, then the constant one or, in its place, the reactions' variance
 
 
 def packed(coefficients: ArrayLike, log_floors: ArrayLike) -> Floats:
@@ -28,6 +28,10 @@ def log_moving_floor_of(parameters: Floats) -> float:
     return float(parameters[-FLOORS])
 
 
+def log_second_floor_of(parameters: Floats) -> Floats:
+    return parameters[..., -1]
+
+
 def support_of(parameters: Floats) -> Ints:
     return np.flatnonzero(coefficients_of(parameters))
 
@@ -39,9 +43,9 @@ def restricted(parameters: Floats, features: Ints) -> Floats:
 
 def expanded(parameters: Floats, features: Ints, count: int) -> Floats:
     """The reverse of `restricted`, over `count` features."""
-    coefficients = np.zeros(count)
-    coefficients[features] = coefficients_of(parameters)
-    return packed(coefficients, log_floors_of(parameters))
+    whole = np.zeros((*parameters.shape[:-1], count + FLOORS))
+    whole[..., features], whole[..., count:] = coefficients_of(parameters), log_floors_of(parameters)
+    return whole
 
 
 def coefficient_covariance(covariance: Floats) -> Floats:

@@ -28,14 +28,15 @@ def degrees_of_freedom(standardised_squares: Floats, weights: Floats) -> float:
     return float(np.interp(ratio, _GEARY, _DEGREES))
 
 
-def persistence(standardised_squares: Floats, weights: Floats, degrees: float) -> float:
+def persistence(standardised_squares: Floats, weights: Floats, own_shares: Floats, degrees: float) -> float:
     """By how much evidence is overstated; 1 unless the residuals show more dependence than their weights allow for.
 
     Variance that persists and that no column explains correlates by chance with every slow column. It makes long
     blocks of the likelihood's scores vary more than independent steps would, and evidence is overstated by that ratio.
+    A step counts as far as its variance is the variable's own noise, since the rest says nothing about causes.
     """
     scores = standardised_squares / (degrees + standardised_squares)
-    scores -= weights @ scores / weights.sum()
+    scores = own_shares * (scores - (weights * own_shares) @ scores / (weights @ own_shares))
     n, spread = len(scores), np.sqrt(np.mean(weights * scores**2))
     if not spread or n < _FEWEST_BLOCKS * _SHORTEST_BLOCK:
         return 1.0

@@ -4,34 +4,42 @@ import numpy as np
 
 from scdkit_solvers.lifted.kernels import Floats
 from scdkit_solvers.lifted.lifting import lifted_path
-from scdkit_solvers.lifted.likelihood import FLOOR_CENTRES, Sample
+from scdkit_solvers.lifted.likelihood import Sample, has_reactions
 from scdkit_solvers.lifted.packing import coefficients_of, packed, support_of
 
 # All chosen on simulations.
 ENTRY_COEFFICIENT = 0.01  # puts a term in a start's support, while hardly changing its amplitude
 _SMALL_TERMS_TRIED = 2
 _HIGH_FLOORS = (np.log(0.1), -4.0)  # high enough to hide the barriers; fitting then lowers them
+_REACTIONS_SHARE = 0.5  # of the variance, at the start
 
 
-def with_high_floors(coefficients: Floats) -> Floats:
+def with_high_floors(coefficients: Floats, reactions: bool) -> Floats:
     """A start from coefficients that are only roughly right."""
-    return packed(coefficients, _HIGH_FLOORS)
+    return packed(coefficients, (_HIGH_FLOORS[0], np.log(_REACTIONS_SHARE)) if reactions else _HIGH_FLOORS)
 
 
-def restarts_near(parameters: Floats) -> list[Floats]:
+def restarts_near(parameters: Floats, reactions: bool) -> list[Floats]:
     """Starts at a fit, and at it without each of its smallest terms: such terms can hold it in a false basin."""
     coefficients = coefficients_of(parameters)
     smallest = sorted(support_of(parameters), key=lambda j: abs(coefficients[j]))[:-1][:_SMALL_TERMS_TRIED]
-    return [with_high_floors(coefficients * (np.arange(len(coefficients)) != j)) for j in (-1, *smallest)]
+    return [with_high_floors(coefficients * (np.arange(len(coefficients)) != j), reactions) for j in (-1, *smallest)]
 
 
-def rounded_starts(sample: Sample, rng: np.random.Generator, count: int) -> list[Floats]:
-    """The leading direction of each fit on `count` lifted paths, sparsest first, and then constant noise."""
+def rounded_starts(sample: Sample, rng: np.random.Generator, count: int, silent: bool) -> list[Floats]:
+    """The leading direction of each fit on `count` lifted paths, sparsest first, and then constant noise.
+
+    With `silent`, the last start has no amplitude at all.
+    """
+    if reactions := has_reactions(sample):
+        others = sample.known if len(sample.known) else 0.0
+        sample = sample._replace(known=others + _REACTIONS_SHARE * sample.floor_shapes[1])
     path = [point for _ in range(count) for point in lifted_path(sample, rng)][::-1]
     directions = np.linalg.eigh([amplitudes @ amplitudes.T for _, amplitudes in path])[1][:, :, -1]
     rounded = [direction @ loadings for direction, (loadings, _) in zip(directions, path, strict=True)]
-    starts = [with_high_floors(coefficients) for coefficients in rounded if coefficients.any()]
-    starts.append(packed(np.append(np.zeros(len(sample.features) - 1), 1.0), FLOOR_CENTRES))
-    if len(sample.known):  # which may be all the variance that there is
-        starts.append(packed(np.zeros(len(sample.features)), FLOOR_CENTRES))
+    starts = [with_high_floors(coefficients, reactions) for coefficients in rounded if coefficients.any()]
+    floors = [prior.centre for prior in sample.floor_priors]
+    starts.append(packed(np.append(np.zeros(len(sample.features) - 1), 1.0), floors))
+    if silent:
+        starts.append(packed(np.zeros(len(sample.features)), floors))
     return starts

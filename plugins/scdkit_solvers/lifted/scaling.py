@@ -4,8 +4,9 @@ import numpy as np
 
 from scdkit import Problem
 from scdkit_solvers.compiler import kernel
+from scdkit_solvers.lifted.basis import root_mean_square
 from scdkit_solvers.lifted.kernels import Floats, Ints
-from scdkit_solvers.lifted.likelihood import Sample, known_share
+from scdkit_solvers.lifted.likelihood import CONSTANT_LEVEL, MOVING_LEVEL, REACTION_LEVEL, Sample, known_share
 from scdkit_solvers.lifted.packing import coefficients_of, log_floors_of
 from scdkit_solvers.lifted.robustness import GAUSSIAN, OUTLYING
 
@@ -18,6 +19,7 @@ _SCORING_STEPS = 20  # ample for one parameter
 # The rest were chosen on simulations.
 _MEMORY = 0.9  # of the recent mean square, from one step to the next
 _OFTEN_UNCHANGED = 0.01  # share of steps
+_CLEARLY_NOISY = 4.0  # standard errors
 _FIRST_STEPS = 11  # whose median starts the recent mean square
 _QUIET_ONE_IN = 10  # the constant floor is measured against the quietest tenth of the record
 
@@ -35,41 +37,62 @@ class ScaledResiduals:
         steps: Those that have a residual. Every other array is over these alone.
         own_squares: What each square is expected to be without the known variance.
         constant: The variance of the variable's own noise, were it constant.
+        may_be_silent: Whether the known variances may be all that there is.
+        spread_over_noise: The variable's standard deviation, over `scale`.
+        reaction_unit: The multiple of the reactions' variance that a level of 1 stands for; 0 if there is none.
     """
 
     def __init__(self, problem: Problem, row: int) -> None:
         self.steps = steps = observed_steps(problem, row)
         self.weights: Floats = np.ones(len(steps)) if problem.step_weights is None else problem.step_weights[steps, row]
-        residuals = problem.residuals[steps, row]
-        unit = np.average(np.abs(residuals), weights=self.weights)
+        residuals, states = problem.residuals[steps, row], problem.states[steps, row]
+        self.shares: Floats = self.weights / self.weights.sum()
+        unit = self.shares @ np.abs(residuals)
         squares = (residuals / unit) ** 2
-        constant = np.average(squares, weights=self.weights)
+        constant = self.shares @ squares
+        known = (
+            np.zeros(len(steps)) if problem.known_variances is None else problem.known_variances[steps, row] / unit**2
+        )
         # No change means a change too small to record. Taken at its word it would make the likelihood unbounded.
-        changes = np.abs(np.diff(problem.states[steps, row]))
+        changes = np.abs(np.diff(states))
         unchanged = np.flatnonzero(changes == 0)
         if _OFTEN_UNCHANGED * len(changes) < len(unchanged) < len(changes):
             resolution = changes[changes > 0].min() / unit
-            squares[unchanged] += resolution**2 / (_ROUNDING_DIVISOR * problem.durations[steps[unchanged]])
+            rounding = resolution**2 / (_ROUNDING_DIVISOR * problem.durations[steps[unchanged]])
+            squares[unchanged] += np.maximum(rounding - known[unchanged], 0)  # the known variance may hold it already
         own = squares = np.maximum(squares, max(squares[squares > 0].min() / 4, _SMALLEST_SQUARE))
-        known = np.zeros(0)
-        if problem.known_variances is not None and problem.known_variances[steps, row].any():
-            known = problem.known_variances[steps, row] / unit**2
+        self.may_be_silent = False
+        if known.any():
             constant, detectable = _constant_variance(squares, known, self.weights)
+            self.may_be_silent = constant < _CLEARLY_NOISY * detectable
             share = 1 / (1 + known / max(constant, detectable))
             own = share * (share * squares + known)
         # Steps that overlap would let a square foretell itself.
         delay = int(min(_OVERLAP_STEPS * (1 / self.weights.mean() - 1) + 0.5, len(steps)))
-        recent = _recent_mean(own, self.weights, _MEAN_OVER_MEDIAN * float(np.median(own[:_FIRST_STEPS])), delay)
+        first = _MEAN_OVER_MEDIAN * float(np.median(own[:_FIRST_STEPS]))
+        recent = _recent_mean(squares, known, self.weights, first, delay)
         rank = len(recent) // _QUIET_ONE_IN
-        level, quiet = np.average(recent, weights=self.weights), np.partition(recent, rank)[rank]
+        level, quiet = self.shares @ recent, np.partition(recent, rank)[rank]
         self.scale, self.constant = float(unit * np.sqrt(level)), float(constant / level)
         self.own_squares: Floats = own / level
-        self._squares, self._known = squares / level, known / level
+        self._squares, self._known = squares / level, known / level if known.any() else np.zeros(0)
         self._floor_shapes: Floats = np.array([recent, np.full_like(recent, quiet)]) / level
+        self.spread_over_noise = root_mean_square(states - states.mean()) / self.scale or 1.0
+        self.reaction_unit = 0.0
+        if problem.reaction_variances is not None and (reactions := problem.reaction_variances[steps, row]).any():
+            mean = float(self.shares @ reactions)
+            self.reaction_unit, self._reaction_shapes = (
+                self.scale**2 / mean,
+                np.array([recent / level, reactions / mean]),
+            )
 
-    def sample(self, features: Floats, degrees: float = GAUSSIAN, weight: float = 1.0) -> Sample:
+    def sample(self, features: Floats, reactions: bool, degrees: float = GAUSSIAN, weight: float = 1.0) -> Sample:
+        """With `reactions`, their variance takes the place of the constant floor."""
+        shapes, prior = (self._reaction_shapes, REACTION_LEVEL) if reactions else (self._floor_shapes, CONSTANT_LEVEL)
         step_weights = np.zeros(0) if (self.weights == 1).all() else self.weights
-        return Sample(features, self._squares, self._floor_shapes, self._known, step_weights, degrees, weight)
+        return Sample(
+            features, self._squares, shapes, (MOVING_LEVEL, prior), self._known, step_weights, degrees, weight
+        )
 
     def constant_error(self) -> float:
         """The sandwich standard error of `constant`."""
@@ -90,22 +113,20 @@ def _constant_variance(squares: Floats, known: Floats, weights: Floats) -> tuple
 
 
 @kernel
-def _recent_mean(squares: Floats, weights: Floats, level: float, delay: int) -> Floats:
+def _recent_mean(squares: Floats, known: Floats, weights: Floats, level: float, delay: int) -> Floats:
+    """A running mean of what the squares are expected to be without the known variances, given that mean."""
     means = np.zeros(len(squares))
     for k in range(len(squares)):
-        means[k] = level
-        if k >= delay:
-            level += (1 - _MEMORY) * weights[k - delay] * (min(squares[k - delay], OUTLYING * level) - level)
+        means[k], j = level, k - delay
+        if j >= 0:
+            share = level / (level + known[j])
+            own = share * (share * squares[j] + known[j])
+            level += (1 - _MEMORY) * weights[j] * (min(own, OUTLYING * level) - level)
     return means
 
 
-def floor_of(sample: Sample, parameters: Floats) -> Floats:
-    floor: Floats = np.exp(log_floors_of(parameters)) @ sample.floor_shapes
-    return floor
-
-
-def standardised_squares(sample: Sample, parameters: Floats) -> Floats:
-    variances = (coefficients_of(parameters) @ sample.features) ** 2 + floor_of(sample, parameters)
-    if len(sample.known):
-        variances += known_share(sample.degrees) * sample.known
-    return np.minimum(sample.squares / variances, OUTLYING)
+def standardised_squares(sample: Sample, parameters: Floats) -> tuple[Floats, Floats]:
+    """Each square over its fitted variance, and the share of that variance which is the variable's own noise."""
+    own = (coefficients_of(parameters) @ sample.features) ** 2 + np.exp(log_floors_of(parameters)) @ sample.floor_shapes
+    variances = own + known_share(sample.degrees) * sample.known if len(sample.known) else own
+    return np.minimum(sample.squares / variances, OUTLYING), own / variances

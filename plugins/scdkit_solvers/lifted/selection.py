@@ -6,7 +6,7 @@ quadratic model around it, and only the promising ones are fitted. Parameters ar
 
 import threading
 from collections.abc import Iterable
-from typing import Self
+from typing import NamedTuple, Self
 
 import numpy as np
 
@@ -23,6 +23,7 @@ from scdkit_solvers.lifted.objective import (
     slab_correction,
 )
 from scdkit_solvers.lifted.packing import FLOORS, coefficients_of
+from scdkit_solvers.lifted.rounding import ENTRY_COEFFICIENT
 from scdkit_solvers.lifted.tables import Supports, empty_table, pop, push, slot_of
 
 MOST_FEATURES = 62  # the bits of a mask
@@ -36,13 +37,21 @@ _SAME_MODE = 0.5  # two fits of a support that are this close found the same mod
 _WORTH_REFITTING = 1.5  # a prediction this far above a support's score suggests another basin
 _CORRECTION_MARGIN = 4.0  # the most that the corrections add to a fit's integral, beyond 1 for each term
 # Counts of fits:
-_BUDGET = 250  # after the climbs
+_BUDGET = 160  # after the climbs
 _MOST_SEEDS = _BUDGET // 4  # of those, spent on fitting the climbs' supports again to learn their neighbours
 _CLIMB_FITS_PER_PARAMETER = 4
 _PATIENCE = 3  # without progress, to end a climb
 _MOST_VISITS = 3  # of one support
-_QUEUE_SIZE = 600
+_QUEUE_SIZE = 250
 _LEDGER_SLOTS_PER_FEATURE = 40
+
+
+class Fits(NamedTuple):
+    """An entry for each support."""
+
+    scores: Floats
+    parameters: Floats
+    variances: Floats
 
 
 class Search:
@@ -57,27 +66,38 @@ class Search:
     def climb(self, starts: Iterable[Floats]) -> Self:
         """From each start, follow improving moves to a local best."""
         for start in starts:
-            self._enqueue(start[None])
+            self._enqueue(self._admissible(start)[None])
             self._advance(_CLIMB_FITS_PER_PARAMETER * len(start), greedy=True)
         return self
 
     def explore(self) -> None:
         """Fit the supports around the best ones, until those within the window or the budget are used up."""
-        self._enqueue(self.plausible(_INNER_WINDOW)[1][:_MOST_SEEDS])
+        self._enqueue(self.plausible(_INNER_WINDOW).parameters[:_MOST_SEEDS])
         self._ledger.visits[:] = 0
         batch = min(_BUDGET, max(1, _STEPS_BETWEEN_CHECKS // len(self.sample.squares)))
         for _ in range(_BUDGET // batch):
             self._advance(batch, greedy=False)
 
-    def plausible(self, window: float) -> tuple[Floats, Floats]:
-        """The scores and parameters of the supports within `window` of the best, best first."""
+    def plausible(self, window: float) -> Fits:
+        """The supports within `window` of the best, best first."""
         scores = self._ledger.scores[: self._ledger.used[0]]
         order = np.argsort(-scores, kind="stable")[: np.count_nonzero(scores >= scores.max() - window)]
-        return scores[order], self._ledger.parameters[order]
+        return Fits(scores[order], self._ledger.parameters[order], self._ledger.variances[order])
 
     def best(self) -> Floats:
-        parameters: Floats = self.plausible(0)[1][0]
+        parameters: Floats = self.plausible(0).parameters[0]
         return parameters
+
+    def _admissible(self, start: Floats) -> Floats:
+        """With the terms that the prior insists on."""
+        start, bits = start.copy(), 1 << np.arange(len(self.sample.features))
+        coefficients = coefficients_of(start)
+        for group in self.prior.required:
+            if not coefficients[members := bits & group != 0].any():
+                coefficients[members.argmax()] = ENTRY_COEFFICIENT
+        if self.prior.intercept and coefficients.any() and not coefficients[-1]:
+            coefficients[-1] = ENTRY_COEFFICIENT
+        return start
 
     def _enqueue(self, parameters: Floats) -> None:
         queue, count = self._queue, len(parameters)
@@ -124,8 +144,10 @@ def advance(
             ledger.masks[slot], ledger.scores[slot] = mask, score if score > -np.inf else -np.inf
             ledger.used[0] = max(ledger.used[0], slot + 1)
             ledger.parameters[slot].fill(0.0)
+            ledger.variances[slot].fill(0.0)
             for x in range(len(parameters)):
                 ledger.parameters[slot, _position(support, x, m)] = parameters[x]
+                ledger.variances[slot, _position(support, x, m)] = covariance[x, x]
         if greedy and visits and abs(score - known) < _SAME_MODE:
             return  # an earlier climb went on from here
         if greedy and score > best:

@@ -14,12 +14,14 @@ class Supports(NamedTuple):
     masks: Ints
     scores: Floats
     parameters: Floats  # packed over all m features
+    variances: Floats  # of the parameters, once they are fitted
     visits: Ints
 
 
 def empty_table(capacity: int, m: int) -> Supports:
     used, masks, visits = np.zeros(1, np.int64), np.zeros(capacity, np.int64), np.zeros(capacity, np.int64)
-    return Supports(used, masks, np.full(capacity, -np.inf), np.empty((capacity, m + FLOORS)), visits)
+    parameters, variances = np.empty((2, capacity, m + FLOORS))
+    return Supports(used, masks, np.full(capacity, -np.inf), parameters, variances, visits)
 
 
 @kernel

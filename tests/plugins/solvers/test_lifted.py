@@ -57,17 +57,25 @@ def test_wide_rows_with_five_parents_are_found(rng):
 
 def test_wide_rows_honour_prior_knowledge(driver, rng):
     values = np.column_stack([driver, driven_by(driver, rng), rng.normal(size=(1500, 38)).cumsum(axis=0)])
-    assert list(scdkit.discover(values, required=[(7, 1)]).terms.query("effect == 'x1'")["feature"]) == ["x0", "x7"]
+    assert list(scdkit.discover(values, required=[(7, 1)]).terms.query("effect == 'x1'")["feature"]) == [
+        "x0",
+        "x7",
+        "1",
+    ]
     assert not scdkit.discover(values, forbidden=[(0, 1)]).adjacency.iloc[1, 0]
 
 
-def test_units_order_and_threads_do_not_matter(rng):
-    values = scdkit.simulate("dag", 8, floor=0.05).series.values
-    expected, order = scdkit.discover(values, dt=0.01, n_jobs=1).scores.to_numpy(), rng.permutation(8)
-    assert ((expected > 0.1) & (expected < 0.9)).any()
-    np.testing.assert_array_equal(scdkit.discover(values, dt=0.01, n_jobs=3).scores, expected)
-    np.testing.assert_allclose(scdkit.discover(values * np.logspace(-6, 6, 8), dt=36).scores, expected, atol=1e-6)
-    np.testing.assert_allclose(scdkit.discover(values[:, order]).scores, expected[np.ix_(order, order)], atol=1e-6)
+@pytest.mark.parametrize("seed", range(6))
+def test_units_origins_signs_order_and_threads_do_not_matter(seed):
+    rng = np.random.default_rng(seed)
+    values = scdkit.simulate(["dag", "sparse"][seed % 2], 8, n=250, floor=0.3, seed=seed).series.values
+    expected, order = scdkit.discover(values, dt=0.01, n_jobs=1), rng.permutation(8)
+    assert ((expected.scores > 0.02) & (expected.scores < 0.98)).any(axis=None)
+    origins, units = rng.choice([-1, 1], (2, 8)) * 10 ** rng.uniform([[0], [-6]], [[4], [6]], (2, 8))
+    found = scdkit.discover(((values + origins) * units)[:, order], dt=36, n_jobs=1)
+    np.testing.assert_allclose(found.scores, expected.scores.iloc[order, order], atol=1e-4)
+    np.testing.assert_array_equal(found.adjacency, expected.adjacency.iloc[order, order])
+    np.testing.assert_array_equal(scdkit.discover(values, dt=0.01, n_jobs=3).scores, expected.scores)
 
 
 @pytest.mark.parametrize("degrees", [1e6, 4])
@@ -131,12 +139,32 @@ def test_near_copies_and_conserved_sums_are_named_too(driver, rng):
     assert ("y", ("S", "I", "R")) in [(group.effect, group.causes) for group in result.ambiguities]
 
 
+@pytest.mark.parametrize("digits", [16, 6])
+def test_probabilities_show_that_a_conserved_sum_hides_the_cause(driver, rng, digits):
+    """R is 1 - S - I, so one of the three ways of leaving a column out does without it."""
+    parts = pd.DataFrame({"S": 0.6 + driver / 30, "I": 0.2 + rng.normal(size=1500).cumsum() / 1000})
+    parts["R"] = 1 - parts["S"] - parts["I"]
+    frame = parts.round(digits).assign(y=driven_by(parts["R"].to_numpy() - 0.2, rng))
+    result = scdkit.discover(frame)
+    assert ("y", ("S", "I", "R")) in [(group.effect, group.causes) for group in result.ambiguities]
+    np.testing.assert_allclose(result.scores.loc["y"], [1 / 3, 1 / 3, 2 / 3, 0], atol=0.05)
+    np.testing.assert_allclose(scdkit.discover(frame, forbidden=[("S", "y")]).scores.loc["y"], [0, 0, 1, 0], atol=0.05)
+
+
+def test_celsius_and_kelvin_agree(shared):
+    celsius, kelvin = (scdkit.discover(shared / f"data/faults/{name}.csv") for name in ("celsius", "kelvin"))
+    assert 8 <= len(kelvin.edges) <= 14
+    np.testing.assert_allclose(kelvin.scores, celsius.scores, atol=1e-3)
+
+
 def test_standard_errors_match_the_closed_form(rng):
-    """With `r = θ x z`, the estimate of θ has standard error θ / √(2n), whatever x is."""
-    cause = np.exp(lfilter([0.2], [1, -0.98], rng.normal(size=4001)))
-    terms = scdkit.discover(np.column_stack([cause, driven_by(3 * cause, rng)])).terms.set_index("effect").loc["x1"]
-    assert terms["standard_error"] == pytest.approx(3 / np.sqrt(8000), rel=0.15)
-    assert terms["coefficient"] == pytest.approx(3, abs=3 * terms["standard_error"])
+    """With `r = (θ x + b) z` and b = 0, the information about (θ, b) is 2 / θ² times the sum of (1, 1/x) squared."""
+    cause = np.exp(lfilter([0.1], [1, -0.98], rng.normal(size=4001)))
+    terms = scdkit.discover(np.column_stack([cause, driven_by(3 * cause, rng)])).terms.query("effect == 'x1'")
+    slopes = np.array([np.ones(4001), 1 / cause])
+    errors = np.sqrt(np.diag(np.linalg.inv(2 / 3**2 * slopes @ slopes.T)))
+    np.testing.assert_allclose(terms["standard_error"], errors, rtol=0.2)
+    assert (np.abs(terms["coefficient"] - [3, 0]) < 3 * errors).all()
 
 
 def test_probabilities_are_roughly_calibrated_and_the_threshold_trades_recall():
@@ -146,7 +174,9 @@ def test_probabilities_are_roughly_calibrated_and_the_threshold_trades_recall():
     for low, high in [(0, 0.05), (0.05, 0.5), (0.5, 0.95), (0.95, 1.01)]:
         inside = (low <= scores) & (scores < high)
         assert truth[inside].mean() == pytest.approx(scores[inside].mean(), abs=0.15)
-    np.testing.assert_array_equal([result.adjacency for result in results], scores > 0.1)
+    for result in results:
+        untied = result.adjacency.index.difference([group.effect for group in result.ambiguities])
+        np.testing.assert_array_equal(result.adjacency.loc[untied], result.scores.loc[untied] > 0.1)
 
 
 def test_ctrl_c_stops_the_rows_that_are_running_and_starts_no_more():

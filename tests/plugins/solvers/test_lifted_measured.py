@@ -1,4 +1,4 @@
-"""Step weights and known variances, on residuals drawn straight from the model."""
+"""Step weights, known variances and reactions, on residuals drawn straight from the model."""
 
 from dataclasses import replace
 
@@ -115,3 +115,35 @@ def test_weights_of_one_and_known_variances_of_zero_change_nothing(rng):
     problem = posed(states, ring(states) * rng.normal(size=states.shape))
     stated = replace(problem, step_weights=np.ones((300, 4)), known_variances=np.zeros((300, 4)))
     np.testing.assert_array_equal(Lifted().solve(stated).coefficients, Lifted().solve(problem).coefficients)
+
+
+def with_reactions(rng, own, outside, p=4, n=2000):
+    """The first three variables' rates depend on one another. The last drives the first by `outside`."""
+    states = np.exp(slow_columns(rng, n, p) / 2)
+    depends = np.zeros((p, p), dtype=bool)
+    depends[:3, :3] = [[1, 1, 0], [0, 1, 1], [1, 0, 1]]
+    rates = states @ (depends * rng.uniform(20, 40, (p, p))).T
+    variances = np.where(depends.any(axis=1) & (own > 0), own * rates, 1.0)
+    variances[:, 0] += (outside * states[:, -1]) ** 2
+    residuals = np.sqrt(variances) * rng.normal(size=(n, p))
+    return posed(states, residuals, reaction_variances=rates, reaction_depends=depends)
+
+
+@pytest.mark.parametrize(("own", "outside", "p"), [(0.01, 0, 4), (0.01, 0.6, 4), (0, 0, 4), (0.01, 0.6, 34)])
+def test_the_data_decides_on_the_reactions_noise_and_on_what_else_there_is(rng, own, outside, p):
+    problem = with_reactions(rng, own, outside, p)
+    found, beyond = Lifted().solve(problem), np.zeros((p, p), dtype=bool)
+    beyond[0, -1] = outside > 0
+    np.testing.assert_allclose(found.reaction_scales, own * problem.reaction_depends.any(axis=1), rtol=0.3)
+    np.testing.assert_array_equal(found.coefficients != 0, beyond)
+    np.testing.assert_allclose(found.edge_probabilities, problem.reaction_depends & (own > 0) | beyond, atol=0.3)
+
+
+def test_reactions_need_no_features_and_can_meet_a_required_edge(rng):
+    problem = with_reactions(rng, 0.01, 0)
+    empty = replace(
+        problem, features=problem.features[:, :0], depends=problem.depends[:0], allowed=problem.allowed[:, :0]
+    )
+    for found in (Lifted().solve(empty), Lifted().solve(replace(problem, required=problem.reaction_depends))):
+        np.testing.assert_allclose(found.reaction_scales, [0.01, 0.01, 0.01, 0], rtol=0.15)
+        assert not found.coefficients.any()

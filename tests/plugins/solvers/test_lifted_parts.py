@@ -24,7 +24,8 @@ def sample(rng, request):
     known, weights = rng.uniform(0, 1, (2, 0 if request.param == "plain" else 3000))
     variances = (0.6 * features[0] + 0.4 * features[2]) ** 2 + (known * 5 / 7 if len(known) else 0)
     squares = variances * rng.standard_t(7, 3000) ** 2
-    return likelihood.Sample(features, squares, rng.uniform(0.5, 2, (2, 3000)), known, weights, 7.0, 0.5)
+    priors = likelihood.MOVING_LEVEL, likelihood.CONSTANT_LEVEL
+    return likelihood.Sample(features, squares, rng.uniform(0.5, 2, (2, 3000)), priors, known, weights, 7.0, 0.5)
 
 
 def reference(sample, parameters):
@@ -83,7 +84,7 @@ def test_tails_are_measured(rng):
 
 
 def test_evidence_is_discounted_only_where_variance_persists(rng):
-    independent = [robustness.persistence(rng.normal(size=2000) ** 2, np.ones(2000), 100.0) for _ in range(50)]
+    independent = [robustness.persistence(rng.normal(size=2000) ** 2, *np.ones((2, 2000)), 100.0) for _ in range(50)]
     assert np.mean(independent) < 1.2
     volatility = np.exp(signal.lfilter([0.1], [1, -0.99], rng.normal(size=2000)))
-    assert robustness.persistence((volatility * rng.normal(size=2000)) ** 2, np.ones(2000), 100.0) > 10
+    assert robustness.persistence((volatility * rng.normal(size=2000)) ** 2, *np.ones((2, 2000)), 100.0) > 10
