@@ -79,9 +79,11 @@ def objective_of(
     projected = crossed[:, :-1].T @ solve(doubted, crossed)
     gram, moments = projected[:, :-1], projected[:, -1]
 
-    ridge = np.diag(np.abs(centred.diagonal()) * (_RIDGE_STEPS / steps))
-    fitted = present + solve(gram + ridge, moments - gram @ present)
-    scores = precisions * (columns[-1] - fitted @ columns[:-1])
+    # The noise is what a fit of all the terms leaves. Weak instruments can send that fit astray; a ridge then does better.
+    ridges = np.diag(np.abs(centred.diagonal())) * np.array([[[0.0]], [[_RIDGE_STEPS / steps]]])
+    fits = present + np.array([solve(gram + ridge, moments - gram @ present) for ridge in ridges])
+    residuals = columns[-1] - fits @ columns[:-1]
+    scores = precisions * residuals[np.argmin(residuals**2 @ precisions)]
     step_scores = (instruments - means[:, None]) * scores
     variance = max(float(scores @ scores) / covariance[0, 0], _mean_ratio(step_scores, sizes)) + 1e-200
     length = max(min(int(len(scores) ** 0.5), len(scores) // _FEWEST_BLOCKS), 1)
