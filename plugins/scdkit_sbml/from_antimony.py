@@ -14,9 +14,14 @@ MAX_SECONDS = 30
 MAX_MEMORY = 2_000_000_000
 
 _WORKER = Path(__file__).with_name("antimony_worker.py")
-# Antimony opens files only for its keyword `import`. It never sees that word, even in a comment or a name, so nothing
-# depends on splitting the text into tokens as it does.
+# Some words are hidden from Antimony by a break, which is taken out of its answer.
 _BREAK = "_x0scdkit0x_"
+# It opens files only for this keyword. It sees none even in a comment, so nothing depends on how it splits tokens.
+_WITHIN_IMPORT = re.compile(r"(?i)(?<=imp)(?=ort)")
+# It reserves these for random draws, which a drift cannot have, while many models have a parameter gamma.
+_DISTRIBUTION = re.compile(
+    r"\b(gamma|normal|uniform|poisson|exponential|lognormal|binomial|cauchy|rayleigh|laplace|chisquare)\b(?!\s*\()"
+)
 
 
 @lru_cache(maxsize=8)
@@ -25,7 +30,7 @@ def to_sbml(text: str) -> str:
         raise OptionError(f"A model may have {MAX_BYTES:,} characters; this has {len(text):,}.")
     if text.lstrip().startswith("<"):
         raise OptionError("The model is XML, not Antimony. Use sbml(path) for it.")
-    disarmed = re.sub(r"(?i)(?<=imp)(?=ort)", _BREAK, text) + "\n"
+    disarmed = _DISTRIBUTION.sub(rf"\1{_BREAK}", _WITHIN_IMPORT.sub(_BREAK, text)) + "\n"
     command = [sys.executable, "-P", str(_WORKER), str(MAX_MEMORY)]
     try:
         done = subprocess.run(
@@ -41,7 +46,8 @@ def to_sbml(text: str) -> str:
     if "error" in answer:
         if imported := re.search(r"""(?im)(?:^|;)\s*(import\s*"[^"\n]*")""", text):
             raise OptionError(f"A model may not read another file: replace {imported[1]:.200} with that file's text.")
-        raise OptionError(f"Antimony cannot read the model: {answer['error'].strip():.400}")
+        detail = re.search(r"(?m)^ (\S.*)", answer["error"])  # libSBML quotes its whole rule before the case at hand
+        raise OptionError(f"Antimony cannot read the model: {detail[1] if detail else answer['error'].strip():.400}")
     if len(answer["sbml"]) > MAX_BYTES:
         raise OptionError(f"With its modules written out, the model is past the limit of {MAX_BYTES:,} characters.")
     return answer["sbml"]

@@ -8,7 +8,6 @@ import pytest
 import scdkit
 from scdkit.discovery.bootstrap import resample_blocks
 
-
 # The driver's own drift is a sine in time, which no dictionary holds.
 pytestmark = pytest.mark.filterwarnings("ignore:The dictionary fits the noise")
 

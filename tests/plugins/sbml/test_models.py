@@ -63,6 +63,10 @@ def test_computed_parameters_follow_those_that_are_set(antimony):
     assert antimony(text, "k=3").initial_state == (24,)
 
 
+def test_a_parameter_may_bear_the_name_of_a_distribution(antimony):
+    assert rates(antimony("I => ; gamma*I + normal; normal = 1", "gamma=2"), 3) == [-7]
+
+
 def test_values_that_the_model_lacks(antimony):
     with pytest.raises(OptionError, match="no value for k"):
         antimony("S => ; k*S")
@@ -101,6 +105,7 @@ def test_a_difference_that_shows_no_directions_is_not_split(antimony):
         ("x' = -x; kick: at time > 1: x = 2", r"events \(kick\)"),
         ("x' = -delay(x, 1)", "rate of x uses a delay"),
         ("J: A => B;", r"without a rate \(J\)"),
+        ("A => B; root*A", "'root'"),
         ("a = 1", "Nothing changes"),
         ("A => B; 2 − A", "Antimony cannot read"),
         ("compartment c; c := 1 + floor(time); species S in c; => S; 1", "compartment c, whose formula uses floor"),
