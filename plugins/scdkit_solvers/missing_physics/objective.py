@@ -79,7 +79,7 @@ def objective_of(
     projected = crossed[:, :-1].T @ solve(doubted, crossed)
     gram, moments = projected[:, :-1], projected[:, -1]
 
-    # The noise is what a fit of all the terms leaves. Weak instruments can send that fit astray; a ridge then does better.
+    # The noise is what a fit of all the terms leaves. Where weak instruments send it astray, a ridge does better.
     ridges = np.diag(np.abs(centred.diagonal())) * np.array([[[0.0]], [[_RIDGE_STEPS / steps]]])
     fits = present + np.array([solve(gram + ridge, moments - gram @ present) for ridge in ridges])
     residuals = columns[-1] - fits @ columns[:-1]

@@ -8,7 +8,7 @@ from scdkit_solvers.lifted.kernels import Floats, Ints
 from scdkit_solvers.missing_physics.candidates import KINDS, Candidates, Equation
 from scdkit_solvers.missing_physics.library import CONSTANT
 from scdkit_solvers.missing_physics.objective import Objective, solve
-from scdkit_solvers.missing_physics.search import plausible_supports
+from scdkit_solvers.missing_physics.search import plausible_supports, table_entries
 
 _MOST_TERMS = 30
 _STEPS_FOR_A_TERM = 4
@@ -23,8 +23,9 @@ class Posterior:
     Attributes:
         pool: The terms that were weighed.
         members: (supports, pool), 1 for a term that is in.
-        evidence: (supports,), log marginal likelihoods.
+        evidence: (supports,), log marginal likelihoods, but for the density of the effect sizes.
         sizes: (supports, pool), each term's effect in standard errors, had it been alone.
+        holders, entries: For each term of each support, that support and the size's entry in the slab's table.
         kinds: (pool,), as the prior groups them.
         causes: The variables that the pool depends on.
         edges: (supports, causes), 1 for a variable that a support depends on.
@@ -67,6 +68,9 @@ class Posterior:
         )
         self._coefficients: Floats = coefficients * scales
         self.members: Floats = np.sign(self.sizes)
+        self.holders, places = np.nonzero(self.sizes)
+        self.entries = table_entries(self.sizes[self.holders, places], slab)
+        self.evidence -= np.bincount(self.holders, slab[self.entries], len(self.evidence))
         self.causes: Ints = np.flatnonzero(depends.any(axis=0))
         self._depends = depends[:, self.causes]
         self.edges: Floats = np.sign(self.members @ self._depends)

@@ -6,31 +6,34 @@ import numpy as np
 from scipy.special import gammaln, logit
 
 from scdkit_solvers.lifted.kernels import Floats, Ints
-from scdkit_solvers.missing_physics.candidates import KINDS, Candidates, describe
+from scdkit_solvers.missing_physics.candidates import KINDS, OWN_LINEAR, Candidates, describe
 from scdkit_solvers.missing_physics.library import LINEAR, WIDER
 from scdkit_solvers.missing_physics.posterior import Posterior
-from scdkit_solvers.missing_physics.search import SIZE_STEP
+from scdkit_solvers.missing_physics.search import SIZE_STEP, table_entries
 
 _ROUNDS = 6
 # The terms of each kind that a variable is expected to have before any is seen, and how many variables that is worth.
 _OWN_TERMS, _CROSSING_TERMS, _RATE_STRENGTH = 0.5, 1.0, 1.5
 _NONLINEAR_SHARE, _UNASKED_SHARE = 0.3, 0.03  # of those numbers; unasked are the wider families, and lags not given
-_HIGHEST_RATE = 0.4
-_COUNT_STRENGTH = 6.0  # variables that it takes to move the law of the number of causes from the binomial
+_HIGHEST_RATE, _SUREST_RATE = 0.4, 0.95  # of the terms of one kind, before and after learning
+_SPURIOUS_PULL = 2.0  # nats; any wandering path seems drawn to its own mean, by 1.5 standard errors (Dickey and Fuller)
+_COUNT_STRENGTH = 12.0  # variables that it takes to move the law of the number of causes from the binomial
 _SLAB_STRENGTH = 4.0  # terms that it takes to move the law of effect sizes
 
-# Effect sizes, in standard errors, are a mixture of bumps at ±3, ±4.8, ...: a term too small to see counts as none.
+# Effect sizes, in standard errors, are a mixture of bumps at ±1.9, ±3, ±4.9, ...: a term too small to see counts as none.
 _SIZES = np.expm1(SIZE_STEP * np.arange(240))
-_CENTRES = 3.0 * 1.6 ** np.arange(24)[:, None]
+_CENTRES = 1.9 * 1.6 ** np.arange(25)[:, None]
 _WIDTHS = np.hypot(1.0, 0.25 * _CENTRES)
 _BUMPS = sum(np.exp(-(((_SIZES - sign * _CENTRES) / _WIDTHS) ** 2) / 2) for sign in (1, -1)) / (2 * _WIDTHS)
 _FIRST_SHARES = _CENTRES[:, 0] ** -0.5 / (_CENTRES**-0.5).sum()
 
 
 class Prior:
-    """Attributes:
-    log_odds: (kinds + 1,), of one term of each kind; the last is for a term that is not allowed.
-    slab: The log of √(2π) times the density of an estimated effect size, tabulated.
+    """What is believed of a variable's terms before its own steps are seen.
+
+    Attributes:
+        log_odds: (kinds + 1,), of one term of each kind; the last is for a term that is not allowed.
+        slab: The log of √(2π) times the density of an estimated effect size, tabulated.
     """
 
     def __init__(self, candidates: Candidates) -> None:
@@ -55,8 +58,7 @@ class Prior:
 
     def log_odds_of_adding(self, sizes: Floats, kinds: Ints) -> Floats:
         """The posterior's, for terms that would have these z-scores if each were added alone."""
-        places = np.minimum(np.log1p(sizes) / SIZE_STEP + 0.5, len(self.slab) - 1).astype(np.intp)
-        return np.asarray(sizes**2 / 2 + self.slab[places] + self.log_odds[kinds])
+        return np.asarray(sizes**2 / 2 + self.slab[table_entries(sizes, self.slab)] + self.log_odds[kinds])
 
     def weigh(self, rows: Sequence[Posterior]) -> None:
         """Set the supports' probabilities, and learn from them, in turn."""
@@ -65,24 +67,28 @@ class Prior:
         evidence = np.concatenate([row.evidence for row in rows])
         kinds = np.concatenate([row.kind_counts for row in rows])
         counts = np.concatenate([row.cause_counts for row in rows])
+        holders = np.concatenate([row.holders + first for row, first in zip(rows, firsts, strict=True)])
+        entries = np.concatenate([row.entries for row in rows])
         width = int(counts.max()) + 1
         cells, count_scores = owners * width + counts, np.zeros((len(rows), width))
         for _ in range(_ROUNDS):
             scores = evidence + kinds @ self.log_odds[:KINDS] + count_scores.ravel()[cells]
+            scores += np.bincount(holders, self.slab[entries], len(scores))
             weights = np.exp(scores - np.maximum.reduceat(scores, firsts)[owners])
             weights /= np.add.reduceat(weights, firsts)[owners]
             self._found, self._variables = weights @ kinds, len(self._candidates.effects)
             self._set_odds()
+            self._learn_slab(np.bincount(entries, weights[holders], len(_SIZES)).astype(float))
             laws = np.bincount(cells, weights, len(rows) * width).astype(float)
             count_scores = self._count_scores(laws.reshape(-1, width))
         for row, first, length in zip(rows, firsts, lengths, strict=True):
             row.weights = weights[first : first + length]
-        self._learn_slab(rows)
 
     def _set_odds(self) -> None:
         expected = np.minimum(self._expected, _HIGHEST_RATE * self._offered)
         terms = (self._found + _RATE_STRENGTH * expected) / (self._variables + _RATE_STRENGTH)
-        self.log_odds: Floats = np.append(logit(np.minimum(terms / self._offered, 0.95)), -np.inf)
+        self.log_odds: Floats = np.append(logit(np.minimum(terms / self._offered, _SUREST_RATE)), -np.inf)
+        self.log_odds[OWN_LINEAR] -= _SPURIOUS_PULL
 
     def _count_scores(self, laws: Floats) -> Floats:
         """(rows, counts), the log of how much more often the other rows have so many causes than chance would."""
@@ -95,11 +101,8 @@ class Prior:
         seen = np.maximum(totals - laws, 0.0)
         return np.asarray(np.log(_COUNT_STRENGTH + seen / np.maximum(binomial, 0.01)))
 
-    def _learn_slab(self, rows: Sequence[Posterior]) -> None:
-        chances = np.concatenate([row.weights @ row.members for row in rows])
-        sizes = np.concatenate([row.weights @ row.sizes for row in rows]) / (chances + 1e-300)
-        bumps = _BUMPS[:, np.minimum(np.rint(np.log1p(sizes) / SIZE_STEP), len(_SIZES) - 1).astype(np.intp)]
-        for _ in range(_ROUNDS):
-            found = self._shares * (bumps @ (chances / (self._shares @ bumps)))
-            self._shares = (found + _SLAB_STRENGTH * _FIRST_SHARES) / (chances.sum() + _SLAB_STRENGTH)
+    def _learn_slab(self, sizes: Floats) -> None:
+        """From the expected number of terms at each entry of the table."""
+        found = self._shares * (_BUMPS @ (sizes / (self._shares @ _BUMPS)))
+        self._shares = (found + _SLAB_STRENGTH * _FIRST_SHARES) / (sizes.sum() + _SLAB_STRENGTH)
         self.slab = np.log(self._shares @ _BUMPS)

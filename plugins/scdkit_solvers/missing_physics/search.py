@@ -16,6 +16,10 @@ _UNMET = 1e7  # the cost of lacking a required cause
 _COLLINEAR = 1e-9  # the share of a term's variance that the others must leave
 
 
+def table_entries(sizes: Floats, table: Floats) -> Ints:
+    return np.minimum(np.log1p(sizes) / SIZE_STEP + 0.5, len(table) - 1).astype(np.int64)
+
+
 @kernel
 def _evidence(
     support: int, gram: Floats, moments: Floats, misfit: Floats, slab: Floats, work: Floats, members: Ints
