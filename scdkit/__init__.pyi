@@ -3,11 +3,13 @@ from . import plots as plots
 from . import testing as testing
 from . import theory as theory
 from .comparison.compare import compare as compare
+from .comparison.rank import rank as rank
 from .comparison.storing.store import load_runs as load_runs
 from .comparison.summarising.summary import paired_differences as paired_differences
 from .comparison.summarising.summary import summarize as summarize
 from .discovery.discover import discover as discover
 from .errors import DataError as DataError
+from .errors import DivergenceError as DivergenceError
 from .errors import OptionError as OptionError
 from .errors import PluginError as PluginError
 from .errors import ScdkitError as ScdkitError
@@ -34,9 +36,9 @@ from .registry.hooks import hookimpl as hookimpl
 from .registry.resolve import create as create
 from .report.page import html_report as html_report
 from .results.finding import Finding as Finding
+from .results.forecast import Forecast as Forecast
 from .results.result import Result as Result
 from .results.storage import load as load
 from .series.time_series import TimeSeries as TimeSeries
-from .simulation.simulate import DivergenceError as DivergenceError
 from .simulation.simulate import Simulation as Simulation
 from .simulation.simulate import simulate as simulate

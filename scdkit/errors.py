@@ -2,6 +2,7 @@
 
 import difflib
 from collections.abc import Iterable
+from numbers import Integral
 
 _MOST_CHOICES_SHOWN = 20
 
@@ -22,8 +23,18 @@ class PluginError(ScdkitError):
     """A plugin is unavailable, or broke its interface."""
 
 
+class DivergenceError(ScdkitError, ArithmeticError):
+    """A simulated path left every reasonable bound, or stopped being a number."""
+
+
 class ScdkitWarning(UserWarning):
     """The run went on, but something deserves a look."""
+
+
+def check_count(option: str, value: object, least: int = 0) -> int:
+    if not isinstance(value, Integral) or int(value) < least:
+        raise OptionError(f"{option} must be a whole number, {least} or more; got {value!r}.")
+    return int(value)
 
 
 def unknown(what: str, name: object, choices: Iterable[str]) -> str:

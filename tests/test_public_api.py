@@ -26,8 +26,8 @@ def describe(name, thing):
     elif inspect.isclass(thing) and issubclass(thing, BaseException):
         yield f"{name}: {', '.join(base.__name__ for base in thing.__bases__)}"
     elif inspect.isclass(thing):
-        made_by_users = thing not in (scdkit.Result, scdkit.DriftFit, scdkit.Simulation)
-        yield name + arguments(thing) * made_by_users
+        made_by_users = thing not in (scdkit.Result, scdkit.DriftFit, scdkit.Forecast, scdkit.Simulation)
+        yield name + (arguments(thing) if made_by_users else "")
         for member in sorted({*dir(thing), *getattr(thing, "__dataclass_fields__", ())}):
             if not member.startswith("_"):
                 value = getattr(thing, member, None)

@@ -9,17 +9,19 @@ import typer
 from scdkit.cli.compare import compare
 from scdkit.cli.demo import demo
 from scdkit.cli.discover import discover
+from scdkit.cli.forecast import forecast
 from scdkit.cli.new_plugin import new_plugin
 from scdkit.cli.plugins import plugins
+from scdkit.cli.rank import rank
 from scdkit.cli.simulate import simulate
 from scdkit.errors import ScdkitError, ScdkitWarning
 
-COMMANDS = (demo, discover, compare, simulate, plugins, new_plugin)
+COMMANDS = (demo, discover, forecast, rank, compare, simulate, plugins, new_plugin)
 
 
 def build_app() -> typer.Typer:
     app = typer.Typer(
-        help="Find which variables drive which others' noise, given part of the physics.",
+        help="Find what drives what, in the noise and in the drift, given part of the physics.",
         add_completion=False,
         no_args_is_help=True,
         pretty_exceptions_enable=False,

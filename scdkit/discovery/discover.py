@@ -11,9 +11,9 @@ from typing import Any
 
 from scdkit.diagnostics.diagnose import diagnose, quick_doubts
 from scdkit.discovery.bootstrap import MAX_RESAMPLES, edge_frequencies
-from scdkit.discovery.prepare import Inputs, check_count, prepare
+from scdkit.discovery.prepare import Inputs, prepare
 from scdkit.discovery.remarks import data_cautions, model_cautions, model_notes
-from scdkit.errors import OptionError, ScdkitWarning
+from scdkit.errors import OptionError, ScdkitWarning, check_count
 from scdkit.fitting.fit import DriftFit
 from scdkit.interfaces.baseline import Baseline
 from scdkit.interfaces.solver import Solver

@@ -7,7 +7,7 @@ from typing import Literal, get_args
 import numpy as np
 
 from scdkit.arrays import Bools
-from scdkit.errors import DataError, OptionError, unknown
+from scdkit.errors import DataError, OptionError, check_count, unknown
 from scdkit.fitting.fit import DriftFit, estimate_drift
 from scdkit.measurement.residuals import Record
 from scdkit.measurement.sensor_error import SensorError, stated_errors
@@ -95,12 +95,6 @@ def prepare(
         n_jobs=threads,
     )
     return Prepared(study, fit, tuple(names[j] for j in np.flatnonzero(is_input)), _notes_on(apparent, names))
-
-
-def check_count(option: str, value: object) -> int:
-    if not isinstance(value, int | np.integer) or value < 0:
-        raise OptionError(f"{option} must be a whole number, 0 or more; got {value!r}.")
-    return int(value)
 
 
 def _inputs(record: Record, inputs: Inputs, exempt: Bools) -> tuple[Bools, dict[int, str]]:

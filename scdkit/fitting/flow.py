@@ -5,7 +5,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from scdkit.arrays import Floats
-from scdkit.model.placement import PlacedDrift, Scheme
+from scdkit.model.integration import Scheme
+from scdkit.model.placement import PlacedDrift
 from scdkit.series.steps import Steps
 
 _NUDGE = 1e-6  # of a state's size

@@ -12,7 +12,8 @@ from scdkit.fitting.descent import Descent, descend, natural_units
 from scdkit.fitting.flow import Flow, exact_flow
 from scdkit.fitting.innovations import Innovations
 from scdkit.fitting.parameters import Parameters
-from scdkit.model.placement import PlacedDrift, Scheme
+from scdkit.model.integration import Scheme
+from scdkit.model.placement import PlacedDrift
 from scdkit.progress import progress
 from scdkit.series.steps import Steps, some_steps
 

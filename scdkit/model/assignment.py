@@ -5,7 +5,7 @@ from collections.abc import Iterator, Sequence
 from scdkit.errors import OptionError
 from scdkit.interfaces.drift import Drift
 from scdkit.phrases import listed
-from scdkit.series.names import column_index, find_column, loosely, matching
+from scdkit.series.names import column_index, find_column, loosely, matching, split_unit
 
 _SHORTEST_TELLING_NAME = 3  # a shorter one is part of many names by chance
 
@@ -36,10 +36,10 @@ def _named_columns(drift: Drift, names: Sequence[str]) -> dict[int, int]:
     for index, wish in sorted(wishes, key=lambda pair: pair[1] not in names):
         if index in named:
             continue
-        spare = [column for column in range(len(names)) if column not in named.values()]
+        spare = sorted(set(range(len(names))) - set(named.values()))
         spare_names = [names[column] for column in spare]
         candidates = [spare[found] for found in matching(wish, spare_names)]
-        if len(candidates) > 1 and index in candidates:
+        if not candidates or (len(candidates) > 1 and index in candidates):
             continue  # its position may settle it
         if (found := find_column(wish, spare_names, "column for the drift's variable")) is not None:
             named[index] = spare[found]
@@ -78,15 +78,16 @@ def position_cautions(
             f"{taken}. Choose the columns with on=[...]."
         )
         return
+    spellings = {name: (loosely(name), loosely(split_unit(name)[0])) for name in names}
     for index in positional:
-        variable, own = variables[index], names[columns[index]]
-        if alike := [name for name in names if name != own and _resemble(variable, name)]:
+        variable, own, key = variables[index], names[columns[index]], loosely(variables[index])
+        if alike := [name for name in names if name != own and _resemble(key, *spellings[name])]:
             yield (
                 f"The drift's variable {variable!r} was given column {own!r}, by position, though {alike[0]!r} "
                 "resembles its name. Choose the columns with on=[...]."
             )
 
 
-def _resemble(variable: str, name: str) -> bool:
-    shorter, longer = sorted([loosely(variable), loosely(name)], key=len)
-    return bool(matching(variable, [name])) or (len(shorter) >= _SHORTEST_TELLING_NAME and shorter in longer)
+def _resemble(key: str, loose_name: str, bare_name: str) -> bool:
+    shorter, longer = (key, loose_name) if len(key) < len(loose_name) else (loose_name, key)
+    return key in (loose_name, bare_name) or (len(shorter) >= _SHORTEST_TELLING_NAME and shorter in longer)

@@ -1,7 +1,6 @@
 """A Drift laid over the columns of a data set."""
 
 from collections.abc import Iterator, Sequence
-from typing import Literal
 
 import numpy as np
 
@@ -9,10 +8,10 @@ from scdkit.arrays import Bools, Floats
 from scdkit.errors import PluginError, ScdkitError
 from scdkit.interfaces.drift import Drift
 from scdkit.model.assignment import assign_columns, position_cautions
+from scdkit.model.integration import Field, Scheme, integrate
 from scdkit.registry.catalog import name_of
 from scdkit.registry.function_drift import FunctionDrift
 
-Scheme = Literal["euler", "rk4"]
 _JACOBIAN_STATES = 32
 
 
@@ -83,18 +82,7 @@ class PlacedDrift:
 
     def change(self, t: Floats, x: Floats, durations: Floats, scheme: Scheme, substeps: int = 1) -> Floats:
         """How far the drift alone moves each state in its duration."""
-        h = durations / substeps
-        column, moved = h[:, None], np.zeros_like(x)
-        with np.errstate(all="ignore"):
-            for substep in range(substeps):
-                now, here = t + substep * h, x + moved
-                slope = self.rates(now, here)
-                if scheme == "rk4":
-                    second = self.rates(now + h / 2, here + column / 2 * slope)
-                    third = self.rates(now + h / 2, here + column / 2 * second)
-                    slope = (slope + 2 * second + 2 * third + self.rates(now + h, here + column * third)) / 6
-                moved += column * slope
-        return moved
+        return integrate(self.rates, t, x, durations, scheme, substeps)
 
     def known_edges(self, t: Floats, x: Floats) -> Bools:
         """(p, p), whether the physics says that j (column) drives i (row): as declared, else at these states."""
@@ -109,14 +97,15 @@ class PlacedDrift:
             known[column_of[effect], column_of[cause]] = True
         return known
 
-    def numerical_edges(self, t: Floats, x: Floats) -> Bools:
-        """The entries of a finite-difference Jacobian that are not zero at some of these states."""
+    def numerical_edges(self, t: Floats, x: Floats, field: Field | None = None) -> Bools:
+        """Where a finite-difference Jacobian, of the rates or another field, is not zero at some of these states."""
         sample = np.linspace(0, len(x) - 1, min(len(x), _JACOBIAN_STATES)).astype(int)
         t, x = t[sample], x[sample]
-        rates, known = self.rates(t, x), np.zeros((len(self.names),) * 2, dtype=bool)
+        field = field or self.rates
+        rates, known = field(t, x), np.zeros((len(self.names),) * 2, dtype=bool)
         for column in self.columns:
             nudged = x.copy()
             nudged[:, column] += 1e-3 * (np.abs(x[:, column]).max() or 1.0)
             with np.errstate(invalid="ignore"):
-                known[:, column] = (np.abs(self.rates(t, nudged) - rates) > 1e-12 * np.abs(rates)).any(axis=0)
+                known[:, column] = (np.abs(field(t, nudged) - rates) > 1e-12 * np.abs(rates)).any(axis=0)
         return known

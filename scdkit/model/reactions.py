@@ -6,9 +6,6 @@ from scdkit.arrays import Bools, Floats
 from scdkit.errors import PluginError
 from scdkit.model.placement import PlacedDrift
 
-_SAMPLED_STATES = 32
-_NUDGE = 1e-3  # of a column's size
-
 
 def reaction_variances(drift: PlacedDrift, t: Floats, x: Floats) -> Floats | None:
     """`Σ ν² a(x)` on each column, for a system of size 1; None if the drift declares no reactions."""
@@ -29,13 +26,4 @@ def reaction_variances(drift: PlacedDrift, t: Floats, x: Floats) -> Floats | Non
 
 def reaction_dependence(drift: PlacedDrift, t: Floats, x: Floats) -> Bools:
     """(p, p), whether that variance of i (row) moves with j (column) at some of these states."""
-    sample = np.linspace(0, len(x) - 1, min(len(x), _SAMPLED_STATES)).astype(int)
-    t, x = t[sample], x[sample]
-    base, depends = reaction_variances(drift, t, x), np.zeros((x.shape[1],) * 2, dtype=bool)
-    for column in drift.columns:
-        nudged = x.copy()
-        nudged[:, column] += _NUDGE * (np.abs(x[:, column]).max() or 1.0)
-        moved = reaction_variances(drift, t, nudged)
-        assert base is not None and moved is not None  # noqa: PT018
-        depends[:, column] = ~np.isclose(moved, base, rtol=1e-12, atol=0).all(axis=0)
-    return depends
+    return drift.numerical_edges(t, x, lambda now, here: np.asarray(reaction_variances(drift, now, here)))

@@ -69,6 +69,7 @@ class SDE:
         stepwise: Whether the missing physics keeps its value across a step, instead of joining the flow.
         noise: None until it is fitted.
         sensor_errors: (p,), standard deviations.
+        pinned: Columns that are held from outside, and so do not move within a step.
     """
 
     variables: tuple[str, ...]
@@ -79,6 +80,7 @@ class SDE:
     stepwise: bool = False
     noise: Noise | None = None
     sensor_errors: Floats
+    pinned: tuple[int, ...] = ()
 
     @classmethod
     def of(cls, drift: PlacedDrift) -> "SDE":
@@ -92,22 +94,31 @@ class SDE:
 
     def change(self, t: Floats, x: Floats, durations: Floats, earlier: Earlier) -> Floats:
         """How far the whole drift moves each state in its duration. It may hold NaN."""
-        told, missing = self.drift.rates, self.missing
+        missing = self.missing
+
+        def told(now: Floats, here: Floats) -> Floats:
+            return self._unpinned(self.drift.rates(now, here))
+
         substeps = self.substeps if self.scheme == "rk4" else 1
         if not missing.terms:
             return integrate(told, t, x, durations, self.scheme, substeps)
         delayed = missing.delayed(earlier)
         if self.stepwise:
-            held = (missing.at(x) + delayed) * durations[:, None]
+            held = self._unpinned(missing.at(x) + delayed) * durations[:, None]
             return integrate(told, t, x, durations, self.scheme, substeps) + held
 
         def whole(now: Floats, here: Floats) -> Floats:
-            return told(now, here) + missing.at(here) + delayed
+            return told(now, here) + self._unpinned(missing.at(here) + delayed)
 
         flow = integrate(whole, t, x, durations, "rk4", self.substeps)
         if self.scheme == "euler":  # the told physics keeps its scheme, and the flow adds what the terms change
             flow += integrate(told, t, x, durations, "euler") - integrate(told, t, x, durations, "rk4", self.substeps)
         return flow
+
+    def _unpinned(self, rates: Floats) -> Floats:
+        if self.pinned:
+            rates[:, self.pinned] = 0
+        return rates
 
     def changes_along(self, series: TimeSeries, states: Floats, every: int = 1) -> Floats:
         """`change` from each row of `states` to the time of the next, for every so many rows; 0 in the others.

@@ -4,6 +4,7 @@ from scdkit.plots.heat_map import edge_scores
 from scdkit.plots.model_fit import residuals
 from scdkit.plots.network import graph
 from scdkit.plots.paths import phase_portrait, trajectories
+from scdkit.plots.physics_fit import drift_fit
 from scdkit.plots.runs import comparison
 
-__all__ = ["comparison", "edge_scores", "graph", "phase_portrait", "residuals", "trajectories"]
+__all__ = ["comparison", "drift_fit", "edge_scores", "graph", "phase_portrait", "residuals", "trajectories"]

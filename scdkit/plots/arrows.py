@@ -9,22 +9,29 @@ from scdkit.arrays import Floats
 
 Points = NDArray[np.complex128]
 LOOP_REACH = 2.9  # how far a self-loop reaches from its node's centre, in node radii
+_LOOP_TURN, _LANE_WIDTH = 1.2, 2.2  # of the second lane: in radians, and in node radii at its control point
 _ALONG = np.linspace(0, 1, 400)
 _DRAWN_POINTS = 20
 _MOST_AS_VECTORS = 300
 
 
-def curve(cause: complex, effect: complex, radius: float, spacing: float) -> Points:
-    """From rim to rim, for nodes `spacing` apart. It bends to its own left, so that a two-way edge's arrows part."""
+def curve(cause: complex, effect: complex, radius: float, spacing: float, second_lane: bool = False) -> Points:
+    """From rim to rim, for nodes `spacing` apart. It bends to its own left, so that a two-way edge's arrows part.
+
+    The second lane runs beside the first, for another kind of edge between the same nodes.
+    """
     if cause == effect:
-        points = cause + cause * radius * (LOOP_REACH - 1.15 - 1.15 * np.exp(2j * np.pi * _ALONG))
+        points = cause + cause * (np.exp(1j * _LOOP_TURN) if second_lane else 1) * radius * (
+            LOOP_REACH - 1.15 - 1.15 * np.exp(2j * np.pi * _ALONG)
+        )
     else:
         middle, span = (cause + effect) / 2, effect - cause
         bend = min(0.3 * abs(span), max(0.1 * abs(span), 1.1 * radius))
+        aside = 1j * span / abs(span) * _LANE_WIDTH * radius if second_lane else 0
         control = middle + 1j * span / abs(span) * bend
         if abs(span) > 1.1 * spacing and (excess := abs(middle) + bend / 2 - (1 - 2.5 * radius)) > 0:
             control -= 2 * excess * middle / abs(middle)  # toward the centre, clear of the nodes that it passes
-        points = (1 - _ALONG) ** 2 * cause + 2 * _ALONG * (1 - _ALONG) * control + _ALONG**2 * effect
+        points = (1 - _ALONG) ** 2 * cause + 2 * _ALONG * (1 - _ALONG) * (control + aside) + _ALONG**2 * effect
     return np.asarray(points[(abs(points - cause) > radius) & (abs(points - effect) > 1.08 * radius)])
 
 

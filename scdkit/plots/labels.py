@@ -40,7 +40,7 @@ def labels_of(names: Iterable[object], width: int = 26, lines: int = 1) -> list[
         end = max(_shared_start([name[::-1] for name in namesakes]) - 3, 0)
         for index, name in zip(group, namesakes, strict=True):
             head = name[:start] if start <= room // 4 else f"{name[: room // 4]}…"
-            short[index] = shortened(head + name[start : len(name) - end] + "…" * bool(end), room)
+            short[index] = shortened(head + name[start : len(name) - end] + ("…" if end else ""), room)
     return [_wrapped(label, width) for label in short]
 
 

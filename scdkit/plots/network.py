@@ -14,7 +14,7 @@ from numpy.typing import ArrayLike
 from scdkit.arrays import Bools, Floats
 from scdkit.errors import DataError
 from scdkit.plots.arrows import LOOP_REACH, Points, curve, draw_arrows
-from scdkit.plots.canvas import BLUE, GREY, ORANGE, axes_or_new, size_in_points
+from scdkit.plots.canvas import BLUE, GREEN, GREY, INK, ORANGE, RED, axes_or_new, size_in_points
 from scdkit.plots.labels import labels_of, lettering, thinning, width_of
 from scdkit.results.result import Result
 
@@ -25,20 +25,27 @@ _LETTER_WIDTH = 0.6  # of the font size
 
 
 @dataclass(frozen=True, eq=False)
+class _Kind:
+    label: str
+    mask: Bools
+    colour: str
+    confidence: Floats | None  # from 0 to 1; None for an edge that is told, not found
+    second_lane: Bools | bool = False
+
+
+@dataclass(frozen=True, eq=False)
 class _Edges:
     names: list[str]
-    found: Bools
-    physics: Bools
-    confidence: Floats  # from 0 to 1
-    meaning: str | None  # of `confidence`
+    kinds: list[_Kind]
+    remarks: list[str]
 
 
 def graph(result: Result | pd.DataFrame | ArrayLike, *, ax: Axes | None = None) -> Axes:
     """Draw the graph, with arrows from cause to effect.
 
     Discovered edges are solid, and wider where they are surer: by bootstrap frequency if there is one, else by score.
-    Edges that only the physics states are dashed. Variables stand clockwise in their order, so graphs of the same
-    data can be compared by eye.
+    Noise edges, the missing physics and the told physics, which is dashed, each have a colour. Variables stand
+    clockwise in their order, so graphs of the same data can be compared by eye.
 
     Args:
         result: A Result, or a square table with effects in rows and causes in columns, where non-zero is an edge.
@@ -46,46 +53,65 @@ def graph(result: Result | pd.DataFrame | ArrayLike, *, ax: Axes | None = None) 
     """
     edges = _of_result(result) if isinstance(result, Result) else _of_table(result)
     count = len(edges.names)
-    ax = axes_or_new(ax, (6, 5) if count <= _MOST_LEVEL_LABELS else (8.5, 8.5))
+    ax = axes_or_new(ax, (6, 2.6) if count <= 2 else (6, 5) if count <= _MOST_LEVEL_LABELS else (8.5, 8.5))
     nodes = 1j * np.exp(-2j * np.pi * (np.arange(count) - 0.5 * (count in (2, 4))) / count)
     radius, points_a_unit = _draw_nodes(ax, nodes, edges)
 
-    kinds = [
-        ("noise edge", edges.found & ~edges.physics, BLUE, False),
-        ("noise edge, also in the physics", edges.found & edges.physics, ORANGE, False),
-        ("physics only", edges.physics & ~edges.found, GREY, True),
-    ]
-    boldness = float(np.clip(radius * points_a_unit / 11, 0.4, 1.0))
-    keys, remarks = [], [f"width: {edges.meaning}"] if edges.meaning and edges.found.any() else []
-    for label, mask, colour, dashed in kinds:
-        pairs = np.argwhere(mask)[np.argsort(-edges.confidence[mask], kind="stable")[:_MOST_ARROWS]]
-        if not len(pairs):
-            continue
-        widths = boldness * (np.full(len(pairs), 1.2) if dashed else 0.6 + 2.2 * edges.confidence[tuple(pairs.T)])
-        curves = [curve(nodes[cause], nodes[effect], radius, 2 * np.sin(np.pi / count)) for effect, cause in pairs]
-        draw_arrows(ax, curves, widths, (2 + 3.5 * boldness + 1.6 * widths) / points_a_unit, colour, dashed)
-        left_out = f" ({len(pairs):,} of {mask.sum():,} drawn)" * bool(len(pairs) < mask.sum())
-        keys.append(Line2D([], [], color=colour, ls="--" if dashed else "-", lw=2 - dashed, label=label + left_out))
+    boldness, spacing, keys = float(np.clip(radius * points_a_unit / 11, 0.4, 1.0)), 2 * np.sin(np.pi / count), []
+    for kind in (kind for kind in edges.kinds if kind.mask.any()):
+        dashed, total = kind.confidence is None, kind.mask.sum()
+        confidence = np.zeros(total) if kind.confidence is None else kind.confidence[kind.mask]
+        drawn = np.argsort(-confidence, kind="stable")[:_MOST_ARROWS]
+        widths = boldness * (np.full(len(drawn), 1.2) if dashed else 0.6 + 2.2 * confidence[drawn])
+        lanes = np.broadcast_to(kind.second_lane, kind.mask.shape)
+        curves = [curve(nodes[j], nodes[i], radius, spacing, lanes[i, j]) for i, j in np.argwhere(kind.mask)[drawn]]
+        draw_arrows(ax, curves, widths, (2 + 3.5 * boldness + 1.6 * widths) / points_a_unit, kind.colour, dashed)
+        label = kind.label if len(drawn) == total else f"{kind.label} ({len(drawn):,} of {total:,} drawn)"
+        keys.append(Line2D([], [], color=kind.colour, ls="--" if dashed else "-", lw=2 - dashed, label=label))
     if isinstance(result, Result):
-        remarks += [] if edges.found.any() else ["no noise edges found"]
-        keys += [Line2D([], [], linestyle="none", label=remark) for remark in remarks]
+        keys += [Line2D([], [], linestyle="none", label=remark) for remark in edges.remarks]
         columns = 2 if size_in_points(ax)[0] > 260 else 1
         ax.legend(handles=keys, loc="upper center", bbox_to_anchor=(0.5, 0), ncols=columns, frameon=False, fontsize=8)
     return ax
 
 
 def _of_result(result: Result) -> _Edges:
+    found, told, names = result.adjacency.to_numpy(), result.drift_edges.to_numpy(), list(result.variables)
+    confidence, meaning = _confidence(result)
+    position, edges = {name: j for j, name in enumerate(names)}, result.edges
+    noise, reactions, missing = np.zeros((3, *found.shape), dtype=bool)
+    noise[found] = edges.kind != "drift" if "kind" in edges else True
+    reactions[found] = edges.get("in_reactions", False)
+    missing[found] = edges.kind != "noise" if "kind" in edges else False
+    sureness = confidence.copy()
+    if result.channel == "noise":  # couplings are shown though they are not in the graph; own pulls would only clutter
+        for term in result.missing_physics.to_records():
+            causes = [position[cause] for cause in term.causes if cause != term.effect]
+            missing[position[term.effect], causes], sureness[position[term.effect], causes] = True, term.probability
+    noun = "noise edge" if result.channel else "edge found"
+    kinds = [
+        _Kind(noun, noise & ~told & ~reactions, BLUE, confidence),
+        _Kind(f"{noun}, also in the told physics", noise & told & ~reactions, ORANGE, confidence),
+        _Kind("the reactions' own noise", reactions, GREEN, confidence),
+        _Kind("missing physics", missing, RED, sureness, noise | told),
+        _Kind("told physics", told & ~noise, GREY, None),
+    ]
+    if not found.any():
+        return _Edges(names, kinds, ["no noise edges found" if result.channel == "noise" else "no edges found"])
+    return _Edges(names, kinds, [f"width: {meaning}"] if meaning else [])
+
+
+def _confidence(result: Result) -> tuple[Floats, str | None]:
+    """From 0 to 1, and what it is."""
     found = result.adjacency.to_numpy()
     if result.frequencies is not None:
-        confidence, meaning = result.frequencies.to_numpy(), "bootstrap frequency"
-    elif result.scores is None or not found.any():
-        confidence, meaning = np.full(found.shape, 0.5), None
-    elif result.scores_are_probabilities:
-        confidence, meaning = result.scores.to_numpy(), "probability"
-    else:
-        scores = result.scores.to_numpy() - min(result.scores.to_numpy().min(), 0)
-        confidence, meaning = scores / (scores[found].max() or 1), "score"
-    return _Edges(list(result.variables), found, result.drift_edges.to_numpy(), confidence, meaning)
+        return result.frequencies.to_numpy(), "bootstrap frequency"
+    if result.scores is None or not found.any():
+        return np.full(found.shape, 0.5), None
+    if result.scores_are_probabilities:
+        return result.scores.to_numpy(), "probability"
+    scores = result.scores.to_numpy() - min(result.scores.to_numpy().min(), 0)
+    return scores / (scores[found].max() or 1), "score"
 
 
 def _of_table(table: Any) -> _Edges:
@@ -98,7 +124,7 @@ def _of_table(table: Any) -> _Edges:
     if values.ndim != 2 or not 0 < len(values) == values.shape[1]:
         raise DataError(f"graph takes a Result or a square table with effects in rows; got shape {values.shape}.")
     names = list(table.columns) if isinstance(table, pd.DataFrame) else [f"x{j}" for j in range(len(values))]
-    return _Edges(names, np.nan_to_num(values) != 0, np.zeros(values.shape, bool), np.full(values.shape, 0.5), None)
+    return _Edges(names, [_Kind("edge", np.nan_to_num(values) != 0, BLUE, np.full(values.shape, 0.5))], [])
 
 
 def _draw_nodes(ax: Axes, nodes: Points, edges: _Edges) -> tuple[float, float]:
@@ -109,7 +135,7 @@ def _draw_nodes(ax: Axes, nodes: Points, edges: _Edges) -> tuple[float, float]:
     lines = 1 + max(label.count("\n") for label in labels)
     inside, level = letters <= 3 and count <= _MOST_NAMED_INSIDE, count <= _MOST_LEVEL_LABELS
     radius = min(0.2, 1.7 / count) if inside else min(0.13, 1.3 / count)
-    reaches = radius * np.where(np.diag(edges.found | edges.physics), LOOP_REACH + 0.6, 1.5)
+    reaches = radius * np.where(np.any([np.diag(kind.mask) for kind in edges.kinds], axis=0), LOOP_REACH + 0.6, 1.5)
     size = float(np.clip(min(1.8 * side / count, side / 30), 5.5, 9))
     label_width = 0.0 if inside else _LETTER_WIDTH * size * letters
     label_height = 0.0 if inside else 1.3 * size * lines if level else label_width
@@ -126,7 +152,7 @@ def _draw_nodes(ax: Axes, nodes: Points, edges: _Edges) -> tuple[float, float]:
             place = node * (1 + reaches[index])
             ax.text(place.real, place.imag, label, size=size, **_pointing_outward(node, level), **style)
     circles = [Circle((node.real, node.imag), radius) for node in nodes]
-    ax.add_collection(PatchCollection(circles, facecolors="#eef2f7", edgecolors="#39424e", linewidths=0.8, zorder=3))
+    ax.add_collection(PatchCollection(circles, facecolors="#eef2f7", edgecolors=INK, linewidths=0.8, zorder=3))
     half_width, margin = extent + label_width / scale, reaches.max() + label_height / scale + 0.05
     ax.set(xlim=(-half_width, half_width), ylim=(nodes.imag.min() - margin, nodes.imag.max() + margin), aspect="equal")
     ax.set_axis_off()

@@ -48,8 +48,8 @@ def trajectories(data: Any, *, variables: Sequence[str | int] | None = None, ax:
         legend_beside(ax, lines, labels)
     else:
         ax.set_ylabel(f"{len(labels)} variables")
-    left_out = f", first {len(drawn)} of {len(rows)} trajectories" * (len(drawn) < len(rows))
-    ax.set_xlabel(_time_label(series) + left_out, parse_math=False)
+    left_out = f", first {len(drawn)} of {len(rows)} trajectories" if len(drawn) < len(rows) else ""
+    ax.set_xlabel(time_label(series) + left_out, parse_math=False)
     ax.margins(x=0)
     open_frame(ax)
     return ax
@@ -78,7 +78,7 @@ def phase_portrait(data: Any, x: str | int = 0, y: str | int = 1, *, ax: Axes | 
     labels = labels_of((series.names[column] for column in columns), 40)
     ax.set_xlabel(labels[0], **lettering(labels))
     ax.set_ylabel(labels[1], **lettering(labels))
-    ax.figure.colorbar(path, ax=ax).set_label(_time_label(series), parse_math=False)
+    ax.figure.colorbar(path, ax=ax).set_label(time_label(series), parse_math=False)
     open_frame(ax)
     return ax
 
@@ -87,7 +87,7 @@ def _series_of(data: Any) -> TimeSeries:
     return data.series if isinstance(data, Result) else as_series(data, None, None)
 
 
-def _time_label(series: TimeSeries) -> str:
+def time_label(series: TimeSeries) -> str:
     if series.origin and series.time_unit:
         return f"{series.time_unit} since {series.origin.removesuffix('T00:00:00')}"
     return f"time ({series.time_unit})" if series.time_unit else "time"

@@ -2,13 +2,19 @@
 
 from scdkit.results.result import Result
 
+_COLOURS = {"noise": "black", "drift": "red", "both": "black:red"}
+
 
 def to_dot(result: Result) -> str:
     lines = [f"{_quoted(name)}{_label(name)};" for name in result.variables]
     for edge in result.edges.dropna(axis="columns").to_dict("records"):
         # Graphviz reserves `weight` for its layout, and wants it whole and positive.
         numbers = {"coefficient": edge["weight"]} | {key: edge[key] for key in ("score", "frequency") if key in edge}
-        attributes = [f'{key}="{value:.6g}"' for key, value in numbers.items()] + ["style=dashed"] * edge["in_drift"]
+        attributes = [f'{key}="{value:.6g}"' for key, value in numbers.items()]
+        if edge["in_drift"]:
+            attributes.append("style=dashed")
+        if "kind" in edge:
+            attributes.append(f'kind="{edge["kind"]}", color="{_COLOURS[edge["kind"]]}"')
         lines.append(f"{_quoted(edge['cause'])} -> {_quoted(edge['effect'])} [{', '.join(attributes)}];")
     return "\n  ".join(["digraph scdkit {", *lines]) + "\n}\n"
 

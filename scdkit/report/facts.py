@@ -1,14 +1,21 @@
 """What the text and the page both say about a result."""
 
+import re
 import textwrap
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
+from scdkit.phrases import listed
 from scdkit.results.result import Result
 
-EDGE_MEANING = "An edge from a cause to an effect means that the size of the effect's noise depends on the cause."
+EDGE_MEANINGS = {
+    "noise": "the cause sets the size of the effect's noise",
+    "drift": "the cause pushes the effect, beyond the told physics",
+    "both": "the cause sets the size of the effect's noise, or pushes it beyond the told physics",
+    None: "as the baseline understands them",
+}
 _MAPPED_BY = {
     "on": "as given by on=[...]",
     "name": "by name",
@@ -16,8 +23,10 @@ _MAPPED_BY = {
     "name and position": "by name and position",
     "fit": "in the order that fits best",
 }
+_HEADINGS = {"in_drift": "in physics", "in_reactions": "by reactions"}
 _MOST_LISTED = 30
 _LONGEST_SPEC = 300
+_TEXT_OR_LONG_NUMBER = re.compile(r"""'(?:\\.|[^'\\])*'|"(?:\\.|[^"\\])*"|(?<!\w)(\d+\.\d+(?:e[-+]?\d+)?)""")
 
 
 def cell_text(value: Any) -> str:
@@ -30,40 +39,65 @@ def cell_text(value: Any) -> str:
     return str(value)
 
 
-def counted(count: int, noun: str) -> str:
-    return f"{count:,} {noun}{'s' * (count != 1)}"
-
-
-def headline(result: Result) -> str:
-    edges = int(result.adjacency.to_numpy().sum())
-    return f"{counted(edges, 'noise edge')} among {counted(len(result.variables), 'variable')}"
-
-
 def facts_of(result: Result) -> dict[str, str]:
     """How the result was made."""
-    series, mapped_by = result.series, _MAPPED_BY.get(result.drift_mapped_by)
-    mapping = _listed([f"{variable} = {column}" for variable, column in result.drift_mapping.items()])
-    trajectories = f" in {len(series.lengths):,} trajectories" * (len(series.lengths) > 1)
+    series, errors = result.series, result.sensor_errors
+    mapping = listed([f"{variable} = {column}" for variable, column in result.drift_mapping.items()], _MOST_LISTED)
+    steps = f"{result.transitions:,} of {len(series.times) - len(series.lengths):,}"
+    if len(series.lengths) > 1:
+        steps += f" in {len(series.lengths):,} trajectories"
+    fewer = [f"{name} {count:,}" for name, count in result.steps_used.items() if count < result.transitions]
     facts = {
-        "Variables": _listed(list(result.variables)),
-        "Steps used": f"{result.transitions:,} of {len(series.times) - len(series.lengths):,}{trajectories}",
+        "Variables": listed(result.variables, _MOST_LISTED),
+        "Inputs": listed(result.inputs, _MOST_LISTED),
+        "Steps used": f"{steps}; fewer for {listed(fewer, _MOST_LISTED)}" if fewer else steps,
         "Time unit": series.time_unit or "that of the data's times",
-        "Drift": textwrap.shorten(result.drift, _LONGEST_SPEC, placeholder=" ..."),
-        "Drift columns": f"{mapping} ({mapped_by})" if mapped_by else "all" * (result.drift != "zero"),
-        "Fitted parameters": _listed([f"{name} = {value:.5g}" for name, value in result.fitted_parameters.items()]),
+        "Sensor error": "" if errors is None else _pairs(errors[errors > 0].to_dict(), "{} {:.3g}"),
+        "Drift": textwrap.shorten(_to_four_digits(result.drift), _LONGEST_SPEC, placeholder=" ..."),
+        "Drift columns": "all" if result.drift != "zero" else "",
+        "Fitted parameters": listed([_parameter(result, name) for name in result.fitted_parameters], _MOST_LISTED),
+        "Fit explains": _pairs(result.explained, "{1:.0%} for {0}"),
         "Dictionary": result.dictionary,
+        "Drift dictionary": result.drift_dictionary,
         "Method": f"{result.method}, seed {result.seed}, {result.seconds:.2f} s",
     }
+    if result.drift_mapped_by in _MAPPED_BY:
+        facts["Drift columns"] = f"{mapping} ({_MAPPED_BY[result.drift_mapped_by]})"
     return {name: value for name, value in facts.items() if value}
+
+
+def _pairs(values: dict[Any, float], style: str) -> str:
+    return listed([style.format(name, value) for name, value in values.items()], _MOST_LISTED)
+
+
+def _parameter(result: Result, name: str) -> str:
+    error = f" ± {result.parameter_errors[name]:.2g}" if name in result.parameter_errors else ""
+    return f"{name} = {result.fitted_parameters[name]:.4g}{error}"
+
+
+def _to_four_digits(spec: str) -> str:
+    """From the text, since a loaded result may lack the plugin."""
+    return _TEXT_OR_LONG_NUMBER.sub(lambda found: f"{float(found[1]):.4g}" if found[1] else found[0], spec)
 
 
 def edge_table(result: Result) -> pd.DataFrame:
     """The edges, surest first, without the columns that say nothing."""
     edges = result.edges.sort_values("score", ascending=False, kind="stable", ignore_index=True)
-    silent = ["score"] * (result.scores is None) + ["in_drift"] * (not result.drift_edges.to_numpy().any())
-    score = "probability" if result.scores_are_probabilities else "score"
-    return edges.drop(columns=silent).rename(columns={"score": score, "in_drift": "in physics"})
+    if result.scores is None:
+        del edges["score"]
+    if not result.drift_edges.to_numpy().any():
+        del edges["in_drift"]
+    return edges.rename(columns=_HEADINGS | {"score": "probability" if result.scores_are_probabilities else "score"})
 
 
-def _listed(items: list[str]) -> str:
-    return ", ".join(items[:_MOST_LISTED]) + f" and {len(items) - _MOST_LISTED:,} more" * (len(items) > _MOST_LISTED)
+def physics_table(result: Result) -> pd.DataFrame:
+    """The terms of the missing physics, with a lag only if there are delays."""
+    terms = result.missing_physics.drop(columns="causes")
+    if (terms.lag == 1).all():
+        del terms["lag"]
+    return terms.rename(columns={"feature": "term", "standard_error": "standard error"})
+
+
+def reaction_table(result: Result) -> pd.DataFrame:
+    table = result.reaction_noise.drop(columns="causes")
+    return table.rename(columns={"system_size": "system size", "share": "share of variance"})

@@ -7,14 +7,19 @@ from markupsafe import Markup
 from matplotlib.figure import Figure
 
 from scdkit import plots
+from scdkit.errors import PluginError
+from scdkit.phrases import counted
 from scdkit.plots.labels import lettering, shortened
 from scdkit.report.blocks import figure_html, render, table_html
-from scdkit.report.facts import EDGE_MEANING, edge_table, facts_of, headline
+from scdkit.report.facts import EDGE_MEANINGS, edge_table, facts_of, physics_table, reaction_table
+from scdkit.report.summary import STATUSES, by_concern, headline, summary_of
+from scdkit.results.finding import Finding
 from scdkit.results.result import Result
 
 Sections = dict[str, list[Markup]]
 _MOST_PANELS = 6
 _MOST_SIDE_BY_SIDE = 10
+_MOST_CORRELATED = 12
 _MOST_CARD_ROWS = 30
 _MOST_CARD_VARIABLES = 60
 
@@ -27,14 +32,16 @@ def result_sections(result: Result) -> Sections:
     pictures = [_square(plots.graph, result, "The graph")]
     if result.scores is not None:
         pictures.append(_square(plots.edge_scores, result, "Edge scores"))
+    findings = by_concern(result.diagnostics)
     sections = {
-        "Summary": _summary(result),
-        "Graph": [render("aside", EDGE_MEANING), *pictures],
+        "Summary": _summary(result, findings),
+        "Graph": [render("aside", f"Edges: {EDGE_MEANINGS[result.channel]}."), *pictures],
         "Edges": _edges(result),
-        "Equations": _equations(result),
-        "Diagnostics": _diagnostics(result),
+        "Physics": [*_physics_fit(result), *_missing_physics(result)],
+        "Equations": [*_equations(result), *_shocks(result)],
+        "Diagnostics": _diagnostics(result, findings),
         "Data": _data(result),
-        "Notes": _bullets(result.notes),
+        "How it was made": [render("facts", facts_of(result)), *_bullets(result.notes)],
     }
     return {heading: blocks for heading, blocks in sections.items() if blocks}
 
@@ -42,10 +49,10 @@ def result_sections(result: Result) -> Sections:
 def result_card(result: Result) -> str:
     picture = [_square(plots.graph, result, "The graph")] if len(result.variables) <= _MOST_CARD_VARIABLES else []
     sections = {
-        headline(result): [*_summary(result), *picture],
+        headline(result): [*_summary(result, []), *picture],
         "Edges": _edges(result, most_rows=_MOST_CARD_ROWS),
         "Equations": _equations(result),
-        "Notes": _bullets(result.notes),
+        "How it was made": [render("facts", facts_of(result)), *_bullets(result.notes)],
     }
     return str(render("card", {heading: blocks for heading, blocks in sections.items() if blocks}))
 
@@ -54,31 +61,81 @@ def _bullets(items: Sequence[object]) -> list[Markup]:
     return [render("bullets", items)] if items else []
 
 
-def _summary(result: Result) -> list[Markup]:
+def _summary(result: Result, findings: Sequence[Finding]) -> list[Markup]:
+    doubts = (each.message for each in findings if each.status == "doubt" and each.message not in result.warnings)
     return [
-        render("facts", facts_of(result)),
-        *(render("verdict", "Warning.", text, False) for text in result.warnings),
+        render("answer", summary_of(result, findings)),
+        *(render("verdict", "Warning.", text, "doubt") for text in result.warnings),
+        *(render("verdict", "Doubt.", text, "doubt") for text in doubts),
     ]
 
 
 def _edges(result: Result, **limit: int) -> list[Markup]:
     edges = edge_table(result)
-    return [table_html(edges, **limit) if len(edges) else render("text", "None found."), *_bullets(result.ambiguities)]
+    blocks = [
+        table_html(edges, **limit) if len(edges) else render("text", "None found."),
+        *_bullets(result.ambiguities),
+    ]
+    if len(reactions := reaction_table(result)):
+        blocks += [render("aside", "The reactions' own noise:"), table_html(reactions, **limit)]
+    return blocks
+
+
+def _physics_fit(result: Result) -> list[Markup]:
+    if result.channel is None or result.drift == "zero":
+        return []
+    try:
+        solution = result.drift_solution()
+    except PluginError as error:  # a loaded result whose drift is absent still has its report
+        return [render("aside", f"The told physics is not drawn. {error}")]
+    shown = list(solution.columns[:_MOST_PANELS])
+    if not shown:
+        return []
+    columns = min(2, len(shown))
+    figure = Figure((5.5 * columns, 2.4 * -(-len(shown) // columns)), layout="constrained")
+    for index, variable in enumerate(shown):
+        ax = figure.add_subplot(-(-len(shown) // columns), columns, index + 1)
+        plots.drift_fit(result, variable=variable, horizon=solution.attrs["horizon"], ax=ax)
+    facts = {name: value for name, value in facts_of(result).items() if name.startswith("Fit")}
+    key = render("aside", "The told physics, solved without noise, over the data.")
+    return [render("facts", facts), key, figure_html(figure, "The told physics over the data")]
+
+
+def _missing_physics(result: Result) -> list[Markup]:
+    terms = physics_table(result)
+    return [render("aside", "The drift terms that the told physics lacks:"), table_html(terms)] if len(terms) else []
 
 
 def _equations(result: Result) -> list[Markup]:
     if not (equations := result.equations()):
         return []
-    key = "g is the drift. " * (result.drift != "zero")
-    key += "Each amplitude is known only up to its sign, so its largest varying term is written as positive."
-    return [render("equations", equations.splitlines()), render("aside", key)]
+    keys = ["Each amplitude is known only up to its sign, so its largest varying term is written as positive."]
+    if (result.missing_physics.lag > 1).any():
+        keys.insert(0, "x(t-2) is x two rows earlier.")
+    if result.drift != "zero":
+        keys.insert(0, "g is the told drift.")
+    return [render("equations", equations.splitlines()), render("aside", " ".join(keys))]
 
 
-def _diagnostics(result: Result) -> list[Markup]:
-    findings = sorted(result.diagnostics, key=lambda finding: finding.ok)
-    blocks = [render("verdict", "Fine." if each.ok else "Doubt.", each.message, each.ok) for each in findings]
+def _shocks(result: Result) -> list[Markup]:
+    correlation = result.shock_correlation
+    if correlation is None or not np.triu(correlation, 1).any():
+        return []
+    strongest = np.argsort(-np.abs(correlation.to_numpy() - np.eye(len(correlation))).max(axis=0), kind="stable")
+    shown = np.sort(strongest[:_MOST_CORRELATED])
+    table = table_html(correlation.iloc[shown, shown].round(2))
+    return [render("folded", "The correlation of the shocks dW, which is no edge", [table])]
+
+
+def _diagnostics(result: Result, findings: Sequence[Finding]) -> list[Markup]:
     if result.channel is None:
-        return blocks
+        return []
+    doubts, unchecked, passed = ([each for each in findings if each.status == status] for status in STATUSES)
+    blocks = [render("verdict", "Doubt.", each.message, "doubt") for each in doubts]
+    blocks += [render("verdict", "", each.message, "unchecked") for each in unchecked]
+    if passed:
+        verdicts = [render("verdict", "Fine.", each.message, "fine") for each in passed]
+        blocks.append(render("folded", f"{counted(len(passed), 'check')} passed", verdicts))
     shown = _most_connected(result)
     columns = 2 if len(shown) == 4 else min(3, len(shown))
     figure = Figure((3.7 * columns, 3.1 * -(-len(shown) // columns)), layout="constrained")
@@ -115,10 +172,13 @@ def _most_connected(result: Result) -> list[str]:
 
 
 def _selection(result: Result) -> str:
-    return f" The {_MOST_PANELS} variables with the most edges are shown." * (len(result.variables) > _MOST_PANELS)
+    return (
+        f" The {_MOST_PANELS} variables with the most edges are shown." if len(result.variables) > _MOST_PANELS else ""
+    )
 
 
 def _square(draw: Callable[..., object], result: Result, description: str) -> Markup:
-    figure = Figure((5.7, 4.8) if len(result.variables) <= _MOST_SIDE_BY_SIDE else (10, 9), layout="constrained")
+    count = len(result.variables)
+    figure = Figure((5.7, 2.6 if count <= 2 else 4.8) if count <= _MOST_SIDE_BY_SIDE else (10, 9), layout="constrained")
     draw(result, ax=figure.add_subplot())
     return figure_html(figure, description)

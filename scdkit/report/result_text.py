@@ -1,38 +1,50 @@
 """A result as plain text."""
 
-import re
 from collections.abc import Sequence
 
-from scdkit.report.columns import aligned
-from scdkit.report.facts import cell_text, edge_table, facts_of, headline
+import pandas as pd
+
+from scdkit.report.columns import aligned, printable
+from scdkit.report.facts import EDGE_MEANINGS, cell_text, edge_table, facts_of, physics_table, reaction_table
+from scdkit.report.summary import by_concern, headline, summary_of
 from scdkit.results.result import Result
 
 _MOST_LINES = 200
-_CONTROL_CHARACTERS = re.compile(r"[\x00-\x1f\x7f-\x9f]")
+_STATUS_WORDS = {"doubt": "DOUBT", "not checked": "--", "ok": "ok"}
 
 
 def result_text(result: Result, *, diagnostics: bool = False) -> str:
     """`diagnostics` costs about one more fit, so `str(result)` goes without."""
-    findings = result.diagnostics if diagnostics else ()
+    findings = by_concern(result.diagnostics) if diagnostics else []
     sections = {
-        headline(result): aligned([[f"{name}:", value] for name, value in facts_of(result).items()]),
-        "Edges (the cause sets the size of the effect's noise)": _edge_lines(result),
-        "Equations": result.equations().splitlines(),
-        "Ambiguous": [str(ambiguity) for ambiguity in result.ambiguities],
-        "Diagnostics": aligned([["ok" if finding.ok else "DOUBT", finding.message] for finding in findings]),
-        "Notes": result.notes,
+        headline(result): [sentence.replace("→", "->") for sentence in summary_of(result, findings)],
         "Warnings": result.warnings,
+        f"Edges ({EDGE_MEANINGS[result.channel]})": _edge_lines(result),
+        "Ambiguous": [str(ambiguity) for ambiguity in result.ambiguities],
+        "The reactions' own noise": _table_lines(reaction_table(result)),
+        "Missing physics": _table_lines(physics_table(result)),
+        "Equations": result.equations().splitlines(),
+        "Diagnostics": aligned([[_STATUS_WORDS[finding.status], finding.message] for finding in findings]),
+        "How it was made": aligned([[f"{name}:", value] for name, value in facts_of(result).items()]),
+        "Notes": result.notes,
     }
     return "\n\n".join(_section(heading, lines) for heading, lines in sections.items() if lines)
 
 
 def _section(heading: str, lines: Sequence[str]) -> str:
-    shown = [*lines[:_MOST_LINES], *[f"... and {len(lines) - _MOST_LINES:,} more"] * (len(lines) > _MOST_LINES)]
-    # A name from a file must not be able to steer the terminal.
-    return "\n  ".join([heading, *(_CONTROL_CHARACTERS.sub(" ", line) for line in shown)])
+    shown = [heading, *map(printable, lines[:_MOST_LINES])]
+    if len(lines) > _MOST_LINES:
+        shown.append(f"... and {len(lines) - _MOST_LINES:,} more")
+    return "\n  ".join(shown)
+
+
+def _table_lines(table: pd.DataFrame) -> list[str]:
+    rows = [list(map(cell_text, row)) for row in table.itertuples(index=False)]
+    return aligned([list(table.columns), *rows]) if rows else []
 
 
 def _edge_lines(result: Result) -> list[str]:
     edges = edge_table(result)
-    rows = [[f"{cause} -> {effect}", *map(cell_text, rest)] for cause, effect, *rest in edges.itertuples(index=False)]
-    return aligned([["cause -> effect", *edges.columns[2:]], *rows]) if rows else ["none found"]
+    arrows = [f"{cause} -> {effect}" for cause, effect in zip(edges.pop("cause"), edges.pop("effect"), strict=True)]
+    edges.insert(0, "cause -> effect", pd.Series(arrows, dtype=object))
+    return _table_lines(edges) or ["none found"]

@@ -1,7 +1,8 @@
 """Result: a graph, the evidence for it, and how it was made."""
 
 import re
-from collections.abc import Callable, Sequence
+import warnings
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
 from os import PathLike
@@ -13,15 +14,23 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from scdkit.arrays import Floats
+from scdkit.errors import OptionError, ScdkitWarning, check_count
 from scdkit.model.equations import equations_of
+from scdkit.model.features import MAX_CELLS
+from scdkit.model.paths import draw_paths, told_solution
 from scdkit.model.sde import SDE
 from scdkit.model.step_fit import StepFit
 from scdkit.model.terms import Term
+from scdkit.phrases import listed
 from scdkit.results.finding import Finding
+from scdkit.results.forecast import Forecast
+from scdkit.results.what_if import future_times, held_values, hold_cautions, starting_rows
+from scdkit.series.inputs import constant_columns
 from scdkit.series.time_series import TimeSeries
 
 if TYPE_CHECKING:
     import networkx as nx
+    from matplotlib.axes import Axes
 
 _NOT_XML = re.compile(r"[\x00-\x08\x0b\x0c\x0e-\x1f]")  # XML has no way to write these characters
 
@@ -225,6 +234,82 @@ class Result:
         driven = set() if self.drift == "zero" else set(self.drift_mapping.values())
         return "\n".join(equations_of(self._model, driven, self.inputs))
 
+    def simulate(
+        self,
+        steps: int,
+        start: Any = None,
+        paths: int = 1,
+        hold: Mapping[Any, Any] | None = None,
+        seed: int = 0,
+        *,
+        start_time: float | None = None,
+    ) -> Forecast:
+        """Draw paths from the whole fitted model. They are of the system itself, without sensor error.
+
+        Args:
+            steps: How many, each of the data's usual length.
+            start: A row of values, or a mapping for some columns; the last state by default. Of several rows the last
+                is the start, and the others serve the delays.
+            paths: How many to draw.
+            hold: Pins columns: each to a value, a function of time, or `steps + 1` values. Every input needs one.
+            seed: The same seed gives the same shocks, whatever is held.
+            start_time: On the data's clock; its last time by default.
+
+        Raises:
+            DivergenceError: A path left all bounds.
+        """
+        model, series = self._solver_model("simulate"), self.series
+        if self._drift_probabilities is None:
+            raise OptionError(
+                "This result was saved in format version 1, which lacks the missing physics and the shocks' law. "
+                "Fit it again to simulate: scdkit.discover(result.series, drift=result.drift)."
+            )
+        times = future_times(series, check_count("steps", steps), start_time)
+        if check_count("paths", paths, least=1) * len(times) * len(self.variables) > MAX_CELLS:
+            raise OptionError(f"paths × steps × variables is past the limit of {MAX_CELLS:,} values.")
+        earlier, held = starting_rows(start, self.smoothed), held_values(hold, self.variables, times)
+        if lacking := [name for name in self.inputs if self.variables.index(name) not in held]:
+            raise OptionError(
+                f"The model does not move its inputs, so it needs the future values of {listed(lacking)}. "
+                f"Give them as hold={{{lacking[0]!r}: ...}}, or --hold NAME=VALUE."
+            )
+        for caution in hold_cautions(held, series):
+            warnings.warn(caution, ScdkitWarning, stacklevel=2)
+        constants = {j: np.full(len(times), earlier[-1, j]) for j in np.flatnonzero(constant_columns(series)).tolist()}
+        sizes = np.abs(self.smoothed.values).max(axis=0)
+        return Forecast(
+            values=draw_paths(model, earlier, times, constants | held, paths, check_count("seed", seed), sizes),
+            times=times,
+            variables=self.variables,
+            held=tuple(self.variables[column] for column in held),
+            _past=series if start is None and start_time is None else None,
+            _draw=Result._fan_chart,
+        )
+
+    def drift_solution(self, horizon: int | None = None) -> pd.DataFrame:
+        """The told drift solved from the data, for the columns that it moves; NaN where it diverges.
+
+        Args:
+            horizon: It starts again from the data every so many rows. By default that is the longest stretch, up to
+                512 rows, over which it explains half of the variance; the table's `attrs["horizon"]` says which.
+        """
+        rows = None if horizon is None else check_count("horizon", horizon, least=1)
+        values, rows = told_solution(self._solver_model("solve"), self.smoothed, rows)
+        table = pd.DataFrame(values, self.series.to_frame().index, list(self.variables)).dropna(axis=1, how="all")
+        table.attrs["horizon"] = rows
+        return table
+
+    def _solver_model(self, purpose: str) -> SDE:
+        if self._model is None:
+            raise OptionError(f"The baseline {self.method} fits no model to {purpose}. Use a solver, such as lifted.")
+        return self._model
+
+    @staticmethod
+    def _fan_chart(*arguments: Any) -> "Axes":
+        from scdkit.plots.fan_chart import fan_chart
+
+        return fan_chart(*arguments)
+
     def to_networkx(self) -> "nx.DiGraph[str]":
         """The graph, with arrows from cause to effect and the edge table's columns as attributes."""
         import networkx as nx
@@ -243,7 +328,7 @@ class Result:
         return _NOT_XML.sub(lambda found: f"\\x{ord(found[0]):02x}", text)
 
     def to_dot(self) -> str:
-        """The graph as Graphviz DOT text; edges that the physics states are dashed."""
+        """The graph as Graphviz DOT text; edges that the told physics states are dashed, and drift edges are red."""
         from scdkit.report.dot import to_dot
 
         return to_dot(self)

@@ -5,14 +5,10 @@ from collections.abc import Callable, Sequence
 import numpy as np
 
 from scdkit.arrays import Floats
-from scdkit.errors import ScdkitError
+from scdkit.errors import DivergenceError, ScdkitError
 from scdkit.series.time_series import TimeSeries
 
 _STEPS_BETWEEN_CHECKS = 50
-
-
-class DivergenceError(ScdkitError, ArithmeticError):
-    """A simulated path left every reasonable bound, or stopped being a number."""
 
 
 def integrate(

@@ -9,13 +9,14 @@ import numpy as np
 from pydantic import BaseModel, ConfigDict, Field, model_validator
 
 from scdkit.arrays import Bools, Floats
+from scdkit.errors import DivergenceError
 from scdkit.interfaces.drift import Drift
 from scdkit.model.placement import PlacedDrift
 from scdkit.registry.resolve import create
 from scdkit.series.time_series import TimeSeries
 from scdkit.simulation.arguments import default_names
 from scdkit.simulation.graphs import draw
-from scdkit.simulation.integrate import DivergenceError, integrate
+from scdkit.simulation.integrate import integrate
 
 _DURATION = 5.0
 _HIDDEN_DECAY = {"lotka_volterra": 2.0, "lorenz": 1.0}  # of the two variables added to each physical system

@@ -28,10 +28,10 @@ from scdkit.simulation.arguments import (
     shock_mixing,
 )
 from scdkit.simulation.graphs import draw, given_couplings, given_weights, with_decay
-from scdkit.simulation.integrate import DivergenceError, integrate
+from scdkit.simulation.integrate import integrate
 from scdkit.simulation.langevin import ReactionNoise
 
-__all__ = ["DivergenceError", "Simulation", "simulate"]
+__all__ = ["Simulation", "simulate"]
 
 
 @dataclass(frozen=True, kw_only=True, eq=False, repr=False)

@@ -28,7 +28,8 @@ class Page(HTMLParser):
         self.links += [value for name, value in attributes if name in ("src", "href")]
 
     def handle_data(self, data):
-        self.texts += [data.strip()] * bool(data.strip())
+        if data.strip():
+            self.texts.append(data.strip())
 
     def pictures(self):
         return [base64.b64decode(link.partition(",")[2]) for link in self.links if link.startswith("data:")]
@@ -36,14 +37,16 @@ class Page(HTMLParser):
 
 @pytest.mark.filterwarnings("error")
 def test_the_page_is_self_contained_and_names_stay_text(hostile):
+    matplotlib.get_backend()  # settles the one setting that is chosen on first use
     settings = matplotlib.rcParams.copy()
     page = Page(hostile.to_html())
     assert all(link.startswith(("data:image/", "#")) for link in page.links)
     assert not page.tags & {"b", "i", "script", "link"}
     assert set(hostile.variables) <= set(page.texts)
-    assert len(page.pictures()) == 5
+    assert len(page.pictures()) == 6
     for picture in page.pictures():
-        assert "$x_$" in "".join(ElementTree.fromstring(picture).itertext())
+        drawn = "".join(ElementTree.fromstring(picture).itertext())
+        assert ("_dissolved" if "drift, restarted" in drawn else "$x_$") in drawn
     assert matplotlib.rcParams == settings
 
 
@@ -56,7 +59,7 @@ def test_text_page_and_card_say_how_the_result_was_made(result):
         assert [fact for fact in (*facts, "A <i>note</i>.", "Mind the gap.") if fact not in shown] == []
     assert "DOUBT  The tails are heavy." in text
     assert "Doubt. The tails are heavy." in page
-    assert text.index("y -> x") < text.index("z -> z") < text.index("x -> y")
+    assert text.index("Mind the gap") < text.index("y -> x  ") < text.index("z -> z  ") < text.index("x -> y  ")
 
 
 def test_printing_and_notebooks_run_no_diagnostics(result):
@@ -109,3 +112,30 @@ def test_graphviz_reads_the_names_and_arrows_back(hostile, planted):
         assert tuple(node["_ldraw_"][-1]["text"] for node in graph["objects"]) == result.variables
         edges = {(edge["tail"], edge["head"], edge.get("style")) for edge in graph["edges"]}
         assert edges == {(1, 0, None), (0, 1, None), (2, 2, "dashed")}
+
+
+def test_the_page_answers_first_and_folds_what_passed(result):
+    findings = [
+        scdkit.Finding("scale", True, "The size is right.", {}),
+        scdkit.Finding("held_out", True, "Not checked: too short.", {}, checked=False),
+        scdkit.Finding("tails", False, "The tails are heavy.", {}),
+    ]
+    html = replace(result, _diagnose=lambda: findings).to_html()
+    order = ["depends on y for x", "Under 95% sure", "1 of 3 checks could not run", "tails are heavy", "<h2>Graph"]
+    order += ['unchecked"><strong></strong> Not checked', "<summary>1 check passed", "The size is right"]
+    places = [html.index(part) for part in order]
+    assert places == sorted(places)
+
+
+def test_fitted_parameters_print_to_four_digits(result):
+    fit = {"fitted_parameters": {"k": 0.123456789}, "parameter_errors": {"k": 0.0123}, "explained": {"x": 0.191}}
+    text = str(replace(result, drift="equations('dx = 1.234567*k', k=0.12345678901234567)", **fit))
+    assert [
+        part for part in ("'dx = 1.234567*k', k=0.1235)", "k = 0.1235 ± 0.012", "19% for x") if part not in text
+    ] == []
+
+
+def test_equations_keep_a_long_name_in_one_piece(planted):
+    equations = planted(["dead animals (per ml)", "y", "z"], n=200).equations().splitlines()
+    assert equations[0].startswith("d[dead animals (per ml)] = ")
+    assert equations[1].endswith("(0.6*[dead animals (per ml)]) dW_y")

@@ -12,12 +12,11 @@ from scdkit.comparison.planning.choices import Chosen, expand, pick_methods
 from scdkit.comparison.planning.fit_options import FitOptions, stated_in
 from scdkit.comparison.planning.plan import Choice, MethodChoice, Plan, at, read_plan, require_distinct, validated
 from scdkit.comparison.planning.scenarios import Scenario, expand_scenarios
-from scdkit.errors import OptionError
+from scdkit.errors import DivergenceError, OptionError
 from scdkit.interfaces.dictionary import Dictionary
 from scdkit.interfaces.drift import Drift
 from scdkit.model.features import FeatureSet
 from scdkit.model.placement import PlacedDrift
-from scdkit.simulation.integrate import DivergenceError
 
 
 @dataclass(frozen=True, eq=False)

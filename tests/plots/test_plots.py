@@ -7,7 +7,7 @@ from matplotlib.figure import Figure
 
 import scdkit
 from scdkit import plots
-from scdkit.plots.canvas import BLUE, GREY, ORANGE
+from scdkit.plots.canvas import BLUE, GREY, ORANGE, RED
 from scdkit.plots.labels import labels_of
 
 OF_A_RESULT = [plots.trajectories, plots.phase_portrait, plots.graph, plots.edge_scores, plots.residuals]
@@ -121,3 +121,25 @@ def test_mistakes_are_named(result):
         plots.graph(np.ones((2, 3)), ax=ax)
     with pytest.raises(scdkit.OptionError, match="Did you mean 'shd'"):
         plots.comparison(pd.DataFrame(columns=["scenario", "method", "status", "shd"]), "sdh", ax=ax)
+
+
+@pytest.mark.parametrize("channel", ["noise", "both"])
+def test_graph_tells_the_missing_physics_apart(ax, channel):
+    told = "linear(matrix=[[-1, 0, 0], [0, -1, 0], [1, 0, -1]], offset=[2, 0, 0])"
+    noise, couplings = {"a": {"1": 0.5}, "b": {"a": 0.5}, "c": {"1": 0.5}}, np.outer([0, 0, 2.0], [0, 1, 0])
+    data = scdkit.simulate(names=list(noise), drift=told, drift_graph=couplings, coefficients=noise, n=2000, dt=0.05)
+    drawn = arrows(plots.graph(scdkit.discover(data, drift=told, channel=channel), ax=ax))
+    crossing = {cause + effect: colour for (cause, effect), (colour, *_) in drawn.items() if cause != effect}
+    assert crossing == {"ab": BLUE, "bc": RED, "ac": GREY}
+
+
+@pytest.mark.filterwarnings("ignore::scdkit.ScdkitWarning")
+def test_drift_fit_draws_the_solution_from_each_restart(ax):
+    times = np.linspace(0, 2, 60)
+    values = np.exp(-times) + 0.01 * np.random.default_rng(0).normal(size=60).cumsum()
+    result = scdkit.discover(np.column_stack([values, values[::-1]]), times, drift="linear([[-1]])", sensor_error=0)
+    drawn = plots.drift_fit(result, horizon=30, ax=ax).lines[0].get_ydata()
+    decay = np.exp(-times[:30])
+    np.testing.assert_allclose(drawn, [*values[0] * decay, np.nan, *values[30] * decay], rtol=0.02)
+    with pytest.raises(scdkit.OptionError, match="does not move x1"):
+        plots.drift_fit(result, variable=1, ax=ax)

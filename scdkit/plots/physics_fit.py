@@ -1,0 +1,54 @@
+"""The told physics, solved and drawn over the data."""
+
+import numpy as np
+from matplotlib.axes import Axes
+
+from scdkit.errors import OptionError
+from scdkit.plots.canvas import GREY, RED, axes_or_new, open_frame
+from scdkit.plots.labels import lettering, shortened
+from scdkit.plots.paths import time_label
+from scdkit.results.result import Result
+from scdkit.series.names import column_index
+
+_MOST_ROWS = 3_000
+_FEW_ROWS = 150  # up to this many are drawn as dots that can be told apart
+_MARGIN = 0.5  # of the data's range, that a solution may leave it by and still be shown
+
+
+def drift_fit(
+    result: Result, *, variable: str | int | None = None, horizon: int | None = None, ax: Axes | None = None
+) -> Axes:
+    """Draw the solution of the told drift, with its fitted parameters, over the first 3,000 rows of the data.
+
+    Args:
+        result: What `discover` returned for a solver.
+        variable: One column, by name or position; the first that the drift moves by default.
+        horizon: The solution starts again from the data every so many rows, as in `Result.drift_solution`.
+        ax: Where to draw.
+    """
+    solution, series = result.drift_solution(horizon), result.series
+    moved = [str(name) for name in solution.columns]
+    name = next(iter(moved), None) if variable is None else result.variables[column_index(variable, result.variables)]
+    if name not in moved:
+        raise OptionError(f"The told drift does not move {name or 'any column'}, so there is no solution to draw.")
+    rows, every = np.arange(min(len(series.times), _MOST_ROWS)), solution.attrs["horizon"]
+    times, values = series.times[rows], series.values[rows, result.variables.index(name)]
+    ages = rows - np.searchsorted(series.trajectory, series.trajectory[rows])
+    breaks = np.flatnonzero(ages % every == 0)[1:]
+    label = "drift" if every >= max(series.lengths) else f"drift, restarted every {every} rows"
+    ax = axes_or_new(ax, (7, 3))
+    ax.scatter(
+        times, values, 14 if len(rows) <= _FEW_ROWS else 3, GREY, lw=0, rasterized=len(rows) > _FEW_ROWS, label="data"
+    )
+    line = (np.insert(each, breaks, np.nan) for each in (times, solution[name].to_numpy()[rows]))
+    ax.plot(*line, color=RED, linewidth=1.2, label=label)
+    low, high = np.fmin.reduce(series.values[:, result.variables.index(name)]), np.fmax.reduce(values)
+    if high > low:
+        bottom, top = ax.get_ylim()
+        ax.set_ylim(max(bottom, low - _MARGIN * (high - low)), min(top, high + _MARGIN * (high - low)))
+    title = shortened(name, 36) + (f": {result.explained[name]:.0%} explained" if name in result.explained else "")
+    ax.set_title(title, loc="left", fontsize=9, **lettering([title]))
+    ax.set_xlabel(time_label(series), parse_math=False)
+    ax.legend(loc="lower right", bbox_to_anchor=(1, 1), ncols=2, fontsize=8, frameon=False, borderaxespad=0)
+    open_frame(ax)
+    return ax
