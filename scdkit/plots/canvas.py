@@ -9,7 +9,8 @@ from scdkit.plots.labels import lettering
 
 # Okabe and Ito's palette, which stays distinct under colour blindness.
 BLUE, ORANGE, GREEN, RED = "#0072b2", "#e69f00", "#009e73", "#d55e00"
-COLOURS = (BLUE, RED, GREEN, ORANGE, "#cc79a7", "#56b4e9", "#222222", "#999999")
+PURPLE = "#cc79a7"
+COLOURS = (BLUE, RED, GREEN, ORANGE, PURPLE, "#56b4e9", "#222222", "#999999")
 GREY, INK = "#8a8f98", "#39424e"
 
 

@@ -14,7 +14,7 @@ from numpy.typing import ArrayLike
 from scdkit.arrays import Bools, Floats
 from scdkit.errors import DataError
 from scdkit.plots.arrows import LOOP_REACH, Points, curve, draw_arrows
-from scdkit.plots.canvas import BLUE, GREEN, GREY, INK, ORANGE, RED, axes_or_new, size_in_points
+from scdkit.plots.canvas import BLUE, GREEN, GREY, INK, ORANGE, PURPLE, axes_or_new, size_in_points
 from scdkit.plots.labels import labels_of, lettering, thinning, width_of
 from scdkit.results.result import Result
 
@@ -93,7 +93,7 @@ def _of_result(result: Result) -> _Edges:
         _Kind(noun, noise & ~told & ~reactions, BLUE, confidence),
         _Kind(f"{noun}, also in the told physics", noise & told & ~reactions, ORANGE, confidence),
         _Kind("the reactions' own noise", reactions, GREEN, confidence),
-        _Kind("missing physics", missing, RED, sureness, noise | told),
+        _Kind("missing physics", missing, PURPLE, sureness, noise | told),
         _Kind("told physics", told & ~noise, GREY, None),
     ]
     if not found.any():
@@ -131,7 +131,7 @@ def _draw_nodes(ax: Axes, nodes: Points, edges: _Edges) -> tuple[float, float]:
     """Draw and name the nodes and set the limits. Returns the nodes' radius, and the points in one data unit."""
     count, (width, height) = len(nodes), size_in_points(ax)
     labels = labels_of(edges.names, 17, lines=3 if count <= _MOST_LEVEL_LABELS else 2 if count <= 30 else 1)
-    letters, side = max(map(width_of, labels)), min(width, height)
+    letters, side = max(map(width_of, labels)), width if count == 2 else min(width, height)
     lines = 1 + max(label.count("\n") for label in labels)
     inside, level = letters <= 3 and count <= _MOST_NAMED_INSIDE, count <= _MOST_LEVEL_LABELS
     radius = min(0.2, 1.7 / count) if inside else min(0.13, 1.3 / count)
@@ -140,7 +140,8 @@ def _draw_nodes(ax: Axes, nodes: Points, edges: _Edges) -> tuple[float, float]:
     label_width = 0.0 if inside else _LETTER_WIDTH * size * letters
     label_height = 0.0 if inside else 1.3 * size * lines if level else label_width
     extent = 1 + reaches.max()
-    scale = max(min(width / 2 - label_width, height / 2 - label_height), side / 5) / extent
+    room = width / 2 - label_width if count == 2 else min(width / 2 - label_width, height / 2 - label_height)
+    scale = max(room, min(width, height) / 5) / extent
 
     style = lettering(labels)
     for index in range(0, count, 1 if inside or level else thinning(count, 2 * np.pi * scale, size)):

@@ -50,13 +50,13 @@ def _noise(result: Result, edges: pd.DataFrame) -> Iterator[str]:
             "Nothing else was found to drive the noise." if len(reactions) else "Nothing was found to drive the noise."
         )
         return
-    clauses = [
-        f"{_joined(['itself' if cause == effect else cause for cause in own.cause])} for {effect}"
-        for effect, own in edges.groupby("effect", sort=False)
-    ]
-    more = f"; and others for {len(clauses) - _MOST_NAMED} more" if len(clauses) > _MOST_NAMED else ""
-    opening = "Beyond that, the" if len(reactions) else "The"
-    yield f"{opening} size of the noise depends on {'; on '.join(clauses[:_MOST_NAMED])}{more}."
+    clauses = []
+    for effect, own in edges.groupby("effect", sort=False):
+        causes = _joined(["its own level" if cause == effect else cause for cause in own.cause])
+        clauses.append(f"that of {effect} on {causes}" if clauses else f"noise of {effect} depends on {causes}")
+    rest = len(clauses) - _MOST_NAMED
+    more = f"; and so for {counted(rest, 'more variable')}" if rest > 0 else ""
+    yield f"{'Beyond that, the' if len(reactions) else 'The'} {'; '.join(clauses[:_MOST_NAMED])}{more}."
 
 
 def _joined(names: list[str]) -> str:
@@ -93,7 +93,7 @@ def _trust(result: Result, edges: pd.DataFrame, findings: Sequence[Finding]) -> 
         yield "Some causes cannot be told apart."
     doubts = sum(finding.status == "doubt" and finding.message not in result.warnings for finding in findings)
     unchecked = sum(not finding.checked for finding in findings)
-    concerns = [counted(count, noun) for count, noun in ((len(result.warnings), "warning"), (doubts, "doubt")) if count]
+    concerns = [noun if count == 1 else counted(count, noun) for count, noun in ((len(result.warnings), "warning"), (doubts, "doubt")) if count]
     if concerns:
         yield f"Read the {' and '.join(concerns)} before you rely on this."
     elif len(findings) > unchecked:

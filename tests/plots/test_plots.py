@@ -7,7 +7,7 @@ from matplotlib.figure import Figure
 
 import scdkit
 from scdkit import plots
-from scdkit.plots.canvas import BLUE, GREY, ORANGE, RED
+from scdkit.plots.canvas import BLUE, GREY, ORANGE, PURPLE
 from scdkit.plots.labels import labels_of
 
 OF_A_RESULT = [plots.trajectories, plots.phase_portrait, plots.graph, plots.edge_scores, plots.residuals]
@@ -130,7 +130,7 @@ def test_graph_tells_the_missing_physics_apart(ax, channel):
     data = scdkit.simulate(names=list(noise), drift=told, drift_graph=couplings, coefficients=noise, n=2000, dt=0.05)
     drawn = arrows(plots.graph(scdkit.discover(data, drift=told, channel=channel), ax=ax))
     crossing = {cause + effect: colour for (cause, effect), (colour, *_) in drawn.items() if cause != effect}
-    assert crossing == {"ab": BLUE, "bc": RED, "ac": GREY}
+    assert crossing == {"ab": BLUE, "bc": PURPLE, "ac": GREY}
 
 
 @pytest.mark.filterwarnings("ignore::scdkit.ScdkitWarning")
