@@ -1,12 +1,16 @@
 """What the study found, and its report."""
 
 from dataclasses import dataclass
+from typing import TYPE_CHECKING
 
 import numpy as np
 import pandas as pd
 
 import scdkit
 from scdkit import DriftFit, Result, TimeSeries
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
 
 _GRAPHS_A_ROW = 3
 
@@ -21,6 +25,7 @@ class CovidStudy:
         fit: The fitted SIR drift.
         results: Each method's result, by its spec.
         failures: Why each of the other methods gave none.
+        fit_method: How the drift was fitted.
     """
 
     state: str
@@ -28,6 +33,7 @@ class CovidStudy:
     fit: DriftFit
     results: dict[str, Result]
     failures: dict[str, str]
+    fit_method: str = "trajectory"
 
     @property
     def reference(self) -> pd.DataFrame:
@@ -67,7 +73,7 @@ class CovidStudy:
         headings = {"found": "found, of 4", "r_is_cause": "R is a cause"}
         sections: dict[str, list[str | pd.DataFrame | Figure | Result]] = {
             "Data": [*self.series.notes, paths],
-            "Fitted SIR model": [self._rates(), *self.fit.notes],
+            "Fitted SIR model": [self._rates(), *self.fit.notes, *self._fit_figures()],
             "Graphs": [
                 "Stochastic SIR models in the literature put all noise in the (S, I) block. That is a modelling habit, "
                 "not a known truth. Since S + I + R = 1, any two of the three can stand in for the third.",
@@ -79,6 +85,19 @@ class CovidStudy:
         for method, result in list(self.results.items())[:1]:
             sections[f"Result of {method}"] = [result]
         return scdkit.html_report(f"COVID-19 in {self.state}", sections)
+
+    def _fit_figures(self) -> list["Figure"]:
+        """The fitted drift over the data. It is drawn from a solver's result, since a baseline's holds no model."""
+        from matplotlib.figure import Figure
+
+        result = next((each for each in self.results.values() if each.dictionary is not None), None)
+        if result is None:
+            return []
+        figure = Figure(figsize=(9, 7), layout="constrained")
+        horizon = len(self.series.times) if self.fit_method == "trajectory" else None  # the very curve that was fitted
+        for ax, name in zip(figure.subplots(len(self.series.names)), self.series.names, strict=True):
+            scdkit.plots.drift_fit(result, variable=name, horizon=horizon, ax=ax)
+        return [figure]
 
     def _rates(self) -> str:
         return "Fitted rates a day: " + ", ".join(f"{name} = {rate:.4g}" for name, rate in self.fit.parameters.items())

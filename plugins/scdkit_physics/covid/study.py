@@ -59,7 +59,7 @@ def run_study(
         confirmed, state=state, deaths=deaths, population=population, window=window, start=start, end=end
     )
     fit = scdkit.fit_drift(series, "sir", method=fit_method)
-    study = CovidStudy(state=state, series=series, fit=fit, results={}, failures={})
+    study = CovidStudy(state=state, series=series, fit=fit, results={}, failures={}, fit_method=fit_method)
     if out is not None:
         _write(Path(out, "sir.csv"), _dated(series).to_csv(lineterminator="\n"))
     for place, (spec, stem) in enumerate(specs.items(), start=1):

@@ -139,6 +139,16 @@ def test_the_command_writes_its_files(cli, confirmed, deaths, tmp_path):
     assert "COVID-19 in Utah" in (out / "report.html").read_text(encoding="utf-8")
 
 
+def test_the_report_draws_the_fitted_solution_with_each_variables_share(confirmed, monkeypatch):
+    study = run_study(confirmed, state="Utah", population=10**6, methods=["lifted"], dictionary="reactions+linear")
+    assert study.results["lifted"].dictionary == "reactions+linear"
+    monkeypatch.setattr(scdkit, "html_report", lambda title, sections: sections)
+    for ax, name, data in zip(study.to_html()["Fitted SIR model"][-1].axes, "SIR", study.series.values.T, strict=True):
+        share = 1 - np.mean((ax.lines[0].get_ydata() - data) ** 2) / data.var()
+        assert share == pytest.approx(study.fit.explained[name], abs=1e-3)
+        assert f"{share:.0%} for {name}" in str(study)
+
+
 def test_the_real_files(shared):
     folder = shared / "data" / "covid"
     confirmed, deaths = folder / "RAW_us_confirmed_cases.csv.zip", folder / "time_series_covid19_deaths_US.csv"
