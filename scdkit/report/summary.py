@@ -63,14 +63,18 @@ def _joined(names: list[str]) -> str:
     return f"{', '.join(names[:-1])} and {names[-1]}" if 1 < len(names) <= _MOST_NAMED else listed(names, _MOST_NAMED)
 
 
+def _couplings(result: Result) -> pd.DataFrame:
+    """The edges of the missing physics between different variables, surest first."""
+    pairs = result.missing_physics.sort_values("probability", ascending=False, kind="stable").explode("causes")
+    pairs = pairs.dropna(subset="causes").rename(columns={"causes": "cause", "probability": "score"})
+    return pairs.loc[pairs.cause != pairs.effect, ["cause", "effect", "score"]].drop_duplicates(["cause", "effect"])
+
+
 def _physics(result: Result) -> Iterator[str]:
     if result.drift_dictionary is None:  # saved before the missing physics was kept
         return
     told, terms = result.drift != "zero", result.missing_physics
-    pairs = terms.sort_values("probability", ascending=False, kind="stable").explode("causes").dropna(subset="causes")
-    couplings = (
-        pairs[pairs.causes != pairs.effect].drop_duplicates(["causes", "effect"]).rename(columns={"causes": "cause"})
-    )
+    couplings = _couplings(result)
     alone = [name for name in result.variables if name in set(terms.effect) - set(couplings.effect)]
     parts = []
     if len(couplings):
@@ -84,6 +88,8 @@ def _physics(result: Result) -> Iterator[str]:
 
 
 def _trust(result: Result, edges: pd.DataFrame, findings: Sequence[Finding]) -> Iterator[str]:
+    if result.channel == "noise" and len(couplings := _couplings(result)):
+        edges = pd.concat([edges, couplings]) if len(edges) else couplings
     if result.scores_are_probabilities and len(edges):
         unsure = edges[edges.score < _SURE]
         yield (

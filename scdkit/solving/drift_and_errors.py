@@ -72,18 +72,18 @@ def find_physics(solver: Solver, study: Study, required: Bools, *, complete: boo
         told = Physics(solver, study, incomplete, stated, required, measure_under(residuals, stated))
     free = np.isnan(study.stated_errors) & study.effects & ~told.measurement.noiseless
     # Terms that were fitted blind to an error take part of it for a pull to the mean, or for a delay, and so hide it.
-    # So on any sign of error they are fitted with an error in every column, and what is left then decides.
+    # So on any sign of error they are fitted with an error in every column and no delays, and what is left decides.
     blind = None if suspects(residuals, free, less_own_pull=True).any() else _without_solver_error(told)
     if blind is not None:
         free &= ~blind.measurement.noiseless
-        if not (suspects(blind.measurement.residuals, free) | (free & _has_own_delay(blind.model))).any():
+        if not (suspects(blind.measurement.residuals, free) | (free & _smooths_itself(blind.model))).any():
             return blind
-    trial = _on_trial(blind or told, free).completed()
+    trial = replace(_on_trial(blind or told, free), study=replace(study, lags=1)).completed()
     with single_threaded_blas():
         found = confirmed(trial.measurement.residuals, free)
     if not found.any():
         return blind or _without_solver_error(told)
-    return trial.with_errors(np.where(found, np.nan, stated)).completed()
+    return replace(trial, study=study).with_errors(np.where(found, np.nan, stated)).completed()
 
 
 def _without_solver_error(told: Physics) -> Physics:
@@ -95,9 +95,10 @@ def _without_solver_error(told: Physics) -> Physics:
     return physics
 
 
-def _has_own_delay(model: SDE) -> Bools:
-    delayed = [term.effect for term in model.missing.terms if term.lag > 1 and term.causes == (term.effect,)]
-    return np.isin(model.variables, delayed)
+def _smooths_itself(model: SDE) -> Bools:
+    """Whether a variable is drawn back toward its own row before, as one with sensor error seems to be."""
+    terms = (term for term in model.missing.terms if term.causes == (term.effect,))
+    return np.isin(model.variables, [term.effect for term in terms if term.lag == 2 and term.coefficient > 0])
 
 
 def _on_trial(physics: Physics, columns: Bools) -> Physics:

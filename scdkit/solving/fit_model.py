@@ -75,7 +75,7 @@ def _with_noise(physics: Physics, required: Bools) -> tuple[ModelFit, Graph]:
         fitted, before = replace(physics.model, noise=found.noise), data
         physics = physics.completed(_amplitudes(fitted, physics.measurement, data, found))
         data = noise_data(solver, study, physics.measurement, fitted)
-        if data.weights is None and before.weights is None and not _differs(data, before, found.amplitudes):
+        if not _differs(data, before, found.amplitudes):
             break
         found = find_noise_in_best_family(solver, study, data, required)
     return _assembled(physics, data, found), found.graph
@@ -106,10 +106,12 @@ def _assembled(physics: Physics, data: NoiseData, found: NoiseFinding) -> ModelF
     return ModelFit(model, graph, solution.edge_probabilities, steps, measurement, data, notes)
 
 
-def _differs(cleaned: NoiseData, data: NoiseData, amplitudes: Floats) -> bool:
-    if (cleaned.residuals.any(axis=0) != data.residuals.any(axis=0)).any():
+def _differs(data: NoiseData, before: NoiseData, amplitudes: Floats) -> bool:
+    """Whether the steps have changed enough to fit the noise again."""
+    if not np.array_equal(data.rows, before.rows) or not np.array_equal(data.present, before.present):
         return True
-    moved = np.divide(
-        cleaned.residuals - data.residuals, amplitudes, out=np.zeros_like(amplitudes), where=amplitudes > 0
-    )
-    return bool(((moved**2).mean(axis=0) > _MATERIAL).any())
+    if (data.residuals.any(axis=0) != before.residuals.any(axis=0)).any():
+        return True
+    variances, earlier = (amplitudes**2 + (0 if each.known_variances is None else each.known_variances) for each in (data, before))
+    moved = (data.residuals - before.residuals) ** 2 + (np.sqrt(variances) - np.sqrt(earlier)) ** 2
+    return bool((np.divide(moved, variances, out=np.zeros_like(moved), where=variances > 0).mean(axis=0) > _MATERIAL).any())
