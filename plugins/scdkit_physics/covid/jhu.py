@@ -76,7 +76,8 @@ def _rows_of(path: File, state: str) -> tuple[pd.DataFrame, str]:
     for column in columns:
         known |= {name.strip().casefold(): name for name in table[column].dropna()}
         if wanted in known:
-            return table[table[column] == known[wanted]], known[wanted] + " (the country)" * ("Country" in column)
+            name = known[wanted]
+            return table[table[column] == name], f"{name} (the country)" if "Country" in column else name
     nearest = [known[name] for name in difflib.get_close_matches(wanted, known, n=1, cutoff=0.7)]
     hint = f"Did you mean {nearest[0]!r}?" if nearest else f"It has {', '.join(list(known.values())[:5])}, ..."
     mend = "Give the name in full with --state." if _US_PLACE in table else "US states are in the US file."
