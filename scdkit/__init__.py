@@ -1,4 +1,4 @@
-"""Causal discovery in stochastic dynamical systems: which variables drive which others' noise."""
+"""Causal discovery in stochastic dynamical systems: what drives the noise, and what the physics lacks."""
 
 import lazy_loader
 

@@ -90,4 +90,5 @@ def test_a_rebound_that_two_columns_share_is_no_sensor_error():
 def test_the_level_effect_on_treasury_yields(shared):
     result = scdkit.discover(shared / "data/tables/USTREASURY-YIELD.csv")
     assert result.transitions > 3500
-    assert result.adjacency.loc["6 Mo", ["1 Mo", "3 Mo", "6 Mo", "1 Yr"]].any()
+    assert result.adjacency.loc["6 Mo"].any()
+    assert any(group.effect == "6 Mo" for group in result.ambiguities)  # the yields move nearly as one
