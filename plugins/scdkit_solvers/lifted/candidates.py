@@ -78,7 +78,7 @@ def find_candidates(
 
 
 def _best(searches: list[PoolSearch]) -> PoolSearch:
-    return max(searches, key=lambda each: each.search.plausible(0).scores[0])
+    return max(searches, key=lambda each: each.search.best_score())
 
 
 def _adapt(searches: list[PoolSearch]) -> None:

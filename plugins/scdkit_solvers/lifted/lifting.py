@@ -15,7 +15,7 @@ from scdkit_solvers.lifted.likelihood import Sample
 _TINY = 1e-30  # keeps a variance positive
 # The rest were chosen on simulations.
 _RANK = 3
-_PATH = ((0.0, 15), (0.5, 20), (2.0, 20), (5.0, 20))  # the penalty, and the iterations spent at it
+_PATH = ((0.0, 12), (1.0, 18), (4.0, 18))  # the penalty, and the iterations spent at it
 _SOFTENING = 0.02  # share of each squared residual that is added to its variance
 _RIDGE = 0.5
 _DEAD = 1e-5  # squared size under which a column of L is dropped

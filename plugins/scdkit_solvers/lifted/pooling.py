@@ -27,6 +27,7 @@ NARROW = 32  # up to this many features are searched together, without screening
 _SCREENED_POOL = 24  # features, unless the best fit needs more
 _LIFTED_PATHS = 2
 _ATTEMPTS, _WIDENINGS, _NEWCOMERS = 3, 6, 12
+_FEATURES_PER_LIFT = 16  # among few features the pools overlap, and lifting each again finds nothing new
 _TERM_COST = 3.0  # roughly, in log prior probability, when there are many features
 _HIGH_MOVING_FLOOR = -3.0  # in log c; a fit that needs 5% of the recent variance as its floor has missed the basin
 _MISFIT_DEGREES, _MISFIT_PERSISTENCE = 5.0, 4.0  # as far as a missed basin alone takes the residuals
@@ -100,7 +101,8 @@ class PoolSearch:
         for widening in range(_WIDENINGS):
             sample, start = self._sample(pool), restricted(best, pool)
             starts = [start, with_high_floors(coefficients_of(start), self.reactions)] if best.any() else []
-            if not best.any() or log_moving_floor_of(best) >= _HIGH_MOVING_FLOOR:
+            missed = log_moving_floor_of(best) >= _HIGH_MOVING_FLOOR
+            if not best.any() or (missed and widening < len(self.allowed) // _FEATURES_PER_LIFT):
                 starts += self._lifted(sample, rng, 1)
             scores, leaders, _ = self._climb(pool, sample, starts).plausible(WINDOW)
             if attempt == widening == 0:

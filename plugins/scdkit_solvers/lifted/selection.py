@@ -85,15 +85,18 @@ class Search:
         return Fits(scores[order], self._ledger.parameters[order], self._ledger.variances[order])
 
     def best(self) -> Floats:
-        parameters: Floats = self.plausible(0).parameters[0]
+        parameters: Floats = self._ledger.parameters[self._ledger.scores.argmax()].copy()
         return parameters
+
+    def best_score(self) -> float:
+        return float(self._ledger.scores.max())
 
     def _admissible(self, start: Floats) -> Floats:
         """With the terms that the prior insists on."""
-        start, bits = start.copy(), 1 << np.arange(len(self.sample.features))
+        start = start.copy()
         coefficients = coefficients_of(start)
         for group in self.prior.required:
-            if not coefficients[members := bits & group != 0].any():
+            if not coefficients[members := (1 << np.arange(len(coefficients))) & group != 0].any():
                 coefficients[members.argmax()] = ENTRY_COEFFICIENT
         if self.prior.intercept and coefficients.any() and not coefficients[-1]:
             coefficients[-1] = ENTRY_COEFFICIENT
