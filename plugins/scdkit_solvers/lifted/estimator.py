@@ -18,6 +18,7 @@ from scdkit_solvers.lifted.scaling import ScaledResiduals, observed_steps
 from scdkit_solvers.lifted.screening import Screen
 
 _NOTABLE_DISCOUNT = 1.5  # a smaller one changes few edges, and gets no note
+_UNLIKE_SIZES = 10.0  # a ratio of system sizes that long steps alone do not give
 
 
 @cache
@@ -83,7 +84,7 @@ def estimate(problem: Problem, threshold: float) -> Solution:
         reaction_scales=None if problem.reaction_variances is None else reaction_scales,
         edge_probabilities=np.where(problem.required, 1.0, probabilities.clip(0, 1)),
         ambiguities=ambiguities,
-        notes=_notes(problem, rows),
+        notes=[*_discount_notes(problem, rows), *_system_size_notes(problem, reaction_scales)],
     )
 
 
@@ -98,7 +99,7 @@ def _beyond_the_amplitude(problem: Problem, row: int, posterior: SupportPosterio
     return np.asarray(chances - posterior.chances(depends, none))
 
 
-def _notes(problem: Problem, rows: dict[int, SupportPosterior]) -> list[str]:
+def _discount_notes(problem: Problem, rows: dict[int, SupportPosterior]) -> list[str]:
     discounted = [
         f"{problem.variables[i]} by {1 / row.candidates.weight:.1f}"
         for i, row in rows.items()
@@ -107,3 +108,14 @@ def _notes(problem: Problem, rows: dict[int, SupportPosterior]) -> list[str]:
     if not discounted:
         return []
     return [f"Variance persists beyond what the columns explain, so evidence was divided: {', '.join(discounted)}."]
+
+
+def _system_size_notes(problem: Problem, scales: Floats) -> list[str]:
+    reacting = sorted(np.flatnonzero(scales), key=lambda row: scales[row])
+    if not reacting or (ratio := scales[reacting[-1]] / scales[reacting[0]]) < _UNLIKE_SIZES:
+        return []
+    loudest, quietest = problem.variables[reacting[-1]], problem.variables[reacting[0]]
+    return [
+        f"For its reactions, {loudest} has {ratio:.0f} times as much noise as {quietest}, though one system has one "
+        "size. Unless their units differ, other noise is passing for the reactions', and edges may be missing."
+    ]

@@ -17,12 +17,13 @@ _TINY = 1e-30  # keeps a variance positive
 _RANK = 3
 _PATH = ((0.0, 12), (1.0, 18), (4.0, 18))  # the penalty, and the iterations spent at it
 _SOFTENING = 0.02  # share of each squared residual that is added to its variance
+_LARGE_INTERCEPT = 1.5  # beside random loadings of unit size in all
 _RIDGE = 0.5
 _DEAD = 1e-5  # squared size under which a column of L is dropped
 _MOST_STEPS = 4000  # this only finds basins, for which a thinned series is enough
 
 
-def lifted_path(sample: Sample, rng: np.random.Generator) -> Iterator[tuple[Floats, Floats]]:
+def lifted_path(sample: Sample, rng: np.random.Generator, near_constant: bool) -> Iterator[tuple[Floats, Floats]]:
     """From one random start, L and its standardised amplitudes `L φ / √v` at each positive penalty."""
     stride = -(-len(sample.squares) // _MOST_STEPS)
     features, squares, known, weights = (
@@ -30,6 +31,8 @@ def lifted_path(sample: Sample, rng: np.random.Generator) -> Iterator[tuple[Floa
         for values in (sample.features, sample.squares, sample.known, sample.step_weights)
     )
     loadings = rng.normal(size=(_RANK, len(features))) / np.sqrt(_RANK * len(features))
+    if near_constant:
+        loadings[0, -1] = _LARGE_INTERCEPT
     for penalty, iterations in _PATH:
         amplitudes = lift(features, squares, known, np.sqrt(weights), loadings, penalty, iterations)
         if penalty:

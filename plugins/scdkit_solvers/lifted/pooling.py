@@ -13,9 +13,17 @@ from scdkit_solvers.lifted.kernels import Bools, Floats, Ints
 from scdkit_solvers.lifted.laplace import additions, fit
 from scdkit_solvers.lifted.likelihood import Sample, workspace_for
 from scdkit_solvers.lifted.objective import slab_correction, support_prior
-from scdkit_solvers.lifted.packing import FLOORS, coefficients_of, expanded, log_moving_floor_of, restricted, support_of
+from scdkit_solvers.lifted.packing import (
+    FLOORS,
+    coefficients_of,
+    expanded,
+    log_floors_of,
+    log_moving_floor_of,
+    restricted,
+    support_of,
+)
 from scdkit_solvers.lifted.robustness import GAUSSIAN, degrees_of_freedom, persistence
-from scdkit_solvers.lifted.rounding import restarts_near, rounded_starts, with_high_floors
+from scdkit_solvers.lifted.rounding import restarts_from_main_terms, restarts_near, rounded_starts, with_high_floors
 from scdkit_solvers.lifted.scaling import ScaledResiduals, standardised_squares
 from scdkit_solvers.lifted.screening import Screen
 from scdkit_solvers.lifted.selection import MOST_FEATURES, WINDOW, Search
@@ -25,7 +33,8 @@ _MOST_REQUIRED = 30  # leaves half of a mask's bits to the other features
 # The rest were chosen on simulations.
 NARROW = 32  # up to this many features are searched together, without screening
 _SCREENED_POOL = 24  # features, unless the best fit needs more
-_LIFTED_PATHS = 2
+_LIFTED_PATHS, _FURTHER_PATHS = 2, 2  # always, and while the best fit is in doubt
+_RAISED_FLOOR = -4.0  # in log c
 _ATTEMPTS, _WIDENINGS, _NEWCOMERS = 3, 6, 12
 _FEATURES_PER_LIFT = 16  # among few features the pools overlap, and lifting each again finds nothing new
 _TERM_COST = 3.0  # roughly, in log prior probability, when there are many features
@@ -54,11 +63,17 @@ class PoolSearch:
     def start(self, screen: Screen | None) -> None:
         """Choose the pool and climb. `screen` is given where there are too many features to search together."""
         self.pool, self._starts = (np.flatnonzero(self.allowed), []) if screen is None else self._narrow_down(screen)
-        sample = self._sample(self.pool)
-        self._starts += self._lifted(sample, np.random.default_rng(self.seed), _LIFTED_PATHS - len(self._starts))
+        sample, rng = self._sample(self.pool), np.random.default_rng(self.seed)
+        self._starts += self._lifted(sample, rng, _LIFTED_PATHS - len(self._starts))
         self.search = self._climb(self.pool, sample, self._starts)
+        self.search.climb(restarts_from_main_terms(self.search.best(), self.reactions))
         if screen is not None:
             self.search.climb(restarts_near(self.search.best(), self.reactions))
+            return
+        for _ in range(_FURTHER_PATHS):
+            if not self._in_doubt(sample, self.search.best()):
+                break
+            self.search.climb(self._lifted(sample, rng, 1))
 
     def climb_again(self, degrees: float, weight: float, leaders: int) -> None:
         """Under another likelihood, from the best few fits and the first starts."""
@@ -76,7 +91,15 @@ class PoolSearch:
         return self.residuals.sample(self.basis.values[pool], self.reactions, self.degrees, self.weight)
 
     def _lifted(self, sample: Sample, rng: np.random.Generator, paths: int) -> list[Floats]:
-        return rounded_starts(sample, rng, paths, silent=self.reactions or self.residuals.may_be_silent)
+        silent = self.reactions or self.residuals.may_be_silent
+        # Centred features start about zero, yet most amplitudes keep one sign for most of the time.
+        return rounded_starts(sample, rng, paths, near_constant=self.basis.is_linear and paths > 1, silent=silent)
+
+    def _in_doubt(self, sample: Sample, parameters: Floats) -> bool:
+        """A fit in a false basin leaves its misfit to a floor or to the tails."""
+        floor = log_moving_floor_of(parameters) if self.reactions else log_floors_of(parameters).max()
+        squares, _ = standardised_squares(sample, parameters)
+        return bool(floor > _RAISED_FLOOR) or degrees_of_freedom(squares, self.residuals.weights) < GAUSSIAN
 
     def _climb(self, pool: Ints, sample: Sample, starts: list[Floats]) -> Search:
         groups, choices = self.basis.depends[pool][:, self.required].T, int(np.count_nonzero(self.allowed))

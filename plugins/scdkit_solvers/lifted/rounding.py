@@ -10,6 +10,7 @@ from scdkit_solvers.lifted.packing import coefficients_of, packed, support_of
 # All chosen on simulations.
 ENTRY_COEFFICIENT = 0.01  # puts a term in a start's support, while hardly changing its amplitude
 _SMALL_TERMS_TRIED = 2
+_MAIN_TERM = 0.4  # of the largest coefficient
 _HIGH_FLOORS = (np.log(0.1), -4.0)  # high enough to hide the barriers; fitting then lowers them
 _REACTIONS_SHARE = 0.5  # of the variance, at the start
 
@@ -26,15 +27,26 @@ def restarts_near(parameters: Floats, reactions: bool) -> list[Floats]:
     return [with_high_floors(coefficients * (np.arange(len(coefficients)) != j), reactions) for j in (-1, *smallest)]
 
 
-def rounded_starts(sample: Sample, rng: np.random.Generator, count: int, silent: bool) -> list[Floats]:
+def restarts_from_main_terms(parameters: Floats, reactions: bool) -> list[Floats]:
+    """Several small terms can hold one another in a false basin, which no single move leaves."""
+    coefficients = coefficients_of(parameters).copy()
+    terms = coefficients[:-1]
+    small = (terms != 0) & (np.abs(terms) < _MAIN_TERM * np.abs(terms).max(initial=0))
+    terms[small] = 0
+    return [with_high_floors(coefficients, reactions)] if small.sum() > 1 else []
+
+
+def rounded_starts(
+    sample: Sample, rng: np.random.Generator, count: int, *, near_constant: bool, silent: bool
+) -> list[Floats]:
     """The leading direction of each fit on `count` lifted paths, sparsest first, and then constant noise.
 
-    With `silent`, the last start has no amplitude at all.
+    With `near_constant`, the first path begins near constant noise. With `silent`, the last start has no amplitude at all.
     """
     if reactions := has_reactions(sample):
         others = sample.known if len(sample.known) else 0.0
         sample = sample._replace(known=others + _REACTIONS_SHARE * sample.floor_shapes[1])
-    path = [point for _ in range(count) for point in lifted_path(sample, rng)][::-1]
+    path = [point for k in range(count) for point in lifted_path(sample, rng, near_constant and not k)][::-1]
     directions = np.linalg.eigh([amplitudes @ amplitudes.T for _, amplitudes in path])[1][:, :, -1]
     rounded = [direction @ loadings for direction, (loadings, _) in zip(directions, path, strict=True)]
     starts = [with_high_floors(coefficients, reactions) for coefficients in rounded if coefficients.any()]

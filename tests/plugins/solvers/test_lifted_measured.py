@@ -147,3 +147,10 @@ def test_reactions_need_no_features_and_can_meet_a_required_edge(rng):
     for found in (Lifted().solve(empty), Lifted().solve(replace(problem, required=problem.reaction_depends))):
         np.testing.assert_allclose(found.reaction_scales, [0.01, 0.01, 0.01, 0], rtol=0.15)
         assert not found.coefficients.any()
+
+
+def test_system_sizes_that_disagree_are_pointed_out(rng):
+    problem = with_reactions(rng, 0.01, 0)
+    assert not any("one size" in note for note in Lifted().solve(problem).notes)
+    louder = replace(problem, residuals=problem.residuals * [1, 6, 1, 1])
+    assert "x1 has" in Lifted().solve(louder).notes[-1]
