@@ -14,7 +14,7 @@ from scdkit_solvers.lifted.sizes import CouplingSizes, SystemSize
 
 # All chosen on simulations.
 _ROUNDS = 4
-_TEMPER = 0.8  # the search fits only the best supports, whose plain weights are too sure in dense graphs
+_TEMPER = 0.85  # the search fits only the best supports, whose plain weights are too sure in dense graphs
 _MOST_UNEXPLORED = 0.01  # probability of a cause that is in no plausible support
 # What is believed before the rows are seen, as a rate and the number of observations that it is worth.
 _INTERCEPTS, _REACTIONS = (1 / 3, 1.5), (0.5, 1.0)

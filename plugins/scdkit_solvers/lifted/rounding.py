@@ -41,7 +41,7 @@ def rounded_starts(
 ) -> list[Floats]:
     """The leading direction of each fit on `count` lifted paths, sparsest first, and then constant noise.
 
-    With `near_constant`, the first path begins near constant noise. With `silent`, the last start has no amplitude at all.
+    With `near_constant`, the first path begins near constant noise. With `silent`, the last start has no amplitude.
     """
     if reactions := has_reactions(sample):
         others = sample.known if len(sample.known) else 0.0

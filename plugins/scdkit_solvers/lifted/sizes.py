@@ -12,10 +12,10 @@ from scdkit_solvers.lifted.packing import coefficients_of, log_second_floor_of
 
 _TINY = 1e-12  # keeps a divisor positive
 # The rest were chosen on simulations. Sizes and spreads are in logarithms.
-_UNRELATED = 0.1  # share of terms that keep the prior of the search, whatever the others show
+_UNRELATED = 0.05  # share of terms that keep the prior of the search, whatever the others show
 _TYPICAL, _TYPICAL_SPREAD = np.log(0.3), 1.5  # of a scaled coefficient, before any is seen
 _UNIT_SPREAD = 0.7  # of a variable's natural unit about its standard deviation
-_SCATTER = (0.5, 2.0)  # of couplings in natural units before any is seen, and how many couplings that is worth
+_SCATTER = (0.4, 2.0)  # of couplings in natural units before any is seen, and how many couplings that is worth
 _SCATTER_STEPS = 2  # in each round
 _MOST_LEVERAGE = 0.99
 _SYSTEM_SCATTER = 0.1  # of the reactions' scale between variables, which long steps distort unequally
