@@ -16,7 +16,8 @@ KINDS = 12  # three families, delayed or not, on the effect alone or not
 OWN_LINEAR = 0  # the first of them
 _LONGEST_UNASKED_LAG = 6
 _ROWS_FOR_A_LAG = 10  # of a typical trajectory, since each lag costs it a step
-_MOST_KEPT_VALUES, _TYPICAL_POOL = 2_000_000, 12
+_MOST_KEPT_VALUES = 2_000_000  # 16 MB
+_TYPICAL_POOL = 12  # terms
 _MOST_WIDENED_TOGETHER = 32  # variables; the products of more would cost more than the rest of the fit
 
 
@@ -64,10 +65,8 @@ class Candidates:
 
     def __init__(self, problem: DriftProblem, record: Record, effects: Ints) -> None:
         self.problem, self.record, self.effects = problem, record, effects
-        typical = int(np.median(problem.series.lengths))
-        self.lags = (
-            min(problem.lags or min(_LONGEST_UNASKED_LAG, typical // _ROWS_FOR_A_LAG), record.history.max()) or 1
-        )
+        asked = problem.lags or min(_LONGEST_UNASKED_LAG, int(np.median(problem.series.lengths)) // _ROWS_FOR_A_LAG)
+        self.lags = max(min(asked, int(record.history.max())), 1)
         self._earlier = np.array([record.earlier(delay) for delay in range(self.lags)])
         self.library = Library(problem)
         self.library.add(problem.dictionary.features(problem.series.names))

@@ -9,7 +9,7 @@ from scdkit import DriftProblem, DriftSolution
 from scdkit_solvers.compiler import announcing_compilation
 from scdkit_solvers.missing_physics.candidates import Candidates
 from scdkit_solvers.missing_physics.filters import past_means, whiten
-from scdkit_solvers.missing_physics.fit import Fit
+from scdkit_solvers.missing_physics.fit import FEWEST_STEPS, Fit
 from scdkit_solvers.missing_physics.guess import forgets
 from scdkit_solvers.missing_physics.holding import advantage
 from scdkit_solvers.missing_physics.polish import polished_terms
@@ -17,8 +17,7 @@ from scdkit_solvers.missing_physics.record import Record
 from scdkit_solvers.missing_physics.search import plausible_supports
 from scdkit_solvers.missing_physics.verdict import ambiguities, edge_probabilities
 
-_FEWEST_STEPS = 6
-_ROUNDS = 6
+_ROUNDS = 6  # at most, for each stage; two or three usually settle it
 _HELD_LOG_ODDS = -2.0  # short steps cannot tell holding from flowing, and a flow's coefficients are the physics
 
 
@@ -42,7 +41,7 @@ def find_missing_physics(problem: DriftProblem, threshold: float = 0.5) -> Drift
             fit = _flowing_or_held(fit)
     else:
         record = Record(problem)
-        effects = np.flatnonzero(problem.effects & (record.counts >= _FEWEST_STEPS))
+        effects = np.flatnonzero(problem.effects & (record.counts >= FEWEST_STEPS))
         if not len(effects):
             return DriftSolution((), np.zeros(problem.allowed.shape))
         candidates = Candidates(problem, record, effects)

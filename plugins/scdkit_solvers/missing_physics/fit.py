@@ -21,6 +21,7 @@ from scdkit_solvers.missing_physics.screening import Screen, Shortlist
 from scdkit_solvers.missing_physics.shared_shocks import have_common_cause
 from scdkit_solvers.missing_physics.weights import Weights
 
+FEWEST_STEPS = 6  # for a variable to get any term
 SETTLED = 4.0  # squared standard errors by which a round may still move a variable's fit
 _SHARED_SWEEPS = 2  # variables that share shocks lean on each other's fit, so each is weighed at least this often
 _RUNAWAY = 3.0  # how many times worse than no terms a flow may forecast a variable
@@ -118,7 +119,9 @@ class Fit:
         residuals -= candidates.totals(self._averages, candidates.acting(self.stepwise))
         usable, blindness = np.ones(residuals.shape, dtype=bool), None
         for i in self.rows:
-            usable[i] = self.record.history >= self._longest_delay(i)
+            with_history = self.record.history >= self._longest_delay(i)
+            if np.count_nonzero(self.record.durations[i] * with_history) >= FEWEST_STEPS:
+                usable[i] = with_history
         if self.record.blind.any():
             blindness = np.zeros(residuals.shape)
             blindness[candidates.effects] = [candidates.blindness(equation) for equation in self.equations.values()]
@@ -155,34 +158,32 @@ class Fit:
 
         They follow a midpoint rule, and straight lines through missing cells; the model does neither.
         """
-        record, candidates = self.record, self.candidates
+        record, candidates, regressed = self.record, self.candidates, self.candidates.acting(self.stepwise)
         acting = {i: self.equations[i] for i in {term.effect for term in terms}}
-        regressed = candidates.acting(self.stepwise)
-        if not terms or (self.stepwise and not record.incomplete):
-            self.responses, self.unexplained = self._untold, self._untold - candidates.totals(acting, regressed)
-            return
-        change = self._change(terms)
-        if self.sound and record.incomplete:
+        change = self._change(terms) if terms and (record.incomplete or not self.stepwise) else None
+        if change is not None and record.incomplete:
             self._path = record.bridged(change)
             change = self._change(terms)
-        if not self.sound:
+        if change is None:  # the regressors stand as they are
+            self.sound, self._path = self.stepwise or not terms, record.path
+            self.responses, self.unexplained = self._untold, self._untold - candidates.totals(acting, regressed)
             return
+        moves = record.moves_of(self._path)
+        self.unexplained = record.rates(moves - change)
         self.responses = self.unexplained + candidates.totals(
             acting, regressed if self.stepwise else self._middle(change)
         )
         if record.incomplete and not self.stepwise:
             self.responses += candidates.totals(acting, regressed)
-            self.responses -= candidates.totals(acting, self._middle(record.moves_of(self._path) * record.smooth))
+            self.responses -= candidates.totals(acting, self._middle(moves * record.smooth))
 
-    def _change(self, terms: Sequence[DriftTerm]) -> Floats:
-        change = self.problem.change(terms, self.stepwise, self._path)
+    def _change(self, terms: Sequence[DriftTerm]) -> Floats | None:
+        """None if it runs away."""
         with np.errstate(invalid="ignore", over="ignore"):
-            unexplained = self.record.rates(self.record.moves_of(self._path) - change)
-            worst = _RUNAWAY * (np.abs(self._untold) + np.abs(self._rates)).sum(axis=1)
-            self.sound = self.stepwise or bool((np.abs(unexplained).sum(axis=1) <= worst).all())
-        if self.sound:
-            self.unexplained = np.nan_to_num(unexplained, posinf=0.0, neginf=0.0)
-        return np.nan_to_num(change, posinf=0.0, neginf=0.0)
+            change = self.problem.change(terms, self.stepwise, self._path)
+            errors = np.abs(self.record.rates(self.record.moves - change)).sum(axis=1)
+        worst = _RUNAWAY * (np.abs(self._untold) + np.abs(self._rates)).sum(axis=1)
+        return change if (errors <= worst).all() else None
 
     def _middle(self, moves: Floats) -> Floats:
         return self.candidates.library.atoms(self._path + moves / 2)

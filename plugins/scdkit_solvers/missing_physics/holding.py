@@ -15,8 +15,11 @@ def advantage(held: Fit, flowing: Fit) -> float:
     record, weights, total = flowing.record, flowing.weights, 0.0
     differences = flowing.unexplained - held.unexplained
     if record.incomplete or record.measured.any():
-        first, second = (fit.problem.change(fit.drift_terms(), fit.stepwise, record.past) for fit in (held, flowing))
-        differences = np.nan_to_num(record.rates(first - second), posinf=0.0, neginf=0.0)
+        with np.errstate(invalid="ignore", over="ignore"):
+            first, second = (
+                fit.problem.change(fit.drift_terms(), fit.stepwise, record.past) for fit in (held, flowing)
+            )
+            differences = np.nan_to_num(record.rates(first - second), posinf=0.0, neginf=0.0)
     both = np.zeros((2, *differences.shape))
     for i in flowing.equations:
         residuals = weights.as_steps(i, np.array([held.unexplained[i], flowing.unexplained[i]]))

@@ -11,12 +11,12 @@ from scdkit_solvers.missing_physics.library import LINEAR, WIDER
 from scdkit_solvers.missing_physics.posterior import Posterior
 from scdkit_solvers.missing_physics.search import SIZE_STEP, table_entries
 
-_ROUNDS = 6
+_ROUNDS = 6  # of expectation and maximisation, each time that supports have been found
 # The terms of each kind that a variable is expected to have before any is seen, and how many variables that is worth.
 _OWN_TERMS, _CROSSING_TERMS, _RATE_STRENGTH = 0.5, 1.0, 1.5
 _NONLINEAR_SHARE, _UNASKED_SHARE = 0.3, 0.03  # of those numbers; unasked are the wider families, and lags not given
 _HIGHEST_RATE, _SUREST_RATE = 0.4, 0.95  # of the terms of one kind, before and after learning
-_SPURIOUS_PULL = 2.0  # nats; any wandering path seems drawn to its own mean, by 1.5 standard errors (Dickey and Fuller)
+_SPURIOUS_PULL = 2.0  # nats: a random walk seems drawn to its own mean, by 1.5 standard errors on average
 _COUNT_STRENGTH = 12.0  # variables that it takes to move the law of the number of causes from the binomial
 _SLAB_STRENGTH = 4.0  # terms that it takes to move the law of effect sizes
 

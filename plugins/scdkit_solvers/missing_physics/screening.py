@@ -13,6 +13,7 @@ from scdkit_solvers.missing_physics.search import LARGEST_POOL
 from scdkit_solvers.missing_physics.weights import Weights
 
 _COLLINEAR = 1e-9  # the share of a term's variance that the support must leave
+_JITTER = 1e-11  # of a Gram matrix's diagonal, so that a collinear support has a factor
 _NEWCOMERS = 8  # to a pool in one round
 _RIVALS, _RIVAL_NOVELTY = 6, 0.2  # more of them: terms so like the support that they could stand in for part of it
 _WORTH_A_LOOK, _PROMISING = np.log(0.002), np.log(0.2)  # log posterior odds
@@ -53,7 +54,8 @@ class Screen:
             basis, precisions = self._bases[self._bounds[row] : self._bounds[row + 1]], self._precisions[row]
             basis -= (basis @ precisions / self._totals[row])[:, None]
             weighted = basis * precisions
-            gram = weighted @ basis.T + _COLLINEAR**1.2 * self._totals[row] * np.eye(len(basis))
+            gram = weighted @ basis.T
+            gram += np.diag(_JITTER * (gram.diagonal() + self._totals[row]))
             basis[:] = np.linalg.inv(np.linalg.cholesky(gram)) @ weighted
             scores[row] -= (basis @ residuals[row]) @ basis
         discounts = np.array([rows[i].objective.discount if i in rows else 1.0 for i in equations])

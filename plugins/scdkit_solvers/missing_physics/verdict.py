@@ -28,7 +28,7 @@ def edge_probabilities(fit: Fit, equations: Mapping[int, Equation], threshold: f
     odds = odds @ candidates.library.depends[offer.features]
     probabilities[candidates.effects] = odds / (1 + odds / _UNWEIGHED)
     for i, row in fit.rows.items():
-        found = row.weights @ row.edges
+        found = np.minimum(row.weights @ row.edges, 1.0)
         probabilities[i, row.causes] = np.maximum(found, np.minimum(probabilities[i, row.causes], _RESOLVED))
         if equations[i].has_terms:
             chosen[i] = candidates.depends(equations[i].terms).any(axis=0)

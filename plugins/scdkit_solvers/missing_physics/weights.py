@@ -120,7 +120,7 @@ def _variances(squares: Floats, durations: Floats, amplitudes: Floats | None, re
     used = (durations > 0).astype(float)
     counts = np.maximum(used.sum(axis=1, keepdims=True), 1)
     squares *= used
-    means = squares.sum(axis=1, keepdims=True) / counts + 1e-300
+    means = squares.sum(axis=1, keepdims=True) / counts + record.rounding[:, None] + 1e-200
     squares /= means
     recent = past_means(squares, durations, _MEMORY, 2 if record.measured.any() else 1) + _VARIANCE_RANGE
     recent[used == 0] = 1.0
