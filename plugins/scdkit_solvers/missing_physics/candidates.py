@@ -169,7 +169,7 @@ class Candidates:
         record, total = self.record, np.zeros(len(self.record.history))
         for term, coefficient in zip(equation.terms[1:], equation.coefficients[1:], strict=True):
             causes = self.depends(term)
-            blind = record.blind[causes].any(axis=0)[self._earlier[term % self.lags]]
+            blind = np.take(record.blind[causes].any(axis=0), self._earlier[term % self.lags])
             memory = min(2 / max(1 - record.memories[causes].max(initial=0), 1e-9), blind.sum())
             total += coefficient**2 * memory * record.intervals * blind
         return total

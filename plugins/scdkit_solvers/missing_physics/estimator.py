@@ -17,7 +17,7 @@ from scdkit_solvers.missing_physics.record import Record
 from scdkit_solvers.missing_physics.search import plausible_supports
 from scdkit_solvers.missing_physics.verdict import ambiguities, edge_probabilities
 
-_ROUNDS = 6  # at most, for each stage; two or three usually settle it
+_PRESENT_ROUNDS, _LATER_ROUNDS = 5, 3  # at most; real data never quite settles, and simulated data does in two or three
 _HELD_LOG_ODDS = -2.0  # short steps cannot tell holding from flowing, and a flow's coefficients are the physics
 
 
@@ -36,7 +36,7 @@ def find_missing_physics(problem: DriftProblem, threshold: float = 0.5) -> Drift
     _load_kernels()
     if earlier := _resumable(problem):
         fit = earlier.resumed(problem)
-        fit.improve(_ROUNDS, delays=True)
+        fit.improve(_LATER_ROUNDS, delays=True)
         if not (earlier.has_terms and fit.sound):
             fit = _flowing_or_held(fit)
     else:
@@ -63,23 +63,33 @@ def _grown(problem: DriftProblem, candidates: Candidates, stepwise: bool) -> Fit
     fit.improve(1, delays=False)
     if fit.sound:
         fit.widen()
-        fit.improve(_ROUNDS, delays=False)
-        fit.improve(_ROUNDS, delays=True)
-        fit.share()
-        fit.improve(_ROUNDS, delays=True)
+        fit.improve(_PRESENT_ROUNDS, delays=False)
+        fit.improve(_LATER_ROUNDS, delays=True)
     return fit
 
 
 def _flowing_or_held(fit: Fit) -> Fit:
-    """A flow that has settled on the present state lends its pools to the rival; any other may have strayed."""
-    if fit.stepwise or (fit.sound and not fit.has_terms):
+    """The better of the two, with shared shocks heeded.
+
+    A flow that has settled on the present state lends its pools to the rival. Any other may have strayed.
+    """
+    if fit.stepwise:
+        return _sharing(fit)
+    if fit.sound and not fit.has_terms and not _sharing(fit).has_terms:
         return fit
-    settled = fit.sound and not fit.stale and not fit.has_delays
-    held = fit.held() if settled else _grown(fit.problem, fit.candidates, stepwise=True)
-    if fit.sound and advantage(held, fit) + _HELD_LOG_ODDS <= 0:
+    if fit.sound and not fit.stale and not fit.has_delays:
+        held = _sharing(fit).held()
+    else:
+        held = _grown(fit.problem, fit.candidates, stepwise=True)
+    if fit.sound and advantage(held, fit) + _HELD_LOG_ODDS <= 0 and (fit.sharing or _sharing(fit).sound):
         return fit
-    held.improve(_ROUNDS, delays=True)
-    return held
+    return _sharing(held)
+
+
+def _sharing(fit: Fit) -> Fit:
+    fit.share()
+    fit.improve(_LATER_ROUNDS, delays=True)
+    return fit
 
 
 def _resumable(problem: DriftProblem) -> Fit | None:

@@ -104,7 +104,7 @@ class Fit:
 
     def share(self) -> None:
         """Only once each variable has been fitted alone: drift that two of them lack would pass for a shared shock."""
-        if self.sound and self.weights.share(self.rows):
+        if self.sound and not self.sharing and self.weights.share(self.rows):
             vars(self).pop("screen", None)
         self.sharing = True
 
@@ -160,8 +160,8 @@ class Fit:
         """
         record, candidates, regressed = self.record, self.candidates, self.candidates.acting(self.stepwise)
         acting = {i: self.equations[i] for i in {term.effect for term in terms}}
-        change = self._change(terms) if terms and (record.incomplete or not self.stepwise) else None
-        if change is not None and record.incomplete:
+        change = self._change(terms) if terms and (record.patchy or not self.stepwise) else None
+        if change is not None and record.patchy:
             self._path = record.bridged(change)
             change = self._change(terms)
         if change is None:  # the regressors stand as they are
@@ -173,7 +173,7 @@ class Fit:
         self.responses = self.unexplained + candidates.totals(
             acting, regressed if self.stepwise else self._middle(change)
         )
-        if record.incomplete and not self.stepwise:
+        if record.patchy and not self.stepwise:
             self.responses += candidates.totals(acting, regressed)
             self.responses -= candidates.totals(acting, self._middle(moves * record.smooth))
 

@@ -15,12 +15,14 @@ _ROUNDS = 6  # of expectation and maximisation, each time that supports have bee
 # The terms of each kind that a variable is expected to have before any is seen, and how many variables that is worth.
 _OWN_TERMS, _CROSSING_TERMS, _RATE_STRENGTH = 0.5, 1.0, 1.5
 _NONLINEAR_SHARE, _UNASKED_SHARE = 0.3, 0.03  # of those numbers; unasked are the wider families, and lags not given
+_UNASKED_STRENGTH = 8.0  # so that one such term among few variables does not open the door to the next
+_OWN_DELAY = 4.0  # nats by which a variable's earlier row is at least less likely than its present, which it mimics
 _HIGHEST_RATE, _SUREST_RATE = 0.4, 0.95  # of the terms of one kind, before and after learning
 _SPURIOUS_PULL = 2.0  # nats: a random walk seems drawn to its own mean, by 1.5 standard errors on average
 _COUNT_STRENGTH = 12.0  # variables that it takes to move the law of the number of causes from the binomial
 _SLAB_STRENGTH = 4.0  # terms that it takes to move the law of effect sizes
 
-# Effect sizes, in standard errors, are a mixture of bumps at ±1.9, ±3, ±4.9, ...: a term too small to see counts as none.
+# Effect sizes, in standard errors, are a mixture of bumps at ±1.9, ±3, ±4.9, ...: a smaller term counts as none.
 _SIZES = np.expm1(SIZE_STEP * np.arange(240))
 _CENTRES = 1.9 * 1.6 ** np.arange(25)[:, None]
 _WIDTHS = np.hypot(1.0, 0.25 * _CENTRES)
@@ -42,6 +44,7 @@ class Prior:
         unasked = (families == WIDER) | (delayed & (candidates.problem.lags is None))
         self._expected = np.where(crossing, _CROSSING_TERMS, _OWN_TERMS)
         self._expected *= np.where(families == LINEAR, 1.0, _NONLINEAR_SHARE) * np.where(unasked, _UNASKED_SHARE, 1.0)
+        self._strengths = np.where(unasked, _UNASKED_STRENGTH, _RATE_STRENGTH)
         self._found, self._variables = np.zeros(KINDS), 0
         self._shares = _FIRST_SHARES
         self.slab: Floats = np.log(self._shares @ _BUMPS)
@@ -86,9 +89,11 @@ class Prior:
 
     def _set_odds(self) -> None:
         expected = np.minimum(self._expected, _HIGHEST_RATE * self._offered)
-        terms = (self._found + _RATE_STRENGTH * expected) / (self._variables + _RATE_STRENGTH)
+        terms = (self._found + self._strengths * expected) / (self._variables + self._strengths)
         self.log_odds: Floats = np.append(logit(np.minimum(terms / self._offered, _SUREST_RATE)), -np.inf)
         self.log_odds[OWN_LINEAR] -= _SPURIOUS_PULL
+        own_delay = OWN_LINEAR + KINDS // 2
+        self.log_odds[own_delay] = min(self.log_odds[own_delay], self.log_odds[OWN_LINEAR] - _OWN_DELAY)
 
     def _count_scores(self, laws: Floats) -> Floats:
         """(rows, counts), the log of how much more often the other rows have so many causes than chance would."""

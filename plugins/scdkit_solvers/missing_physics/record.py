@@ -8,6 +8,7 @@ from scdkit_solvers.lifted.kernels import Bools, Floats, Ints
 _OUTAGE = 10  # times a column's usual step; the state at the start of a longer one says too little about it
 _LONGEST_BRIDGE = 5  # rows; across more, repeatedly following the model may not converge
 _JUMPY = 0.25  # the share of rows in which a column must move to be taken to move between them
+_PATCHY = 0.01  # of a column's cells; the weights treat a rarer misfit as an outlier
 _LEAST_MEMORY = 0.5  # a column that forgets faster has no earlier row to vouch for it
 
 
@@ -23,6 +24,7 @@ class Record:
         durations: (p, rows), the length in time of each variable's own steps; 0 where none starts.
         counts: (p,), the number of those steps.
         blind: (p, rows), whether a column is in a gap too long to bridge, from this row to the next.
+        patchy: Whether some column has enough short gaps for it to matter how they are filled.
         incomplete: The columns with a missing cell.
         measured: (p,), whether a column has sensor error that can be told from its noise.
         rounding: (p,), the variance in a unit of time that rounding to each column's least move would give.
@@ -61,6 +63,7 @@ class Record:
             self.blind[column] = unknown | np.roll(unknown, -1)
             self._observations[column] = np.flatnonzero(seen[:, column])
             self.durations[column] = self._own_durations(self._observations[column], series.times)
+        self.patchy = bool(((~seen.T & ~self.blind).mean(axis=1) > _PATCHY).any())
         for column in np.flatnonzero(~seen.all(axis=0) | self.measured).tolist():
             self.past[:, column] = self._forecast(column, seen[:, column])
         self.counts: Ints = np.count_nonzero(self.durations, axis=1)

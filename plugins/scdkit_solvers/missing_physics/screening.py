@@ -16,6 +16,7 @@ _COLLINEAR = 1e-9  # the share of a term's variance that the support must leave
 _JITTER = 1e-11  # of a Gram matrix's diagonal, so that a collinear support has a factor
 _NEWCOMERS = 8  # to a pool in one round
 _RIVALS, _RIVAL_NOVELTY = 6, 0.2  # more of them: terms so like the support that they could stand in for part of it
+_EQUIVALENT = 1e-4  # the novelty under which a wider term may write the support more briefly
 _WORTH_A_LOOK, _PROMISING = np.log(0.002), np.log(0.2)  # log posterior odds
 _STAYS = 0.02  # the probability that keeps a term in the pool
 _SUSPECTS = 6  # causes whose wider families one variable is offered, where not all can be
@@ -104,10 +105,14 @@ class Shortlist:
         best = np.argsort(-self._log_odds, axis=1, kind="stable")[:, :_NEWCOMERS]
         effects, terms = [np.repeat(candidates.effects, best.shape[1])], [self._numbers[best].ravel()]
         log_odds = [np.take_along_axis(self._log_odds, best, axis=1).ravel()]
+        self._equivalents: dict[int, list[int]] = {i: [] for i in candidates.effects.tolist()}
         for offer in offers[1:]:
             odds = prior.log_odds_of_adding(screen.test(offer).sizes, offer.kinds)
             if offer.delay:
                 odds[screen.undelayed[offer.effects]] = -np.inf
+            else:
+                for row, place in zip(*np.nonzero(screen.test(offer).novelties < _EQUIVALENT), strict=True):
+                    self._equivalents[offer.effects[row]].append(int(offer.features[place]) * candidates.lags)
             rows, places = np.nonzero(odds > _WORTH_A_LOOK)
             effects.append(offer.effects[rows])
             terms.append(candidates.numbers(offer)[places])
@@ -133,7 +138,8 @@ class Shortlist:
         if previous:
             wanted += previous.pool[previous.weights @ previous.members > _STAYS].tolist()
         rivals = np.argsort(novelties, kind="stable")[: _RIVALS + len(support)]
-        wanted += self._numbers[rivals[novelties[rivals] < _RIVAL_NOVELTY]].tolist() + newcomers
+        wanted += self._numbers[rivals[novelties[rivals] < _RIVAL_NOVELTY]].tolist()
+        wanted += self._equivalents[effect][: _RIVALS + len(support)] + newcomers
         related = (part for term in wanted for part in self._candidates.family_of(term))
         pool = list(dict.fromkeys([*support[1:].tolist(), *related]))
         return np.array(pool[: min(room, LARGEST_POOL)], dtype=np.int64)
