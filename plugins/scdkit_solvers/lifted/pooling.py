@@ -93,7 +93,8 @@ class PoolSearch:
     def _lifted(self, sample: Sample, rng: np.random.Generator, paths: int) -> list[Floats]:
         silent = self.reactions or self.residuals.may_be_silent
         # Centred features start about zero, yet most amplitudes keep one sign for most of the time.
-        return rounded_starts(sample, rng, paths, near_constant=self.basis.is_linear and paths > 1, silent=silent)
+        near_constant = self.basis.is_linear and (paths > 1 or int(self.allowed.sum()) > NARROW)
+        return rounded_starts(sample, rng, paths, near_constant=near_constant, silent=silent)
 
     def _in_doubt(self, sample: Sample, parameters: Floats) -> bool:
         """A fit in a false basin leaves its misfit to a floor or to the tails."""
