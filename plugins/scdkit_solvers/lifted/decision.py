@@ -32,9 +32,19 @@ class FittedNoise:
     reaction_scale: float = 0.0
 
 
-def rival_groups(posterior: SupportPosterior) -> Iterator[Ints]:
+def rival_groups(posterior: SupportPosterior) -> list[Ints]:
     """Groups of causes (positions in `posterior.causes`) of which some member is needed, but no one in particular."""
     chances = posterior.weights @ posterior.edges
+    groups = list(_correlated_rivals(posterior, chances))
+    if groups or (chances > 0.5).any():
+        return groups
+    # Among many near copies each is unlikely, though one is surely needed: name the likeliest that cover the need.
+    order = np.argsort(-chances.round(6), kind="stable")
+    enough = np.flatnonzero(posterior.weights @ np.maximum.accumulate(posterior.edges[:, order], axis=1) > _NEEDED)
+    return [np.sort(order[: enough[0] + 1])] if len(enough) else []
+
+
+def _correlated_rivals(posterior: SupportPosterior, chances: Floats) -> Iterator[Ints]:
     doubtful = np.flatnonzero(np.abs(chances - 0.5) < 0.5 - _IN_DOUBT)
     if len(doubtful) < 2:
         return

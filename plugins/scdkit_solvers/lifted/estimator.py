@@ -65,7 +65,7 @@ def estimate(problem: Problem, threshold: float) -> Solution:
     coefficients, errors = np.zeros((2, p, full_basis.feature_count + 1))
     floors, reaction_scales, ambiguities = np.zeros((n, p), order="F"), np.zeros(p), []
     for i, posterior in rows.items():
-        groups, residuals = list(rival_groups(posterior)), scaled[i]
+        groups, residuals = rival_groups(posterior), scaled[i]
         ambiguities += [(i, posterior.causes[group].tolist()) for group in groups]
         start, reactions = chosen_model(posterior, groups, threshold)
         model = final_model(posterior.candidates, start, reactions, basis_for(residuals), residuals)

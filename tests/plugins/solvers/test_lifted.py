@@ -127,6 +127,15 @@ def test_copies_of_a_cause_are_named_as_a_group_and_share_its_probability(driver
     np.testing.assert_allclose(result.scores.iloc[0, 1:], 1 / copies, atol=0.05)
 
 
+def test_one_of_many_near_copies_is_kept_though_each_is_unlikely(driver, rng):
+    copies = driver[:, None] + 2e-3 * rng.normal(size=(1500, 14))
+    effect = driven_by(3 + driver / 2, rng)
+    result = scdkit.discover(np.column_stack([effect, copies]), sensor_error=0, inputs=range(1, 15))
+    assert result.scores.iloc[0].max() < 0.2
+    assert result.adjacency.iloc[0].sum() == 1
+    assert len(result.ambiguities[0].causes) > 10
+
+
 def test_near_copies_and_conserved_sums_are_named_too(driver, rng):
     near = scdkit.discover(
         np.column_stack([driven_by(driver, rng), driver, driver + 1e-6 * rng.normal(size=1500).cumsum() * 30])
