@@ -13,7 +13,7 @@ from scdkit_solvers.missing_physics.library import WIDER, Library
 from scdkit_solvers.missing_physics.record import Record
 
 KINDS = 12  # three families, delayed or not, on the effect alone or not
-OWN_LINEAR = 0  # the first of them
+OWN_LINEAR, CROSSING_LINEAR = 0, 1  # the first two
 _LONGEST_UNASKED_LAG = 6
 _ROWS_FOR_A_LAG = 10  # of a typical trajectory, since each lag costs it a step
 _MOST_KEPT_VALUES = 2_000_000  # 16 MB

@@ -31,6 +31,7 @@ class Posterior:
         edges: (supports, causes), 1 for a variable that a support depends on.
         kind_counts: (supports, kinds), how many terms of each kind a support has, less those that divide another: a
             product brings them unless the origins are special.
+        implied_counts: (supports,), how many those are.
         cause_counts: (supports,), how many causes other than the effect.
         weights: (supports,), the probabilities, which `Prior.weigh` sets.
     """
@@ -76,8 +77,10 @@ class Posterior:
         self.edges: Floats = np.sign(self.members @ self._depends)
         self.weights: Floats = np.zeros(len(self.evidence))
         self.kind_counts: Floats = self.members @ _ONE_HOT[self.kinds]
+        self.implied_counts: Floats = np.zeros(len(self.evidence))
         if (divides := candidates.divisions(pool)).any():
             implied = np.sign(self.members @ divides)
+            self.implied_counts = np.vecdot(self.members, implied)
             self.kind_counts -= (self.members * implied) @ _ONE_HOT[self.kinds]
             self.evidence += np.vecdot(implied, np.log(np.where(self.members, _IMPLIED, 1 - _IMPLIED)))
         self.cause_counts: Ints = (self.edges @ (self.causes != effect)).astype(np.int64)

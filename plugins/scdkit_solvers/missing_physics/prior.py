@@ -6,7 +6,7 @@ import numpy as np
 from scipy.special import gammaln, logit
 
 from scdkit_solvers.lifted.kernels import Floats, Ints
-from scdkit_solvers.missing_physics.candidates import KINDS, OWN_LINEAR, Candidates, describe
+from scdkit_solvers.missing_physics.candidates import CROSSING_LINEAR, KINDS, OWN_LINEAR, Candidates, describe
 from scdkit_solvers.missing_physics.library import LINEAR, WIDER
 from scdkit_solvers.missing_physics.posterior import Posterior
 from scdkit_solvers.missing_physics.search import SIZE_STEP, table_entries
@@ -69,6 +69,7 @@ class Prior:
         firsts, owners = np.cumsum([0, *lengths[:-1]]), np.repeat(np.arange(len(rows)), lengths)
         evidence = np.concatenate([row.evidence for row in rows])
         kinds = np.concatenate([row.kind_counts for row in rows])
+        implied = np.concatenate([row.implied_counts for row in rows])
         counts = np.concatenate([row.cause_counts for row in rows])
         holders = np.concatenate([row.holders + first for row, first in zip(rows, firsts, strict=True)])
         entries = np.concatenate([row.entries for row in rows])
@@ -76,6 +77,8 @@ class Prior:
         cells, count_scores = owners * width + counts, np.zeros((len(rows), width))
         for _ in range(_ROUNDS):
             scores = evidence + kinds @ self.log_odds[:KINDS] + count_scores.ravel()[cells]
+            # Were they free, a needless product would be a bargain for the lower powers that it brings.
+            scores += implied * min(self.log_odds[CROSSING_LINEAR], 0.0)
             scores += np.bincount(holders, self.slab[entries], len(scores))
             weights = np.exp(scores - np.maximum.reduceat(scores, firsts)[owners])
             weights /= np.add.reduceat(weights, firsts)[owners]
