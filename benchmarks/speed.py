@@ -16,6 +16,8 @@ from tigramite.data_processing import DataFrame
 from tigramite.independence_tests.parcorr import ParCorr
 from tigramite.pcmci import PCMCI
 
+import scdkit
+
 
 def seconds(function, *args, **options):
     started = time.perf_counter()
@@ -85,6 +87,15 @@ def scaling():
             row(name, *pool.apply(one_large_fit, (make,)))
 
 
+def real_file(path):
+    """A file of real data beside simulated data of its size."""
+    series = scdkit.read(path)
+    rows, p = series.values.shape
+    fit(decaying("loop", 5, 0))
+    simulated, real = median_seconds(decaying("sparse", p, seeds(1)[0], rows - 1)), seconds(scdkit.discover, series)
+    table("file, s", "simulated, s", "ratio")(f"{real:.1f}", f"{simulated:.1f}", f"{real / simulated:.1f}")
+
+
 def start_up():
     row, quiet = table("start", "seconds"), {"capture_output": True, "check": True}
     helps = [seconds(subprocess.run, [sys.executable, "-m", "scdkit", "--help"], **quiet) for _ in range(5)]
@@ -99,3 +110,5 @@ if __name__ == "__main__":
     for part in (against_rivals, scaling, start_up):
         if part.__name__ in sys.argv[1:] or not sys.argv[1:]:
             part()
+    for path in filter(os.path.isfile, sys.argv[1:]):
+        real_file(path)

@@ -50,7 +50,7 @@ def _noise(result: Result, edges: pd.DataFrame) -> Iterator[str]:
             "Nothing else was found to drive the noise." if len(reactions) else "Nothing was found to drive the noise."
         )
         return
-    clauses = []
+    clauses: list[str] = []
     for effect, own in edges.groupby("effect", sort=False):
         causes = _joined(["its own level" if cause == effect else cause for cause in own.cause])
         clauses.append(f"that of {effect} on {causes}" if clauses else f"noise of {effect} depends on {causes}")
@@ -99,7 +99,11 @@ def _trust(result: Result, edges: pd.DataFrame, findings: Sequence[Finding]) -> 
         yield "Some causes cannot be told apart."
     doubts = sum(finding.status == "doubt" and finding.message not in result.warnings for finding in findings)
     unchecked = sum(not finding.checked for finding in findings)
-    concerns = [noun if count == 1 else counted(count, noun) for count, noun in ((len(result.warnings), "warning"), (doubts, "doubt")) if count]
+    concerns = [
+        noun if count == 1 else counted(count, noun)
+        for count, noun in ((len(result.warnings), "warning"), (doubts, "doubt"))
+        if count
+    ]
     if concerns:
         yield f"Read the {' and '.join(concerns)} before you rely on this."
     elif len(findings) > unchecked:

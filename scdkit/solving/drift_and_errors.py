@@ -11,7 +11,7 @@ from scdkit.measurement.detection import confirmed, rough_errors, suspects
 from scdkit.measurement.measure import Measurement, measure_under
 from scdkit.measurement.noiseless import numerical, vanishing
 from scdkit.measurement.residuals import Residuals
-from scdkit.model.schemes import with_best_scheme
+from scdkit.model.schemes import with_best_scheme, with_enough_substeps
 from scdkit.model.sde import SDE
 from scdkit.solving.drift_stage import find_drift
 from scdkit.solving.study import Study
@@ -88,11 +88,25 @@ def find_physics(solver: Solver, study: Study, required: Bools, *, complete: boo
 
 def _without_solver_error(told: Physics) -> Physics:
     """Completed, except where all that the told physics leaves of a variable may be an ODE solver's error."""
-    physics = told.completed()
+    physics = _under_the_plainer_scheme(told)
     exact = told.incomplete & physics.measurement.noiseless
     if exact.any() and (exact := exact & numerical(told.measurement.residuals)).any():
         return replace(told, incomplete=told.incomplete & ~exact).completed()
     return physics
+
+
+def _under_the_plainer_scheme(told: Physics) -> Physics:
+    """Completed. Missing physics can make Euler steps seem to fit, and further terms would then patch their error."""
+    physics, record = told.completed(), told.study.record
+    if told.model.scheme != "euler" or not physics.model.missing.terms or not told.measurement.residuals.changes.any():
+        return physics
+    with single_threaded_blas():
+        flow = with_enough_substeps(replace(told.model, scheme="rk4"), record.series, record.interpolated)
+        if not np.isfinite(flow.changes_along(record.series, record.interpolated)).all():
+            return physics
+        measurement = measure_under(Residuals(record, flow), told.errors)
+    flowing = replace(told, measurement=measurement).completed()
+    return min(flowing, physics, key=lambda each: len(each.model.missing.terms))
 
 
 def _smooths_itself(model: SDE) -> Bools:

@@ -112,6 +112,10 @@ def _differs(data: NoiseData, before: NoiseData, amplitudes: Floats) -> bool:
         return True
     if (data.residuals.any(axis=0) != before.residuals.any(axis=0)).any():
         return True
-    variances, earlier = (amplitudes**2 + (0 if each.known_variances is None else each.known_variances) for each in (data, before))
+    variances, earlier = (
+        amplitudes**2 + (0 if each.known_variances is None else each.known_variances) for each in (data, before)
+    )
     moved = (data.residuals - before.residuals) ** 2 + (np.sqrt(variances) - np.sqrt(earlier)) ** 2
-    return bool((np.divide(moved, variances, out=np.zeros_like(moved), where=variances > 0).mean(axis=0) > _MATERIAL).any())
+    return bool(
+        (np.divide(moved, variances, out=np.zeros_like(moved), where=variances > 0).mean(axis=0) > _MATERIAL).any()
+    )

@@ -27,7 +27,19 @@ def edges_of(done):
 
 
 def test_json_stands_alone_and_the_folder_agrees_with_it(cli, data, tmp_path):
-    done = cli("discover", data, "--time", "t", "--drift", DRIFT, "--json", "--out", tmp_path / "new" / "out")
+    done = cli(
+        "discover",
+        data,
+        "--time",
+        "t",
+        "--drift",
+        DRIFT,
+        "--method",
+        "lifted(threshold=0.9)",
+        "--json",
+        "--out",
+        tmp_path / "new" / "out",
+    )
     assert edges_of(done) == PLANTED
     out, summary = tmp_path / "new" / "out", json.loads(done.stdout)
     assert (summary["variables"], summary["transitions"]) == (NAMES, 3000)

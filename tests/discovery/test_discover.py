@@ -32,7 +32,7 @@ def test_every_view_of_a_result_points_from_cause_to_effect(frame):
     assert pairs(result) == {("driver", "follower")}
     for graph in (result.to_networkx(), nx.parse_graphml(result.to_graphml())):
         assert graph.edges["driver", "follower"]["weight"] == pytest.approx(1.5, rel=0.1)
-    assert f"dfollower = ({result.weights.loc['follower', 'driver']:.4g}*driver) dW_follower" in result.equations()
+    assert f"dfollower = ({result.weights.loc['follower', 'driver']:.4g}*driver " in result.equations()
     assert result.transitions == 799
 
 

@@ -121,7 +121,13 @@ def test_the_page_answers_first_and_folds_what_passed(result):
         scdkit.Finding("tails", False, "The tails are heavy.", {}),
     ]
     html = replace(result, _diagnose=lambda: findings).to_html()
-    order = ["The noise of x depends on y", "Under 95% sure", "1 of 3 checks could not run", "tails are heavy", "<h2>Graph"]
+    order = [
+        "The noise of x depends on y",
+        "Under 95% sure",
+        "1 of 3 checks could not run",
+        "tails are heavy",
+        "<h2>Graph",
+    ]
     order += ['unchecked"><strong></strong> Not checked', "<summary>1 check passed", "The size is right"]
     places = [html.index(part) for part in order]
     assert places == sorted(places)

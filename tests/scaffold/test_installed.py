@@ -56,7 +56,7 @@ def test_packages_install_pass_their_tests_and_run_in_worker_processes(tmp_path)
     assert Path(paths["purelib"], "scdkit_epidemics").is_dir()
 
     tests = run("pytest", "-q", "-p", "no:cacheprovider", "--rootdir", tmp_path, *(each / "tests" for each in folders))
-    assert "17 passed" in tests
+    assert "18 passed" in tests
 
     (tmp_path / "plan.toml").write_text(PLAN)
     run("scdkit", "compare", "plan.toml", "--out", "out", "--jobs", "2")
