@@ -15,7 +15,7 @@ from scdkit.registry.catalog import METHOD_KINDS, find, name_of
 from scdkit.registry.entry import INTERFACES, UnavailableError, instance_obstacle, obstacle_of
 from scdkit.registry.function_drift import FunctionDrift
 from scdkit.registry.options import check_options, parameters_of
-from scdkit.registry.spec import Call, format_call, parse_spec, plain, rounded
+from scdkit.registry.spec import Call, format_call, parse_spec, plain
 
 DriftLike = str | Drift | Callable[..., Any]
 DictionaryLike = str | Dictionary
@@ -86,14 +86,12 @@ def _require_available(plugin: Plugin, name: str) -> None:
         raise UnavailableError(f"The {plugin.kind} {name!r} is unavailable: {obstacle}")
 
 
-def spec_of(plugin: Plugin, digits: int | None = None) -> str:
-    """The spec of an instance, leaving out options at their defaults. `digits` rounds its numbers, for display."""
+def spec_of(plugin: Plugin) -> str:
+    """The spec of an instance, leaving out options at their defaults."""
     if isinstance(plugin, DictionarySum):
-        return "+".join(spec_of(part, digits) for part in plugin.parts)
+        return "+".join(map(spec_of, plugin.parts))
     name = plugin.name if isinstance(plugin, FunctionDrift) else name_of(type(plugin))
     options = _changed_options(plugin)
-    if digits is not None:
-        options = rounded(plain(options), digits)
     if isinstance(plugin, Drift) and plugin._columns is not None:
         options["on"] = plugin._columns
     return format_call(name, options)

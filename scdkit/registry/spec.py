@@ -92,15 +92,6 @@ def plain(value: Any) -> Any:
     return str(value) if isinstance(value, PurePath) else value
 
 
-def rounded(value: Any, digits: int) -> Any:
-    """A plain value with its floats at this many significant digits."""
-    if isinstance(value, list):
-        return [rounded(item, digits) for item in value]
-    if isinstance(value, dict):
-        return {key: rounded(item, digits) for key, item in value.items()}
-    return float(f"{value:.{digits}g}") if isinstance(value, float) else value
-
-
 def format_call(name: str, options: Mapping[str, Any]) -> str:
     listed = ", ".join(f"{option}={plain(value)!r}" for option, value in options.items())
     return f"{name}({listed})" if listed else name

@@ -54,7 +54,7 @@ def test_an_order_that_nothing_tells_is_time_first_with_a_caution():
 def test_keywords_are_options():
     drift = scdkit.create("drift", decay).on("v", "u").with_options(rate=1 / 3)
     assert pickle.loads(pickle.dumps(drift)).field(T, X) == pytest.approx(-X / 3)
-    assert spec_of(drift, digits=4) == "function decay(rate=0.3333, on=['v', 'u'])"
+    assert spec_of(drift) == f"function decay(rate={1 / 3}, on=['v', 'u'])"
     assert spec_of(scdkit.create("drift", decay)) == "function decay"
     with pytest.raises(scdkit.OptionError, match="Did you mean 'rate'"):
         drift.with_options(rat=1)
