@@ -5,6 +5,7 @@ from dataclasses import replace
 import numpy as np
 
 from scdkit.arrays import Bools, Floats
+from scdkit.diagnostics.blocks import FOLDS, blocks_of
 from scdkit.diagnostics.shocks import Shocks, critical_value, positive_amplitudes
 from scdkit.diagnostics.verdict import FEWEST_STEPS, LEVEL, not_checked, verdict
 from scdkit.interfaces.solver import Solver
@@ -15,7 +16,7 @@ from scdkit.solving.fit_model import ModelFit
 from scdkit.solving.study import Study
 
 _CHECK, _SUBJECT = "held_out", "on held-out steps"
-_BLOCKS = 20
+_FOLD = 2  # one is enough for a check; this one holds neither end of the path
 _NO_GAIN = 1e-3
 
 
@@ -23,8 +24,7 @@ def check_held_out(solver: Solver, study: Study, fit: ModelFit, shocks: Shocks) 
     data, columns, count = fit.data, shocks.columns, len(fit.data)
     if count < FEWEST_STEPS:
         return not_checked(_CHECK, _SUBJECT, f"that needs {FEWEST_STEPS} steps")
-    # Blocks are spread over the whole path, because a nonstationary one may end where it has never been.
-    held = np.arange(count) * _BLOCKS // count % 4 == 2
+    held = blocks_of(count) % FOLDS == _FOLD
     try:
         fitted = _predicted_amplitudes(solver, study, fit, held)[:, columns]
     except Exception as error:  # a solver that fails on fewer steps must not keep the result from being saved

@@ -1,22 +1,25 @@
 """Scoring a whole fit, drift parameters included, on blocks of time that it did not see."""
 
-import warnings
 from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 
 from scdkit.arrays import Bools, Floats, Ints
+from scdkit.diagnostics.blocks import FOLDS, blocks_of
+from scdkit.discovery.defaults import with_defaults
 from scdkit.discovery.prepare import prepare
-from scdkit.errors import DataError, OptionError, ScdkitWarning
+from scdkit.errors import DataError, OptionError
+from scdkit.fitting.fit import estimate_drift
 from scdkit.interfaces.solver import Solver
 from scdkit.measurement.predictive import log_densities
+from scdkit.measurement.residuals import Record
+from scdkit.model.placement import PlacedDrift
 from scdkit.registry.resolve import MethodLike, create
 from scdkit.series.time_series import TimeSeries, pieces_of
 from scdkit.solving.fit_model import fit_model
 from scdkit.solving.study import MIN_STEPS
 
-_BLOCKS, _FOLDS = 20, 4  # blocks are spread over the path, because a nonstationary one may end where it has never been
 FEWEST_STEPS = 16  # each fit then sees at least MIN_STEPS
 
 
@@ -40,22 +43,22 @@ def held_out_scores(series: TimeSeries, method: MethodLike = "lifted", **options
     solver = create("method", method)
     if not isinstance(solver, Solver):
         raise OptionError("A baseline fits no model of the steps, so it has no held-out score.")
+    options = with_defaults(options)
     everything = prepare(series, **options | {"fit_drift": False}).study
     rows = np.flatnonzero(everything.record.steps.usable[:, everything.effects].any(axis=1))
     if len(rows) < FEWEST_STEPS:
         raise DataError(f"Too few steps to hold some out: the data has {len(rows)}, and needs {FEWEST_STEPS}.")
-    count = min(_BLOCKS, len(rows))
-    block_of = np.searchsorted(rows[np.arange(count) * len(rows) // count], np.arange(len(series.times)), "right") - 1
-    block_of = np.maximum(block_of, 0)
+    latest_step = np.maximum(np.searchsorted(rows, np.arange(len(series.times)), "right") - 1, 0)
+    block_of = blocks_of(len(rows))[latest_step]
     whole, physics = np.zeros((2, len(series.times)))
-    for fold in range(_FOLDS):
-        held = block_of % _FOLDS == fold
-        with warnings.catch_warnings():
-            warnings.simplefilter("ignore", ScdkitWarning)
-            seen = prepare(_without(series, held), **options).study
-        if not (seen.record.steps.usable.sum(axis=0)[everything.effects] >= MIN_STEPS // 2).all():
+    for fold in range(FOLDS):
+        held = block_of % FOLDS == fold
+        study = replace(everything, record=Record(_without(series, held)))
+        if not (study.record.steps.usable.sum(axis=0)[everything.effects] >= MIN_STEPS // 2).all():
             raise DataError("Too few steps to hold some out: a column is observed only in a short stretch.")
-        study = replace(everything, record=seen.record, drift=seen.drift)
+        if options["fit_drift"]:
+            fit = estimate_drift(study.series, everything.drift.drift, sensor_error=options["sensor_error"])
+            study = replace(study, drift=PlacedDrift(fit.drift, series.names))
         model = fit_model(solver, study).model
         whole[held] = log_densities(model, everything.record, everything.effects)[held]
         if model.missing.terms:

@@ -9,6 +9,7 @@ from scdkit.comparison.packing.pack import Packed, pack
 from scdkit.comparison.packing.sources import Sources
 from scdkit.comparison.planning.choices import Chosen, with_files_from
 from scdkit.comparison.planning.plan import DataOptions, MethodChoice, SolverOptions, at
+from scdkit.discovery.defaults import with_defaults
 from scdkit.discovery.prepare import prepare
 from scdkit.errors import OptionError
 from scdkit.registry.resolve import create
@@ -48,4 +49,4 @@ class FitOptions:
 
     def check(self, series: TimeSeries) -> None:
         if stated := {key: value for key, value in self.values.items() if key in DataOptions.model_fields}:
-            prepare(series, **stated)
+            prepare(series, **with_defaults(stated))
