@@ -2,14 +2,13 @@
 
 import numpy as np
 
-from scdkit.arrays import Bools, Floats, Ints
+from scdkit.arrays import Floats
 from scdkit.errors import DataError
+from scdkit.series.own_steps import OwnSteps
 from scdkit.series.steps import Steps, some_steps
 from scdkit.series.time_series import TimeSeries
 
 MOST_FILTERED = 40  # variables; the filter's time grows with the cube of their number
-_USUAL_SPACINGS = 3  # a gap of this many of a column's usual intervals is always bridged
-_LAGS_TRIED = 40
 
 
 class Observations:
@@ -20,19 +19,20 @@ class Observations:
             only to start a search; other columns keep their last value, since they set weights and must not look ahead.
         filled: (rows, p), the values behind `steps`.
         seen: (rows, p), whether a cell was observed.
-        lost: (rows, p), whether it lies in an outage: a gap so long that its ends say little about it.
+        lost: (rows, p), whether it lies in an outage. A shorter gap is bridged, even at a trajectory's end.
         filterable: Whether the drift is narrow enough for the filter. If not, every gap is an outage.
     """
 
     def __init__(self, series: TimeSeries, columns: list[int]) -> None:
-        self.series, self.seen = series, np.asarray(~np.isnan(series.values))
+        own = OwnSteps(series)
+        self.series, self.seen = series, own.seen
         self.complete, self.filterable = bool(self.seen[:, columns].all()), len(columns) <= MOST_FILTERED
         self.filled, self.lost = series.values.copy(), np.zeros_like(self.seen)
         for column in np.flatnonzero(~self.seen.all(axis=0)).tolist():
             if column not in columns:
                 self.filled[:, column] = _held(series.values[:, column])
             elif self.seen[:, column].any():
-                self._bridge(column)
+                self._bridge(column, own.longest[column] if self.filterable else 0)
             else:
                 raise DataError(f"Column {series.names[column]!r} has no values, and the drift needs it.")
         trajectory = series.trajectory
@@ -47,9 +47,9 @@ class Observations:
         sound = ~(lost[self.steps.rows] | lost[self.steps.rows + 1])
         return some_steps(self.steps, sound) if sound.any() or not self.filterable else self.steps
 
-    def _bridge(self, column: int) -> None:
+    def _bridge(self, column: int, longest: float) -> None:
         values, seen, times = self.filled[:, column], self.seen[:, column], self.series.times
-        spans, spacings = np.full(len(values), np.inf), []
+        spans = np.full(len(values), np.inf)
         for rows in np.split(np.arange(len(values)), np.cumsum(self.series.lengths)[:-1]):
             known = rows[seen[rows]]
             if not len(known):
@@ -57,22 +57,10 @@ class Observations:
                 continue
             values[rows] = np.interp(times[rows], times[known], values[known])
             spans[rows] = np.diff([rows[0] - 1, *known, rows[-1] + 1])[np.searchsorted(known, rows)]
-            spacings.extend(np.diff(known))
-        longest = max(_USUAL_SPACINGS * np.median(spacings or [1]), _memory(values, seen, self.series.trajectory))
-        self.lost[:, column] = ~seen & (spans > longest) if self.filterable else ~seen
+        self.lost[:, column] = ~seen & (spans > longest)
 
 
 def _held(values: Floats) -> Floats:
     seen = ~np.isnan(values)
     latest = np.maximum.accumulate(np.where(seen, np.arange(len(values)), seen.argmax()))
     return np.nan_to_num(values[latest])
-
-
-def _memory(values: Floats, seen: Bools, trajectory: Ints) -> int:
-    """The lag in rows at which a column's autocorrelation has fallen to a half."""
-    variance, lag = values[seen].var(), 1
-    for lag in np.unique(np.geomspace(1, max(np.bincount(trajectory).max() // 2, 1), _LAGS_TRIED).astype(int)):
-        pairs = seen[:-lag] & (trajectory[lag:] == trajectory[:-lag])
-        if pairs.any() and np.mean((values[lag:] - values[:-lag])[pairs] ** 2) >= variance:
-            break
-    return int(lag)

@@ -27,10 +27,9 @@ class StateSpace:
     def __init__(self, observations: Observations, drift: PlacedDrift, inputs: Bools, errors: Floats) -> None:
         self.observations, self.steps, self.columns = observations, observations.steps, drift.columns
         self.arrivals = self.steps.rows + 1
-        self.seen, lost, self.filled = (
-            np.ascontiguousarray(table[:, self.columns])
-            for table in (observations.seen, observations.lost, observations.filled)
-        )
+        self.seen: Bools = np.ascontiguousarray(observations.seen[:, self.columns])
+        self.filled: Floats = np.ascontiguousarray(observations.filled[:, self.columns])
+        lost = np.ascontiguousarray(observations.lost[:, self.columns])
         needs = drift.numerical_edges(self.steps.times, self.steps.start)[np.ix_(self.columns, self.columns)]
         self.fresh = np.ones_like(lost)
         self.fresh[self.arrivals] = lost[self.arrivals] | lost[self.steps.rows] | (lost[self.steps.rows] @ needs.T)

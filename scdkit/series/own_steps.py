@@ -19,6 +19,7 @@ class OwnSteps:
         usable: Whether a step starts here.
         ends: The row at which it ends; where none starts, the row itself.
         durations: Its length in time; 1 where none starts.
+        longest: (p,), the most rows that a step may span. A longer gap is an outage.
     """
 
     def __init__(self, series: TimeSeries) -> None:
@@ -34,9 +35,11 @@ class OwnSteps:
         self.after: Ints = np.where(after <= last_rows, after, -1)
         ends = np.roll(self.after, -1, axis=0)
         self.usable: Bools = self.seen & (ends >= 0) & (rows < last_rows)
+        self.longest: Floats = np.full(self.seen.shape[1], float(_OUTAGE))
         for column in np.flatnonzero(self.usable.any(axis=0) & ~self.seen.all(axis=0)):
             spans = ends[:, column] - rows[:, 0]
-            self.usable[:, column] &= spans <= _OUTAGE * np.median(spans[self.usable[:, column]])
+            self.longest[column] *= np.median(spans[self.usable[:, column]])
+            self.usable[:, column] &= spans <= self.longest[column]
         self.ends: Ints = np.where(self.usable, ends, rows)
         self.durations: Floats = np.where(self.usable, series.times[self.ends] - series.times[:, None], 1.0)
 

@@ -86,6 +86,14 @@ def test_a_late_column_costs_only_the_steps_that_need_it(reverting):
     assert "999 steps of x0, 399 steps of x1" in fit.notes[0]
 
 
+@pytest.mark.parametrize(("lost_rows", "steps"), [(9, 290), (10, 288)])
+def test_a_fit_and_a_discovery_agree_on_what_an_outage_is(reverting, lost_rows, steps):
+    values = reverting(300, 1)
+    values[100 : 100 + lost_rows] = np.nan
+    assert f"on {steps} steps" in fit_drift(values, REVERSION, dt=0.2).notes[0]
+    assert scdkit.discover(values, dt=0.2).transitions == steps
+
+
 def test_a_shared_shock_does_not_pass_for_a_cause_across_gaps(reverting):
     values = reverting(6000, 2, correlation=0.8)
     values[np.random.default_rng(1).random(6000) < 0.5, 1] = np.nan
