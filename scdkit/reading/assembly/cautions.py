@@ -1,13 +1,14 @@
 """What can be read, but may not mean what it seems to."""
 
 import re
+import unicodedata
 
 import numpy as np
 
 from scdkit.arrays import Floats
 from scdkit.errors import DataError
 from scdkit.reading.assembly.column_roles import Roles
-from scdkit.reading.cells.table import Table
+from scdkit.reading.cells.table import Table, is_text, quoted, tidy
 from scdkit.reading.options import ReadOptions, mend
 
 _USUAL_SENTINELS = re.compile(r"-9{2,}(\.9+)?|9{3,}\.9+|9{4,}|-32768")
@@ -41,6 +42,19 @@ def suspect_time(table: Table, roles: Roles, values: Floats, options: ReadOption
     if not table.headings[0] and options.dt is None:
         raise DataError(f"{doubt}; if it is a variable, give {mend('dt', 'STEP')}.")
     return [f"{doubt}; it was taken for a variable."]
+
+
+def suspect_spellings(table: Table, column: int, what: str) -> list[str]:
+    """Labels that differ only in letter case or a last full stop may be a slip, or as distinct as CO and Co."""
+    spellings: dict[str, set[str]] = {}
+    for label in table.columns[column].dropna().unique() if is_text(table.columns[column]) else ():
+        written = unicodedata.normalize("NFC", tidy(label))
+        spellings.setdefault(unicodedata.normalize("NFKC", written).casefold().rstrip("."), set()).add(written)
+    alike = [label for same in spellings.values() if len(same) > 1 for label in sorted(same)]
+    doubt = (
+        f"Column {table.name(column)!r} of {table.label} holds {quoted(alike)}, which were taken as different {what}."
+    )
+    return [f"{doubt} If some are the same, spell them alike."] if alike else []
 
 
 def suspect_wrapping(table: Table, values: Floats, names: list[str]) -> list[str]:

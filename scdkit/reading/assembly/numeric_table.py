@@ -8,7 +8,7 @@ import pandas as pd
 
 from scdkit.arrays import Floats
 from scdkit.errors import DataError
-from scdkit.reading.assembly.cautions import suspect_sentinels, suspect_time, suspect_wrapping
+from scdkit.reading.assembly.cautions import suspect_sentinels, suspect_spellings, suspect_time, suspect_wrapping
 from scdkit.reading.assembly.column_roles import assign_roles, numbers_and_dates
 from scdkit.reading.assembly.long_form import doubts_about_labels
 from scdkit.reading.assembly.pivoting import widened
@@ -70,6 +70,7 @@ def numeric_table_of(table: Table, options: ReadOptions, times: Any = None) -> N
         table.notes.append(f"Column {' with '.join(repr(table.name(j)) for j in roles.time)} {role}.")
     rows = rows_with_times(table, roles, stamps, own=times is None)
     cautions = table.cautions + doubts_about_labels(table, numbers, roles, stamps, options)
+    cautions += [doubt for j in roles.group for doubt in suspect_spellings(table, j, "trajectories")]
     runs = runs_of(table, roles, stamps, rows, options)
     if len(rows) < len(values) and not (options.bridge or options.join or options.sort):
         runs = broken_at_gaps(runs, stamps)

@@ -9,6 +9,7 @@ import pandas as pd
 
 from scdkit.arrays import Ints
 from scdkit.errors import DataError
+from scdkit.reading.assembly.cautions import suspect_spellings
 from scdkit.reading.assembly.column_roles import Roles
 from scdkit.reading.assembly.long_form import labels_rows, long_columns, long_roles
 from scdkit.reading.assembly.trajectories import label_codes, rows_with_times
@@ -32,6 +33,7 @@ def widened(table: Table, options: ReadOptions) -> tuple[Table, ReadOptions]:
     values = np.where(np.isin(values, sentinels(options.missing)), np.nan, values)
     check_finite(values[:, None], [table.name(values_at)], table.place)
     variables, names = _variables(table, names_at)
+    table.cautions.extend(suspect_spellings(table, names_at, "variables"))
     stamps = stamps_of(table, numbers, roles.time, options)[0] if roles.time else None
     rows = rows_with_times(table, roles, stamps, own=True)
     keys = _keys(table, roles, names_at, variables, stamps, rows)

@@ -58,7 +58,8 @@ def _evident_encoding(data: bytes) -> str | None:
 
 def _western(data: bytes, label: str) -> bytes:
     # Western words have few accents in a row; whole words of high bytes are another script, which cannot be told.
-    foreign = re.search(rb"[\xa1-\xff]{4}", data)
+    # Shift JIS pairs a byte that is Western punctuation with one that may be ASCII.
+    foreign = re.search(rb"[\xa1-\xff]{4}|(?:[\x81-\x9f][\x40-\xfc]){3}", data)
     if foreign and b"\0" not in data:
         line = data.count(b"\n", 0, foreign.start()) + 1
         raise DataError(

@@ -135,3 +135,19 @@ def test_numbered_variables_against_a_variable_with_few_values():
 def test_a_long_file_is_its_wide_twin(shared):
     long, wide = (as_series(shared / "data/faults" / name).to_frame() for name in ("long.csv", "wide.csv"))
     pd.testing.assert_frame_equal(long, wide)
+
+
+@pytest.mark.parametrize(
+    ("column", "slip", "message"),
+    [
+        ("variable", "a", "'A', 'a', which were taken as different variables"),
+        ("variable", "A.", "'A', 'A.', which"),
+        ("variable", "Ａ", "'A', 'Ａ', which"),
+        ("run", "One", "'One', 'one', which were taken as different trajectories"),
+    ],
+)
+def test_a_label_that_is_spelled_in_two_ways_gets_a_warning(column, slip, message):
+    table = TWICE.copy()
+    table.loc[0, column] = slip
+    with pytest.warns(ScdkitWarning, match=message):
+        scdkit.read(table)
