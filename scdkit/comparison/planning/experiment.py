@@ -7,6 +7,7 @@ from os import PathLike
 from pathlib import Path
 from typing import Any
 
+from scdkit.comparison.packing.behaviour import some_states
 from scdkit.comparison.packing.sources import Sources
 from scdkit.comparison.planning.choices import Chosen, expand, pick_methods
 from scdkit.comparison.planning.fit_options import FitOptions, stated_in
@@ -31,12 +32,12 @@ class Setting:
     def check(self, seed: int) -> None:
         with at(self.scenario.key), suppress(DivergenceError):  # divergence fails that seed's runs, not the plan
             series = self.scenario.draw(seed).series
-            steps = series.steps()
+            times, states = some_states(series)
             for chosen in (*self.drifts, *self.dictionaries):
                 plugin = chosen.packed and chosen.packed.plugin
                 with at(chosen.label):
                     if isinstance(plugin, Drift):
-                        PlacedDrift(plugin, series.names).rates(steps.times[:2], steps.start[:2])
+                        PlacedDrift(plugin, series.names).rates(times[:2], states[:2])
                     elif isinstance(plugin, Dictionary):
                         FeatureSet(plugin, series.names)
             for options in self.options.values():

@@ -122,12 +122,16 @@ def test_an_upgraded_package_without_a_version_attribute_counts(lab, monkeypatch
     assert pack(scdkit.create("method", "lifted"), Sources()).fingerprint == shipped
 
 
-def test_behaviour_shows_what_the_code_does_not(lab, small):
+@pytest.mark.parametrize("staggered", [False, True])
+def test_behaviour_shows_what_the_code_does_not(lab, staggered):
+    values = np.random.default_rng(0).normal(size=(40, 2))
+    if staggered:
+        values[::2, 0] = values[1::2, 1] = np.nan
     drift = lab.drift(f"import numpy\ndef drift(t, x): return -numpy.loadtxt({str(lab.folder / 'k.txt')!r}) * x")
 
     def with_rate(text):
         lab.write("k.txt", text)
-        return key(drift, small)
+        return key(drift, {"data": values})
 
     assert with_rate("1") == with_rate("1.0") != with_rate("1.000001")
 
