@@ -42,7 +42,7 @@ def drift_fit(
     )
     line = (np.insert(each, breaks, np.nan) for each in (times, solution[name].to_numpy()[rows]))
     ax.plot(*line, color=RED, linewidth=1.2, label=label)
-    low, high = np.fmin.reduce(series.values[:, result.variables.index(name)]), np.fmax.reduce(values)
+    low, high = np.fmin.reduce(values), np.fmax.reduce(values)
     if high > low:
         bottom, top = ax.get_ylim()
         ax.set_ylim(max(bottom, low - _MARGIN * (high - low)), min(top, high + _MARGIN * (high - low)))

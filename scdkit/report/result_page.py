@@ -4,6 +4,7 @@ from collections.abc import Callable, Sequence
 
 import numpy as np
 from markupsafe import Markup
+from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from scdkit import plots
@@ -91,10 +92,8 @@ def _physics_fit(result: Result) -> list[Markup]:
     shown = list(solution.columns[:_MOST_PANELS])
     if not shown:
         return []
-    columns = min(2, len(shown))
-    figure = Figure((5.5 * columns, 2.4 * -(-len(shown) // columns)), layout="constrained")
-    for index, variable in enumerate(shown):
-        ax = figure.add_subplot(-(-len(shown) // columns), columns, index + 1)
+    figure, panels = _grid(len(shown), min(2, len(shown)), (5.5, 2.4))
+    for ax, variable in zip(panels, shown, strict=True):
         plots.drift_fit(result, variable=variable, horizon=solution.attrs["horizon"], ax=ax)
     facts = {name: value for name, value in facts_of(result).items() if name.startswith("Fit")}
     key = render("aside", "The told physics, solved without noise, over the data.")
@@ -137,10 +136,8 @@ def _diagnostics(result: Result, findings: Sequence[Finding]) -> list[Markup]:
         verdicts = [render("verdict", "Fine.", each.message, "fine") for each in passed]
         blocks.append(render("folded", f"{counted(len(passed), 'check')} passed", verdicts))
     shown = _most_connected(result)
-    columns = 2 if len(shown) == 4 else min(3, len(shown))
-    figure = Figure((3.7 * columns, 3.1 * -(-len(shown) // columns)), layout="constrained")
-    for index, variable in enumerate(shown):
-        ax = figure.add_subplot(-(-len(shown) // columns), columns, index + 1)
+    figure, panels = _grid(len(shown), 2 if len(shown) == 4 else min(3, len(shown)), (3.7, 3.1))
+    for index, (ax, variable) in enumerate(zip(panels, shown, strict=True)):
         plots.residuals(result, variable=variable, ax=ax)
         if index and (legend := ax.get_legend()):
             legend.remove()
@@ -175,6 +172,13 @@ def _selection(result: Result) -> str:
     return (
         f" The {_MOST_PANELS} variables with the most edges are shown." if len(result.variables) > _MOST_PANELS else ""
     )
+
+
+def _grid(count: int, columns: int, panel: tuple[float, float]) -> tuple[Figure, list[Axes]]:
+    """`panel` is the width and height of each, in inches."""
+    rows = -(-count // columns)
+    figure = Figure((panel[0] * columns, panel[1] * rows), layout="constrained")
+    return figure, [figure.add_subplot(rows, columns, index + 1) for index in range(count)]
 
 
 def _square(draw: Callable[..., object], result: Result, description: str) -> Markup:
