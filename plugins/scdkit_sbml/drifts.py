@@ -22,7 +22,7 @@ from scdkit_sbml.text import read_text, tidied
 class _ModelDrift(Drift):
     """A compiled model with values for its parameters."""
 
-    install = "pip install 'scdkit[sbml]'"
+    install = 'pip install "scdkit[sbml]"'
     needs_names = True
     _source_option: ClassVar[str]
 

@@ -5,7 +5,6 @@ def discover(data: DataFiles, method: str = "lifted") -> None:
     series = data.read()  # data.files holds the paths
 """
 
-import csv
 import functools
 import inspect
 from collections.abc import Callable
@@ -15,6 +14,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
+from scdkit.cli.lists import items_of
 from scdkit.errors import OptionError
 
 if TYPE_CHECKING:
@@ -23,11 +23,6 @@ if TYPE_CHECKING:
 
 def _flag(name: str, metavar: str | None, text: str) -> Any:
     return typer.Option(name, metavar=metavar, help=text, show_default=False)
-
-
-def _names(text: str) -> list[str]:
-    names = next(csv.reader([" ".join(text.splitlines())], skipinitialspace=True), [])
-    return [name for name in names if name.strip()]
 
 
 @dataclass(frozen=True)
@@ -63,11 +58,11 @@ class DataFiles:
         from scdkit.reading.read import read
 
         options = vars(self) | {
-            "columns": None if self.columns is None else _names(self.columns),
+            "columns": None if self.columns is None else items_of(self.columns),
             "where": self._filters(),
             "missing": self.missing or (),
-            "pivot": _names(self.pivot or ""),
-            "log": [name for text in self.log or () for name in _names(text)],
+            "pivot": items_of(self.pivot),
+            "log": items_of(self.log),
         }
         if options.pop("join_outer"):
             options["join"] = "outer"

@@ -1,6 +1,5 @@
 """`scdkit discover`: from files to a graph."""
 
-import io
 import json
 import sys
 from collections.abc import Sequence
@@ -10,7 +9,9 @@ from typing import Annotated, Any
 
 import typer
 
+from scdkit.cli.column_options import InputsFlag, NoInputsFlag, SensorErrorFlag, inputs_of, sensor_errors_of
 from scdkit.cli.data_options import DataFiles, takes_data
+from scdkit.cli.lists import items_of
 from scdkit.errors import OptionError
 
 
@@ -41,19 +42,9 @@ def discover(
     lags: Annotated[
         int | None, typer.Option(metavar="N", help="Their longest delay in rows. By default the data decides.")
     ] = None,
-    inputs: Annotated[
-        list[str] | None, typer.Option(metavar="A,B", help="Columns that are causes only, beside flags and steps.")
-    ] = None,
-    no_inputs: Annotated[
-        bool, typer.Option("--no-inputs", help="Take no column, not even a flag, as an input.")
-    ] = False,
-    sensor_error: Annotated[
-        list[str] | None,
-        typer.Option(
-            metavar="[NAME=]SIZE",
-            help="The standard deviation of measurement, for one column or all; 0 rules it out. Repeatable.",
-        ),
-    ] = None,
+    inputs: InputsFlag = None,
+    no_inputs: NoInputsFlag = False,
+    sensor_error: SensorErrorFlag = None,
     forbid: Annotated[
         list[str] | None, typer.Option(metavar='"CAUSE->EFFECT"', help="This cannot be an edge. Repeatable.")
     ] = None,
@@ -81,8 +72,6 @@ def discover(
     if not fit_drift and (fit_method or fix or bound):
         raise OptionError("--fit-method, --fix and --bound say how to fit the drift: add --fit-drift.")
     bounds = dict(map(_bound, bound or ()))
-    if inputs and no_inputs:
-        raise OptionError("--inputs and --no-inputs contradict each other. Give one.")
 
     with redirect_stdout(sys.stderr):  # a plugin that prints must not spoil the result
         physics = scdkit.create("drift", drift)
@@ -90,19 +79,16 @@ def discover(
         series = data.read()
         forbidden = [_edge("--forbid", text, series.names) for text in forbid or ()]
         required = [_edge("--require", text, series.names) for text in require or ()]
-        errors = _sensor_errors(sensor_error or [], series.names)
+        causes_only, errors = inputs_of(inputs, no_inputs, series.names), sensor_errors_of(sensor_error, series.names)
         if out is not None:
             prepare_folder(out, data.files)
         fitted = None
         if fit_drift:
-            how = fit_method or "quasi_likelihood"
-            options: dict[str, Any] = {
-                "method": how,
-                "bounds": bounds,
-                "fixed": _names(fix),
-                "free": _names(fit) or None,
-            }
-            fitted = scdkit.fit_drift(series, physics, sensor_error=errors, **options)
+            how: Any = fit_method or "quasi_likelihood"
+            fixed, free = items_of(fix), items_of(fit) or None
+            fitted = scdkit.fit_drift(
+                series, physics, method=how, bounds=bounds, fixed=fixed, free=free, sensor_error=errors
+            )
         result = scdkit.discover(
             series,
             drift=fitted or physics,
@@ -113,7 +99,7 @@ def discover(
             channel=channel,  # type: ignore[arg-type]
             drift_dictionary=drift_dictionary,
             lags=lags,
-            inputs=False if no_inputs else _names(inputs, series.names),
+            inputs=causes_only,
             sensor_error=errors,
             forbidden=forbidden,
             required=required,
@@ -122,31 +108,11 @@ def discover(
         )
         shown = json.dumps(summarise(result), allow_nan=False) if as_json else result_text(result, diagnostics=True)
 
-    if isinstance(sys.stdout, io.TextIOWrapper):
-        sys.stdout.reconfigure(errors="backslashreplace")  # for a name outside the terminal's encoding
     try:
         print(shown, flush=True)
     finally:  # the files are written even if the reader of a pipe has gone
         if out is not None:
             print(f"Wrote {', '.join(write_result(result, out))} in {out}", file=sys.stderr)
-
-
-def _names(texts: Sequence[str] | None, whole: Sequence[str] = ()) -> list[str]:
-    """Split at commas, unless a text is one of the names in `whole`."""
-    parts = (part for text in texts or () for part in ([text] if text in whole else text.split(",")))
-    return [part.strip() for part in parts if part.strip()]
-
-
-def _sensor_errors(texts: Sequence[str], names: Sequence[str]) -> dict[str, float]:
-    """A size with no name stands for every column, and those with names then take their place."""
-    sizes: dict[str, float] = {}
-    for text in sorted(_names(texts), key=lambda text: "=" in text):
-        name, _, size = text.rpartition("=")
-        try:
-            sizes |= dict.fromkeys([name.strip()] if name else names, float(size)) if text != "auto" else {}
-        except ValueError:
-            raise OptionError(f"--sensor-error takes SIZE or NAME=SIZE, such as 0 or prey=0.2; got {text!r}.") from None
-    return sizes
 
 
 def _bound(text: str) -> tuple[str, tuple[float | None, float | None]]:

@@ -42,8 +42,7 @@ def forecast(
     if out is not None:
         write_forecast(drawn, out)
         print(f"Wrote {', '.join(FORECAST_FILES)} in {out}", file=sys.stderr)
-    encoding = sys.stdout.encoding or "utf-8"
-    print(last_step_text(drawn).encode(encoding, "backslashreplace").decode(encoding))
+    print(last_step_text(drawn))
 
 
 def _settings(flag: str, texts: Settings) -> dict[str, float | list[float]]:

@@ -1,5 +1,6 @@
 """The `scdkit` command. Each command imports what it needs when it runs, so that --help is quick."""
 
+import io
 import sys
 import warnings
 from importlib import metadata
@@ -51,6 +52,8 @@ def _options(
 
 
 def main() -> None:
+    if isinstance(sys.stdout, io.TextIOWrapper):
+        sys.stdout.reconfigure(errors="backslashreplace")  # for a name outside the terminal's encoding
     usual = warnings.formatwarning
     warnings.formatwarning = lambda message, category, *place: (
         f"Warning: {message}\n" if issubclass(category, ScdkitWarning) else usual(message, category, *place)

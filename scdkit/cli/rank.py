@@ -6,7 +6,7 @@ from typing import Annotated
 
 import typer
 
-from scdkit.cli.compare import split_specs
+from scdkit.cli.column_options import InputsFlag, NoInputsFlag, SensorErrorFlag, inputs_of, sensor_errors_of
 from scdkit.cli.data_options import DataFiles, takes_data
 
 
@@ -17,26 +17,33 @@ def rank(
     fit_drift: Annotated[bool, typer.Option(help="Estimate each drift's parameters, or take them as given.")] = True,
     dictionary: Annotated[str, typer.Option(metavar="SPEC", help="The candidate terms of the noise.")] = "linear",
     method: Annotated[str, typer.Option(metavar="SPEC", help="Any solver.")] = "lifted",
-    inputs: Annotated[
-        list[str] | None, typer.Option(metavar="A,B", help="Columns that are causes only, beside flags and steps.")
-    ] = None,
+    inputs: InputsFlag = None,
+    no_inputs: NoInputsFlag = False,
+    sensor_error: SensorErrorFlag = None,
     seed: Annotated[int, typer.Option(metavar="N", help="The same seed gives the same result.")] = 0,
     jobs: Annotated[int, typer.Option(metavar="N", help="Worker processes; -1 is one for every core.")] = -1,
     out: Annotated[Path | None, typer.Option(metavar="DIR", help="Keep the ranking, its runs and a report.")] = None,
     rerun: Annotated[bool, typer.Option("--rerun", help="Make every run again, even those that DIR holds.")] = False,
 ) -> None:
     """Order drifts by how well they predict steps of your data that their fits did not see."""
+    from scdkit.comparison.rank import RANKING
     from scdkit.comparison.rank import rank as rank_drifts
+    from scdkit.comparison.summarising.outputs import OUTPUT_FILES
     from scdkit.comparison.summarising.ranking import conclusion, ranking_table
+    from scdkit.report.folder import prepare_folder
     from scdkit.report.tables import print_table
 
+    series = data.read()
+    if out is not None:
+        prepare_folder(out, data.files, (RANKING, *OUTPUT_FILES))
     table = rank_drifts(
-        data.read(),
+        series,
         drift,
         fit_drift=fit_drift,
         dictionary=dictionary,
         method=method,
-        inputs=split_specs(",".join(inputs or ())),
+        inputs=inputs_of(inputs, no_inputs, series.names),
+        sensor_error=sensor_errors_of(sensor_error, series.names),
         seed=seed,
         out=out,
         n_jobs=jobs,

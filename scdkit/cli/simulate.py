@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
+from scdkit.cli.lists import items_of
 from scdkit.phrases import counted, listed
 
 if TYPE_CHECKING:
@@ -47,11 +48,7 @@ def simulate(
     from scdkit.files import write_atomically
     from scdkit.report.tables import to_csv
 
-    lists: dict[str, Any] = {
-        option: [item.strip() for item in text.split(",")]
-        for option, text in {"x0": x0, "names": names}.items()
-        if text
-    }
+    lists = {"x0": items_of(x0) or None, "names": items_of(names) or None}
     settings: dict[str, Any] = {"n": n, "dt": dt, "seed": seed, "scheme": scheme, "floor": floor, **lists}
     settings |= {"drift_graph": drift_graph, "substeps": substeps, "correlation": correlation}
     settings |= {"system_size": system_size, "sensor_error": sensor_error, "missing": missing}

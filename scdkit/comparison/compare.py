@@ -15,9 +15,10 @@ from scdkit.comparison.running.runner import run_all
 from scdkit.comparison.running.runs import Row
 from scdkit.comparison.storing.record import runs_table
 from scdkit.comparison.storing.store import RunStore
-from scdkit.comparison.summarising.outputs import problems, write_outputs
+from scdkit.comparison.summarising.outputs import OUTPUT_FILES, problems, write_outputs
 from scdkit.errors import ScdkitWarning
 from scdkit.phrases import counted
+from scdkit.report.folder import prepare_folder
 from scdkit.threads import worker_count
 
 
@@ -82,6 +83,8 @@ def carry_out(
     store = None if out is None else RunStore(out)
     if store:
         store.create()
+        given = [file for setting in experiment.settings for file in setting.scenario.files]
+        prepare_folder(store.folder.parent, given, OUTPUT_FILES)
     workers = Crew() if scheduler is None else Cluster(scheduler)
     rows, reused = run_all(experiment, workers, workers.slots if isinstance(workers, Cluster) else slots, store, rerun)
     runs = runs_table(rows)

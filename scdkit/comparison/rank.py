@@ -15,6 +15,8 @@ from scdkit.reading.convert import as_series
 from scdkit.registry.resolve import DictionaryLike, MethodLike, create
 from scdkit.report.tables import to_csv
 
+RANKING = "ranking.csv"
+
 
 def rank(
     data: Any,
@@ -74,5 +76,5 @@ def rank(
     runs, rows = carry_out(experiment, out, n_jobs, None, rerun)
     table = ranking(runs, [row.get("warnings", ()) for row in rows])
     if out is not None:
-        write_atomically(Path(out) / "ranking.csv", to_csv(table))
+        write_atomically(Path(out) / RANKING, to_csv(table))
     return table

@@ -35,6 +35,7 @@ class Scenario:
     choice: ScenarioChoice
     channel: Channel  # the one that its truth is in
     draw: Callable[[int], Dataset]
+    files: list[Path]  # that it reads
 
 
 def expand_scenarios(choices: Sequence[ScenarioChoice], folder: Path, offered: Sequence[Scenario]) -> list[Scenario]:
@@ -76,7 +77,7 @@ def _expand(choice: ScenarioChoice, key: str, folder: Path, default_name: str) -
         else:
             draw = partial(_fixed, cache(partial(_given, choice, folder, channel)))
         stem = Path(choice.data).stem if isinstance(choice.data, str | PathLike) else default_name
-        yield Scenario(_named(choice.name or stem, point), key, choice, channel, draw)
+        yield Scenario(_named(choice.name or stem, point), key, choice, channel, draw, _files(choice, folder))
 
 
 def _recipes_channel(recipe: Recipe, asked: Channel | None) -> Channel:
@@ -109,10 +110,17 @@ def _fixed(load: Callable[[], Dataset], _seed: int) -> Dataset:
     return load()
 
 
-def _given(choice: ScenarioChoice, folder: Path, channel: Channel) -> Dataset:
-    def located(item: Any) -> Any:
-        return folder / Path(item).expanduser() if isinstance(item, str | PathLike) else item
+def _located(folder: Path, item: Any) -> Any:
+    return folder / Path(item).expanduser() if isinstance(item, str | PathLike) else item
 
+
+def _files(choice: ScenarioChoice, folder: Path) -> list[Path]:
+    given = [*choice.data, choice.truth] if isinstance(choice.data, list) else [choice.data, choice.truth]
+    return [_located(folder, item) for item in given if isinstance(item, str | PathLike)]
+
+
+def _given(choice: ScenarioChoice, folder: Path, channel: Channel) -> Dataset:
+    located = partial(_located, folder)
     data = [*map(located, choice.data)] if isinstance(choice.data, list) else located(choice.data)
     truth, known = located(choice.truth), create("drift", "zero")
     if isinstance(data, Simulation):

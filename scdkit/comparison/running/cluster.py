@@ -36,7 +36,7 @@ class Cluster:
         try:
             import distributed
         except ImportError:
-            raise OptionError("A scheduler needs Dask distributed. Run: pip install 'scdkit[cluster]'") from None
+            raise OptionError('A scheduler needs Dask distributed. Run: pip install "scdkit[cluster]"') from None
         connect: Any = distributed.Client
         self._owned, self._name = not isinstance(scheduler, distributed.Client), uuid.uuid4().hex
         if not scheduler:  # Dask would start a cluster of its own, or use one from its configuration

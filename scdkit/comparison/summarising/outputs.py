@@ -2,6 +2,7 @@
 
 import json
 import platform
+from collections.abc import Iterator
 from os import PathLike
 from pathlib import Path
 
@@ -19,6 +20,7 @@ from scdkit.registry.catalog import name_of
 from scdkit.registry.spec import format_call
 from scdkit.report.tables import to_csv, to_latex, to_markdown
 
+OUTPUT_FILES = ("runs.csv", "summary.csv", "summary.md", "summary.tex", "paired.csv", "versions.json", "report.html")
 _HELD_OUT = (
     "A held-out score is the mean log density of a step that the fit did not see, so higher is better. That of the "
     "physics leaves the missing physics out. Each gap to the best comes with its standard error, paired by blocks of "
@@ -44,20 +46,19 @@ def _versions(experiment: Experiment) -> dict[str, str | None]:
 
 
 def write_outputs(runs: pd.DataFrame, experiment: Experiment, out: str | PathLike[str]) -> None:
-    folder, versions = Path(out), _versions(experiment)
-    write_atomically(folder / "runs.csv", to_csv(runs.astype({"shd": "Int64", "edges": "Int64"})))
-    summary, paired = summary_table(runs), paired_differences(runs)
-    pairings = [paired, *(paired_differences(runs, metric=name) for name in HELD_OUT if name in runs)]
-    texts = {
-        "summary.csv": to_csv(summarize(runs)),
-        "summary.md": to_markdown(summary),
-        "summary.tex": to_latex(summary),
-        "paired.csv": to_csv(pd.concat([table for table in pairings if len(table)] or [paired])),
-        "versions.json": json.dumps(versions, indent=2) + "\n",
-    }
-    for name, text in texts.items():
-        write_atomically(folder / name, text)
-    write_atomically(folder / "report.html", _report(runs, summary, paired, experiment, versions))
+    """The runs go first, since the rest can be made from them."""
+    versions, summary, paired = _versions(experiment), summary_table(runs), paired_differences(runs)
+
+    def texts() -> Iterator[str]:
+        yield to_csv(runs.astype({"shd": "Int64", "edges": "Int64"}))
+        yield from (to_csv(summarize(runs)), to_markdown(summary), to_latex(summary))
+        pairings = [paired, *(paired_differences(runs, metric=name) for name in HELD_OUT if name in runs)]
+        yield to_csv(pd.concat([table for table in pairings if len(table)] or [paired]))
+        yield json.dumps(versions, indent=2) + "\n"
+        yield _report(runs, summary, paired, experiment, versions)
+
+    for name, text in zip(OUTPUT_FILES, texts(), strict=True):
+        write_atomically(Path(out) / name, text)
 
 
 def _report(
