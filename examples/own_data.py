@@ -6,8 +6,6 @@ The file needs a time column and two variables, prey first. Without one, a simul
 import sys
 from pathlib import Path
 
-import pandas as pd
-
 import scdkit
 
 
@@ -16,7 +14,7 @@ def write_sample(path):
     series = scdkit.simulate(
         names=list(noise), drift="lotka_volterra", coefficients=noise, x0=[3, 1], n=2000, scheme="rk4"
     ).series
-    pd.DataFrame(series.values, pd.Index(series.times, name="time"), series.names).to_csv(path)
+    series.to_frame().to_csv(path)
     return path
 
 

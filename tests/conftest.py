@@ -1,14 +1,18 @@
+import runpy
 import signal
 import subprocess
 import sys
+import warnings
 from dataclasses import dataclass
 from pathlib import Path
+from types import SimpleNamespace
 
 import numpy as np
 import pytest
 from matplotlib.figure import Figure
 
 import scdkit
+from scdkit.cli.main import main
 
 SHARED = Path(__file__).parents[2] / "shared"
 
@@ -29,6 +33,60 @@ def cli():
         return subprocess.run(command, capture_output=True, text=True, check=False, **options)
 
     return run
+
+
+@pytest.fixture
+def run(monkeypatch, capsys):
+    """Like `cli`, but in this process, which saves a second of imports a call."""
+
+    def call(*arguments):
+        monkeypatch.setattr(sys, "argv", ["scdkit", *map(str, arguments)])
+        monkeypatch.setattr(warnings, "formatwarning", warnings.formatwarning)  # main replaces it
+        with pytest.raises(SystemExit) as ending:
+            main()
+        return subprocess.CompletedProcess(arguments, ending.value.code, *capsys.readouterr())
+
+    return call
+
+
+@pytest.fixture(scope="session")
+def _lasting_crew():
+    from scdkit.comparison.running.crew import Crew
+
+    crew = Crew()
+    yield crew
+    crew.close()
+
+
+@pytest.fixture
+def kept_workers(_lasting_crew, monkeypatch):
+    """Real worker processes that outlive the comparison, for tests that are not about starting or stopping them."""
+    lent = SimpleNamespace(run=_lasting_crew.run, close=lambda: None)
+    monkeypatch.setattr("scdkit.comparison.compare.Crew", lambda: lent)
+
+
+@pytest.fixture
+def script(kept_workers, tmp_path, monkeypatch, capsys):
+    """Runs a file as the main module of this process, in `tmp_path`, and returns what it printed."""
+    from matplotlib import pyplot
+
+    def call(path):
+        monkeypatch.setattr(sys, "argv", [str(path)])
+        with warnings.catch_warnings(action="ignore", category=scdkit.ScdkitWarning):
+            runpy.run_path(str(path), run_name="__main__")
+        return capsys.readouterr().out
+
+    monkeypatch.chdir(tmp_path)
+    monkeypatch.setattr("scdkit.registry.catalog._registered", {})
+    pyplot.switch_backend("agg")
+    yield call
+    pyplot.close("all")
+
+
+@pytest.fixture
+def without_pictures(monkeypatch):
+    """Figures are still built, but not rendered, which is most of the time that a page takes."""
+    monkeypatch.setattr("scdkit.report.blocks._saved", lambda *_, **__: b"")
 
 
 @pytest.fixture(scope="session", autouse=True)

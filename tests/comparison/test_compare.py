@@ -10,6 +10,8 @@ from threadpoolctl import threadpool_info
 import scdkit
 from scdkit import metrics
 
+pytestmark = pytest.mark.usefixtures("kept_workers")
+
 
 def test_rows_are_what_discover_gives_with_any_order_or_number_of_workers():
     system = {"graph": "sparse", "p": 4, "n": 100, "drift": "linear([[-9.0, 0.0], [0.0, -9.0]])"}
@@ -79,7 +81,8 @@ def test_a_plugin_that_cannot_travel_is_refused_up_front(small):
         scdkit.compare(scenarios=small, methods=Locked(threading.Lock()))
 
 
-def test_a_plan_file_with_data_files_from_the_command_line(cli, tmp_path):
+@pytest.mark.usefixtures("without_pictures")
+def test_a_plan_file_with_data_files_from_the_command_line(run, tmp_path):
     simulation = scdkit.simulate(n=100)
     table = pd.DataFrame(simulation.series.values, columns=list("abcde")).assign(day=simulation.series.times)
     table.to_csv(tmp_path / "data.csv", index=False)
@@ -97,7 +100,7 @@ def test_a_plan_file_with_data_files_from_the_command_line(cli, tmp_path):
         held_out = false
     """)
     out = tmp_path / "out"
-    done = cli("compare", tmp_path / "plan.toml", "--out", out, "--seeds", 2, "--jobs", 1)
+    done = run("compare", tmp_path / "plan.toml", "--out", out, "--seeds", 2, "--jobs", 1)
     assert done.returncode == 0, done.stderr
     assert "=1+1 <script>$_$ [/b]" in done.stdout
     runs = pd.read_csv(out / "runs.csv")
@@ -112,9 +115,10 @@ def test_a_plan_file_with_data_files_from_the_command_line(cli, tmp_path):
         assert "<script>$" not in text
 
 
-def test_demo_without_the_pcmci_extra(cli, monkeypatch):
+@pytest.mark.filterwarnings("ignore:pcmci. 6 runs skipped")
+def test_demo_without_the_pcmci_extra(run, monkeypatch):
     monkeypatch.setenv("SCDKIT_DISABLE", "pcmci")
-    done = cli("demo")
+    done = run("demo")
     assert done.returncode == 0, done.stderr
     assert done.stdout.count("3 ok") == 8
     assert done.stdout.count("3 skipped") == 2

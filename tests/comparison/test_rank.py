@@ -6,7 +6,7 @@ import scdkit
 from scdkit.comparison.rank import rank
 from scdkit.comparison.summarising.ranking import conclusion
 
-pytestmark = pytest.mark.usefixtures("without_report")
+pytestmark = pytest.mark.usefixtures("without_report", "kept_workers")
 TRUE = "equations('dx = a*x - b*x*y; dy = c*x*y - d*y', a=1, b=1, c=1, d=1)"
 SAME = "equations('dx = x*(a - b*y); dy = y*(c*x - d)', a=0.5, b=0.5, c=0.5, d=0.5)"
 WRONG = "equations('dx = a*x - b*y; dy = c*x - d*y', a=1, b=1, c=1, d=1)"

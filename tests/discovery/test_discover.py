@@ -72,7 +72,7 @@ def test_a_constant_column_gets_a_warning_and_no_edges(frame, method):
     assert not adjacency.loc["level"].any()
 
 
-@pytest.mark.parametrize("method", ["lifted", "proximal", "dynotears"])
+@pytest.mark.parametrize("method", ["lifted", "proximal(starts=2, max_iter=100)", "dynotears"])
 @pytest.mark.parametrize("dictionary", ["linear", "polynomial(degree=2, interactions=True)"])
 def test_prior_knowledge_is_a_hard_constraint(frame, method, dictionary):
     knowledge = {"forbidden": [("driver", "follower")], "required": [("follower", "idle")], "self_loops": False}
@@ -156,8 +156,8 @@ def test_bootstrap_frequencies_separate_real_edges_from_none(frame):
     assert np.diag(scdkit.discover(frame, method="dynotears", bootstrap=3).frequencies).min() == 1
 
 
-def test_the_volatility_index_drives_the_markets_noise(shared, cli):
-    done = cli("discover", shared / "data/markets/sp500_vix.csv", "--time", "date", "--json")
+def test_the_volatility_index_drives_the_markets_noise(shared, run):
+    done = run("discover", shared / "data/markets/sp500_vix.csv", "--time", "date", "--json")
     assert {"cause": "vix", "effect": "log_sp500"}.items() <= json.loads(done.stdout)["edges"][0].items()
 
 

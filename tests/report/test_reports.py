@@ -50,6 +50,7 @@ def test_the_page_is_self_contained_and_names_stay_text(hostile):
     assert matplotlib.rcParams == settings
 
 
+@pytest.mark.usefixtures("without_pictures")
 def test_text_page_and_card_say_how_the_result_was_made(result):
     finding = scdkit.Finding("tails", False, "The tails are heavy.", {})
     full = replace(result, fitted_parameters={"beta": 0.25}, warnings=("Mind the gap.",), _diagnose=lambda: [finding])
@@ -62,6 +63,7 @@ def test_text_page_and_card_say_how_the_result_was_made(result):
     assert text.index("Mind the gap") < text.index("y -> x  ") < text.index("z -> z  ") < text.index("x -> y  ")
 
 
+@pytest.mark.usefixtures("without_pictures")
 def test_printing_and_notebooks_run_no_diagnostics(result):
     quick = replace(result, _diagnose=lambda: pytest.fail("diagnostics take another fit"))
     assert "3 noise edges among 3 variables" in str(quick)
@@ -114,6 +116,7 @@ def test_graphviz_reads_the_names_and_arrows_back(hostile, planted):
         assert edges == {(1, 0, None), (0, 1, None), (2, 2, "dashed")}
 
 
+@pytest.mark.usefixtures("without_pictures")
 def test_the_page_answers_first_and_folds_what_passed(result):
     findings = [
         scdkit.Finding("scale", True, "The size is right.", {}),

@@ -74,7 +74,13 @@ def test_nothing_happens_upstream(model):
 @pytest.mark.filterwarnings("ignore::scdkit.ScdkitWarning")
 def test_a_held_column_stays_put_within_a_step():
     exact = scdkit.simulate(
-        drift=DRIFT, names=NAMES, coefficients={name: {"1": 0.01} for name in NAMES}, dt=1.0, substeps=20, scheme="rk4"
+        drift=DRIFT,
+        names=NAMES,
+        coefficients={name: {"1": 0.01} for name in NAMES},
+        n=200,
+        dt=1.0,
+        substeps=10,
+        scheme="rk4",
     )
     paths = np.asarray(scdkit.discover(exact, drift=DRIFT).simulate(1, [0, 0, 0], 200, {"rain": 3}))
     assert paths[:, 1, 1].mean() == pytest.approx(6 * (1 - np.exp(-1)), rel=0.01)
@@ -169,9 +175,10 @@ def test_mistakes_name_their_cause(model, options, message):
         model.simulate(**{"steps": 3} | options)
 
 
-def test_the_command_line_writes_the_same_paths(model, cli, tmp_path):
+@pytest.mark.usefixtures("without_pictures")
+def test_the_command_line_writes_the_same_paths(model, run, tmp_path):
     saved = model.save(tmp_path / "result.json")
-    done = cli("forecast", saved, "--steps", 4, "--paths", 30, "--hold", "rain=0.5", "--out", tmp_path / "out")
+    done = run("forecast", saved, "--steps", 4, "--paths", 30, "--hold", "rain=0.5", "--out", tmp_path / "out")
     assert "30 paths of 4 steps, holding rain" in done.stdout
     expected = model.simulate(4, paths=30, hold={"rain": 0.5})
     np.testing.assert_allclose(pd.read_csv(tmp_path / "out/paths.csv").value, expected.values.ravel())

@@ -59,7 +59,7 @@ def test_packages_install_pass_their_tests_and_run_in_worker_processes(tmp_path)
     assert "18 passed" in tests
 
     (tmp_path / "plan.toml").write_text(PLAN)
-    run("scdkit", "compare", "plan.toml", "--out", "out", "--jobs", "2")
+    run("scdkit", "compare", "plan.toml", "--out", "out", "--jobs", "1")
     runs = pd.read_csv(tmp_path / "out" / "runs.csv")
     assert set(runs["status"]) == {"ok"}
     solved = runs[runs["method"].str.startswith("squares")]

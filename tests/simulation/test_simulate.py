@@ -166,21 +166,21 @@ def test_mistakes_name_the_option(options, message):
         scdkit.simulate(**options)
 
 
-def test_command_line(cli, tmp_path):
+def test_command_line(run, tmp_path):
     options = ["--graph", "dag", "--n", 20, "--x0", "1,2,3,4", "--trajectories", 2]
     expected = scdkit.simulate("dag", n=20, x0=[1, 2, 3, 4], trajectories=2)
-    printed = pd.read_csv(io.StringIO(cli("simulate", *options).stdout))
+    printed = pd.read_csv(io.StringIO(run("simulate", *options).stdout))
     assert printed.drop(columns=["trajectory", "time"]).to_numpy() == pytest.approx(expected.series.values, rel=1e-12)
-    assert cli("simulate", *options, "--out", tmp_path).returncode == 0
+    assert run("simulate", *options, "--out", tmp_path).returncode == 0
     truth = pd.read_csv(tmp_path / "truth.csv")
     assert len(truth) == expected.adjacency.to_numpy().sum() > 0
     assert all(expected.adjacency.loc[edge.effect, edge.cause] for edge in truth.itertuples())
 
 
-def test_command_line_plants_drift_edges_and_measures(cli, tmp_path):
+def test_command_line_plants_drift_edges_and_measures(run, tmp_path):
     options = {"drift_graph": "sparse", "substeps": 2, "correlation": 0.3, "sensor_error": 0.1, "missing": 0.2}
     options |= {"drift": "sir", "system_size": 100, "n": 20}
-    cli("simulate", *(f"--{name.replace('_', '-')}={value}" for name, value in options.items()), "--out", tmp_path)
+    run("simulate", *(f"--{name.replace('_', '-')}={value}" for name, value in options.items()), "--out", tmp_path)
     expected = scdkit.simulate(**options)
     np.testing.assert_allclose(pd.read_csv(tmp_path / "data.csv", index_col="time"), expected.series.values)
     couplings = pd.read_csv(tmp_path / "couplings.csv").set_index(["effect", "cause"])["coefficient"]

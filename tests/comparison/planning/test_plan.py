@@ -90,8 +90,8 @@ def test_a_data_scenario_takes_the_options_of_read(tmp_path):
     np.testing.assert_allclose(series.values, np.column_stack([values[:, 0], np.log(values[:, 1])]))
 
 
-def test_an_unknown_suite_exits_2(cli, tmp_path):
-    done = cli("compare", "paper-lop", "--out", tmp_path)
+def test_an_unknown_suite_exits_2(run, tmp_path):
+    done = run("compare", "paper-lop", "--out", tmp_path)
     assert done.returncode == 2
     assert "Did you mean 'paper-loop'" in done.stderr
 

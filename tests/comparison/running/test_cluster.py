@@ -61,6 +61,7 @@ def cluster(tmp_path, address):
 
 
 @pytest.mark.skipif(sys.platform != "linux", reason="only Linux ends a worker that is stuck in native code")
+@pytest.mark.usefixtures("kept_workers")
 def test_a_cluster_that_loses_a_worker_gives_the_local_table(
     cluster, tmp_path, small, gated_source, misbehaving, wait_until, gone
 ):

@@ -18,6 +18,7 @@ pytestmark = pytest.mark.usefixtures("without_report")
 VERSION_1 = Path(__file__).parents[1] / "version_1"
 
 
+@pytest.mark.usefixtures("kept_workers")
 def test_only_what_is_new_runs(tmp_path, small, counting, capsys):
     method, calls = counting
     plan = {"scenarios": small, "out": tmp_path / "out", "n_jobs": 1}
@@ -34,6 +35,7 @@ def test_only_what_is_new_runs(tmp_path, small, counting, capsys):
     assert calls() == [0, 1, 1, 2, 2]
 
 
+@pytest.mark.usefixtures("kept_workers")
 def test_changed_data_runs_again_and_a_changed_truth_is_only_scored_again(tmp_path, counting):
     method, calls = counting
 
@@ -47,6 +49,7 @@ def test_changed_data_runs_again_and_a_changed_truth_is_only_scored_again(tmp_pa
     assert len(load_runs(tmp_path)) == 1
 
 
+@pytest.mark.usefixtures("kept_workers")
 def test_failures_are_not_kept(tmp_path, small, misbehaving):
     with pytest.warns(scdkit.ScdkitWarning):
         scdkit.compare(scenarios=small, methods=misbehaving("raise"), seeds=2, out=tmp_path, n_jobs=1)
@@ -77,6 +80,7 @@ def test_a_stopped_script_leaves_no_process_and_resumes(tmp_path, small, gated_s
     script = tmp_path / "script.py"  # it has no main guard
     script.write_text(
         f"{gated_source}\nimport signal\nsignal.signal(signal.SIGINT, signal.default_int_handler)\n"
+        "from scdkit.comparison.summarising import outputs\noutputs._report = lambda *_: ''\n"
         f"scdkit.compare(scenarios={small}, methods=\"gated('.')\", seeds=4, out='out', n_jobs=1)"
     )
     (tmp_path / "hold-2").touch()

@@ -123,11 +123,12 @@ def test_a_missing_or_failing_method_does_not_stop_the_study(confirmed, monkeypa
         run_study(confirmed, **OHIO, methods=["lifed"])
 
 
-def test_the_command_writes_its_files(cli, confirmed, deaths, tmp_path):
+@pytest.mark.usefixtures("without_pictures")
+def test_the_command_writes_its_files(run, confirmed, deaths, tmp_path):
     out, methods = tmp_path / "out", "empty,proximal(starts=1, max_iter=5)"
-    run = cli("covid", confirmed, "--deaths", deaths, "--state", "Utah", "--methods", methods, "--out", out)
-    assert run.returncode == 0, run.stderr
-    assert "Method 2 of 2" in run.stderr
+    done = run("covid", confirmed, "--deaths", deaths, "--state", "Utah", "--methods", methods, "--out", out)
+    assert done.returncode == 0, done.stderr
+    assert "Method 2 of 2" in done.stderr
     table = pd.read_csv(out / "sir.csv")
     assert list(table) == ["date", "S", "I", "R"]
     assert table.iloc[0, :3].tolist() == [
