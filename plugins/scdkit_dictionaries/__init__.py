@@ -1,11 +1,10 @@
 """The built-in families of features."""
 
-import math
-from collections import Counter
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
-from functools import partial
+from functools import partial, reduce
 from itertools import combinations_with_replacement
+from operator import mul
 from typing import Annotated, Literal
 
 import numpy as np
@@ -41,13 +40,14 @@ class Polynomial(Dictionary):
         for degree in range(1, self.degree + 1):
             pure = ((variable,) * degree for variable in variables)
             for factors in combinations_with_replacement(variables, degree) if self.interactions else pure:
-                powers = Counter(factors)
+                powers = {variable: factors.count(variable) for variable in factors}
                 name = "*".join(variable if power == 1 else f"{variable}^{power}" for variable, power in powers.items())
-                yield Feature(name, tuple(powers), partial(_monomial, tuple(powers.values())))
+                function = np.asarray if degree == 1 else partial(_monomial, tuple(powers.values()))
+                yield Feature(name, tuple(powers), function)
 
 
 def _monomial(powers: Sequence[float], *columns: Floats) -> ArrayLike:
-    return math.prod(column**power for column, power in zip(columns, powers, strict=True))
+    return reduce(mul, (x if power == 1 else x**power for x, power in zip(columns, powers, strict=True)))
 
 
 @dataclass(frozen=True)

@@ -36,6 +36,9 @@ class Problem:
         reaction_variances: (n, p), the variance that the drift's reactions would give each residual in a system of
             size 1, if the dictionary offers it. A solver may add any multiple of it: see `Solution.reaction_scales`.
         reaction_depends: (p, p), whether that variance of i (row) depends on j (column).
+        previous: The answer from a round before, for the same steps and features. Since then the drift or the estimated
+            states have moved.
+        settled: (p,), given with `previous`: whether a row's steps moved too little to be worth fitting again.
         seed: The only source of randomness that a solver may use.
         n_jobs: How many threads it may use; at least 1.
     """
@@ -52,6 +55,8 @@ class Problem:
     known_variances: Floats | None = None
     reaction_variances: Floats | None = None
     reaction_depends: Bools | None = None
+    previous: "Solution | None" = None
+    settled: Bools | None = None
     seed: int = 0
     n_jobs: int = 1
 

@@ -6,7 +6,7 @@ The columns of one data set tend to be measured alike, so those that show none a
 import numpy as np
 from scipy.special import chdtri, ndtri
 
-from scdkit.arrays import Bools, Floats
+from scdkit.arrays import Bools, Floats, ratio
 from scdkit.measurement.residuals import Residuals
 from scdkit.measurement.sensor_error import fit_error
 
@@ -70,15 +70,13 @@ def rough_errors(residuals: Residuals) -> Floats:
 
 def _less(values: Floats, direction: Floats) -> Floats:
     """Each column less its projection on the same column of `direction`."""
-    squares = np.maximum((direction**2).sum(axis=0), np.finfo(float).tiny)
-    left: Floats = values - direction * ((values * direction).sum(axis=0) / squares)
-    return left
+    direction = ratio(direction, np.abs(direction).max(axis=0))  # so that its square cannot overflow
+    return values - direction * ratio((values * direction).sum(axis=0), (direction**2).sum(axis=0))
 
 
 def _scores(products: Floats) -> Floats:
     """Normal under any independent shocks, however heavy their tails."""
-    scores: Floats = products.sum(axis=0) / np.sqrt(np.maximum((products**2).sum(axis=0), np.finfo(float).tiny))
-    return scores
+    return ratio(products.sum(axis=0), np.linalg.norm(products, axis=0))
 
 
 def _has_memory(residuals: Residuals) -> Bools:
@@ -88,8 +86,7 @@ def _has_memory(residuals: Residuals) -> Bools:
 
 
 def _standardising_weights(residuals: Residuals) -> Floats:
-    sizes = np.sqrt(residuals.local_variances)
-    return np.divide(residuals.steps.usable, sizes, out=np.zeros_like(sizes), where=sizes > 0)
+    return ratio(residuals.steps.usable, np.sqrt(residuals.local_variances))
 
 
 def _rebounds_with_another(residuals: Residuals) -> Bools:
@@ -98,8 +95,8 @@ def _rebounds_with_another(residuals: Residuals) -> Bools:
     """
     weights = _standardising_weights(residuals)
     shocks = residuals.scaled * weights
-    following, squares = residuals.steps.at_ends(shocks), np.maximum((shocks**2).sum(axis=0), np.finfo(float).tiny)
-    correlations = shocks.T @ shocks / np.sqrt(np.outer(squares, squares))
+    following, sizes = residuals.steps.at_ends(shocks), np.linalg.norm(shocks, axis=0)
+    correlations = ratio(shocks.T @ shocks, np.outer(sizes, sizes))
     np.fill_diagonal(correlations, 0)
     partners = np.abs(correlations).argmax(axis=1)
     correlation = correlations[np.arange(len(partners)), partners]

@@ -13,7 +13,6 @@ from scdkit.measurement.sensor_error import SensorError, fit_error, stated_error
 from scdkit.model.placement import PlacedDrift
 from scdkit.model.schemes import with_best_scheme
 from scdkit.model.sde import SDE
-from scdkit.registry.resolve import create
 from scdkit.series.time_series import TimeSeries
 
 _FEWEST_STEPS = 3  # of a chain
@@ -46,11 +45,10 @@ class Measurement:
         return self.residuals.steps.complete and not self.chains
 
 
-def measure(series: TimeSeries, drift: PlacedDrift | None, sensor_error: SensorError = "auto") -> Measurement:
+def measure(series: TimeSeries, drift: PlacedDrift, sensor_error: SensorError = "auto") -> Measurement:
     """Under the told physics alone."""
     record, stated = Record(series), stated_errors(sensor_error, series.names)
-    model = SDE.of(drift or PlacedDrift(create("drift", "zero"), series.names))
-    model = with_best_scheme(model, series, record.steps, record.interpolated)
+    model = with_best_scheme(SDE.of(drift), series, record.steps, record.interpolated)
     residuals = Residuals(record, model)
     found = confirmed(residuals, np.isnan(stated) & ~noiseless(residuals))
     return measure_under(residuals, np.where(found, np.nan, np.nan_to_num(stated)))

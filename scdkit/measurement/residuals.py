@@ -27,7 +27,7 @@ class Record:
     def __init__(self, series: TimeSeries) -> None:
         self.series, self.steps = series, OwnSteps(series)
         self.gaps = None if self.steps.complete else Gaps(series, self.steps)
-        self.interpolated: Floats = self.gaps.filled(series.values) if self.gaps else series.values
+        self.interpolated: Floats = np.asfortranarray(self.gaps.filled(series.values) if self.gaps else series.values)
         self.moves = self.steps.differences(self.interpolated)
         self.rounding = rounding_units(series.values)
 

@@ -39,11 +39,12 @@ def evaluate(
             f"{len(states):,} steps × {len(features):,} features is past the limit of {MAX_CELLS:,} values. "
             "Use a smaller dictionary, fewer columns or fewer rows."
         )
-    columns, values = dict(zip(variables, states.T, strict=True)), np.empty((len(states), len(features)), order="F")
+    columns = dict(zip(variables, np.ascontiguousarray(states.T), strict=True))
+    values = np.empty((len(states), len(features)), order="F")
     with np.errstate(all="ignore"):
         for index, feature in enumerate(features):
             try:
-                arguments = (columns[name].copy() for name in feature.depends_on)
+                arguments = [columns[name].copy() for name in feature.depends_on]
                 column = np.asarray(feature.function(*arguments), dtype=float)
                 if column.shape != (len(states),) and (feature.depends_on or column.ndim):
                     raise ValueError(f"it returned shape {column.shape} for {len(states)} states")

@@ -26,9 +26,11 @@ def with_best_scheme(model: SDE, series: TimeSeries, steps: OwnSteps, states: Fl
     drift, euler = model.drift, replace(model, scheme="euler")
     told_changes = replace(SDE.of(drift), scheme="euler").changes_along(series, states)
     drift.require_finite(told_changes, series.times)
+    if not told_changes.any() and (model.stepwise or not model.missing.terms):
+        return euler  # a single evaluation is then enough
     flow = with_enough_substeps(replace(model, scheme="rk4"), series, states)
-    if not told_changes.any():  # a single evaluation is then enough for the told physics
-        return flow if model.missing.terms and not model.stepwise else euler
+    if not told_changes.any():
+        return flow
     candidates = [replace(euler, substeps=flow.substeps), replace(flow, substeps=1)]
     if flow.substeps > 1:
         candidates.append(flow)

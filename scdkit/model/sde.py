@@ -128,11 +128,14 @@ class SDE:
         ends = np.cumsum(series.lengths)
         rows = np.delete(np.arange(ends[-1]), ends - 1)[::every]
         first_rows = np.repeat(ends - series.lengths, series.lengths)[rows]
-        times, changes = series.times, np.zeros_like(states)
-        changes[rows] = self.change(
-            times[rows], states[rows], times[rows + 1] - times[rows], lambda k: states[np.maximum(rows - k, first_rows)]
-        )
-        return changes
+        times, columns = series.times, states.T  # as in `OwnSteps`, for speed
+
+        def earlier(count: int) -> Floats:
+            return np.asarray(columns.take(np.maximum(rows - count, first_rows), axis=1).T)
+
+        changes: Floats = np.zeros(columns.shape)
+        changes[:, rows] = self.change(times[rows], earlier(0), times[rows + 1] - times[rows], earlier).T
+        return changes.T
 
     def deviations(self, t: Floats, x: Floats) -> Floats:
         """The standard deviation of the noise over one unit of time."""

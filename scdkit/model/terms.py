@@ -70,7 +70,7 @@ class TermSum:
         if lag not in self._by_lag:
             return np.zeros_like(states)
         features, coefficients = self._by_lag[lag]
-        total: Floats = evaluate(features, self.variables, states) @ coefficients
+        total: Floats = (coefficients.T @ evaluate(features, self.variables, states).T).T  # stays column by column
         return total
 
     def delayed(self, earlier: Earlier) -> Floats | float:

@@ -12,6 +12,8 @@ _OUTAGE = 10
 class OwnSteps:
     """Arrays of shape (rows, p). A step is filed under the row at which it starts.
 
+    They are stored column by column, in which numpy works many times faster on long, narrow arrays.
+
     Attributes:
         seen: Whether the cell was observed.
         before: The row of the last observation at or before the cell, in its trajectory; -1 if there is none.
@@ -27,7 +29,7 @@ class OwnSteps:
         rows = np.arange(count)[:, None]
         last_rows = np.repeat(np.cumsum(series.lengths) - 1, series.lengths)[:, None]
         first_rows = last_rows - np.repeat(series.lengths, series.lengths)[:, None] + 1
-        self.seen: Bools = ~np.isnan(series.values)
+        self.seen: Bools = ~np.isnan(series.values, order="F")
         self.complete = bool(self.seen.all())
         before = np.maximum.accumulate(np.where(self.seen, rows, -1))
         after = np.minimum.accumulate(np.where(self.seen, rows, count)[::-1])[::-1]
@@ -41,10 +43,11 @@ class OwnSteps:
             self.longest[column] *= np.median(spans[self.usable[:, column]])
             self.usable[:, column] &= spans <= self.longest[column]
         self.ends: Ints = np.where(self.usable, ends, rows)
-        self.durations: Floats = np.where(self.usable, series.times[self.ends] - series.times[:, None], 1.0)
+        self._flat_ends = (self.ends + count * np.arange(self.ends.shape[1])).T
+        self.durations: Floats = np.where(self.usable, series.times[self.ends.T].T - series.times[:, None], 1.0)
 
     def at_ends(self, values: Floats) -> Floats:
-        return np.take_along_axis(values, self.ends, axis=0)
+        return values.T.take(self._flat_ends).T
 
     def differences(self, values: Floats) -> Floats:
         """The end of each step less its start; 0 where none starts."""

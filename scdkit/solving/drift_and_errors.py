@@ -44,6 +44,21 @@ class Physics:
 
     def completed(self, amplitudes: Floats | None = None) -> "Physics":
         """With the terms found anew, and then the errors' sizes. `amplitudes` (rows, p) are the fitted noise."""
+        physics, record = self._with_new_terms(amplitudes), self.study.record
+        if amplitudes is not None or self.model.scheme != "euler" or not physics.model.missing.terms:
+            return physics
+        # Missing physics can make Euler steps seem to fit, and further terms would then patch their error.
+        with single_threaded_blas():
+            if not self.model.drift.rates(record.series.times, record.interpolated).any():
+                return physics
+            flow = with_enough_substeps(SDE.of(self.model.drift), record.series, record.interpolated)
+            if not np.isfinite(flow.changes_along(record.series, record.interpolated)).all():
+                return physics
+            residuals = Residuals(record, replace(flow, sensor_errors=self.model.sensor_errors))
+        flowing = replace(self, measurement=replace(self.measurement, residuals=residuals))._with_new_terms(None)
+        return min(flowing, physics, key=lambda each: len(each.model.missing.terms))
+
+    def _with_new_terms(self, amplitudes: Floats | None) -> "Physics":
         record, residuals = self.study.record, self.measurement.residuals
         previous = None if amplitudes is None else self.solution
         solution, model = find_drift(
@@ -76,37 +91,22 @@ def find_physics(solver: Solver, study: Study, required: Bools, *, complete: boo
     blind = None if suspects(residuals, free, less_own_pull=True).any() else _without_solver_error(told)
     if blind is not None:
         free &= ~blind.measurement.noiseless
-        if not (suspects(blind.measurement.residuals, free) | (free & _smooths_itself(blind.model))).any():
+        signs = suspects(blind.measurement.residuals, free) | (free & _smooths_itself(blind.model))
+        if not (signs.any() and _trial(replace(blind, incomplete=blind.incomplete & signs), signs)[1].any()):
             return blind
-    trial = replace(_on_trial(blind or told, free), study=replace(study, lags=1)).completed()
-    with single_threaded_blas():
-        found = confirmed(trial.measurement.residuals, free)
+    trial, found = _trial(blind or told, free)
     if not found.any():
         return blind or _without_solver_error(told)
-    return replace(trial, study=study).with_errors(np.where(found, np.nan, stated)).completed()
+    return trial.with_errors(np.where(found, np.nan, stated)).completed()
 
 
 def _without_solver_error(told: Physics) -> Physics:
     """Completed, except where all that the told physics leaves of a variable may be an ODE solver's error."""
-    physics = _under_the_plainer_scheme(told)
+    physics = told.completed()
     exact = told.incomplete & physics.measurement.noiseless
     if exact.any() and (exact := exact & numerical(told.measurement.residuals)).any():
         return replace(told, incomplete=told.incomplete & ~exact).completed()
     return physics
-
-
-def _under_the_plainer_scheme(told: Physics) -> Physics:
-    """Completed. Missing physics can make Euler steps seem to fit, and further terms would then patch their error."""
-    physics, record = told.completed(), told.study.record
-    if told.model.scheme != "euler" or not physics.model.missing.terms or not told.measurement.residuals.changes.any():
-        return physics
-    with single_threaded_blas():
-        flow = with_enough_substeps(replace(told.model, scheme="rk4"), record.series, record.interpolated)
-        if not np.isfinite(flow.changes_along(record.series, record.interpolated)).all():
-            return physics
-        measurement = measure_under(Residuals(record, flow), told.errors)
-    flowing = replace(told, measurement=measurement).completed()
-    return min(flowing, physics, key=lambda each: len(each.model.missing.terms))
 
 
 def _smooths_itself(model: SDE) -> Bools:
@@ -115,10 +115,12 @@ def _smooths_itself(model: SDE) -> Bools:
     return np.isin(model.variables, [term.effect for term in terms if term.lag == 2 and term.coefficient > 0])
 
 
-def _on_trial(physics: Physics, columns: Bools) -> Physics:
-    estimated = physics.with_errors(np.where(columns, np.nan, physics.errors)).measurement
+def _trial(physics: Physics, columns: Bools) -> tuple[Physics, Bools]:
+    """Completed with an error in each of these columns and no delays, and the columns whose error is then confirmed."""
+    study, estimated = physics.study, physics.with_errors(np.where(columns, np.nan, physics.errors)).measurement
     least = _LEAST_TRIAL_ERROR * rough_errors(estimated.residuals)
-    residuals = estimated.residuals.with_errors(
-        np.where(columns, np.maximum(estimated.errors, least), estimated.errors)
-    )
-    return replace(physics, measurement=replace(estimated, residuals=residuals))
+    errors = np.where(columns, np.maximum(estimated.errors, least), estimated.errors)
+    measurement = replace(estimated, residuals=estimated.residuals.with_errors(errors))
+    trial = replace(physics, study=replace(study, lags=1), measurement=measurement).completed()
+    with single_threaded_blas():
+        return replace(trial, study=study), confirmed(trial.measurement.residuals, columns)

@@ -15,19 +15,21 @@ from scdkit.phrases import listed
 from scdkit.registry.resolve import spec_of
 from scdkit.solving.graph import Graph
 from scdkit.solving.noise_data import NoiseData
-from scdkit.solving.noise_stage import NoiseFinding, NoReactionsError, find_noise
+from scdkit.solving.noise_stage import EarlierRound, NoiseFinding, NoReactionsError, find_noise
 from scdkit.solving.study import Study
 
 _WIDENING_COST = 3.0  # nats, beyond the cost of the terms: odds of 20 to 1 against each wider family
 
 
-def find_noise_in_best_family(solver: Solver, study: Study, data: NoiseData, required: Bools) -> NoiseFinding:
+def find_noise_in_best_family(
+    solver: Solver, study: Study, data: NoiseData, required: Bools, earlier: EarlierRound | None = None
+) -> NoiseFinding:
     names, families = study.series.names, [study.dictionary]
-    findings = [find_noise(solver, study, study.dictionary, data, required)]
+    findings = [find_noise(solver, study, study.dictionary, data, required, earlier)]
     notes = []
     for family in study.dictionary.wider("noise"):
         try:
-            findings.append(find_noise(solver, study, family, data, required))
+            findings.append(find_noise(solver, study, family, data, required, earlier))
             families.append(family)
         except NoReactionsError:
             continue
@@ -84,4 +86,5 @@ def _merged(findings: list[NoiseFinding], chosen: np.ndarray, study: Study, note
         graphs[0].scores_are_probabilities,
         [group for row, graph in enumerate(graphs) for group in graph.ambiguities if group[0] == row],
     )
-    return NoiseFinding(noise, graph, by_row([finding.amplitudes.T for finding in picked]).T, notes)
+    solutions = {label: solution for finding in findings for label, solution in finding.solutions.items()}
+    return NoiseFinding(noise, graph, by_row([finding.amplitudes.T for finding in picked]).T, notes, solutions)

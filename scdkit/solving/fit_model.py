@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from scdkit.arrays import Bools, Floats
+from scdkit.arrays import Bools, Floats, ratio
 from scdkit.interfaces.solver import Solver
 from scdkit.measurement.measure import Measurement
 from scdkit.model.sde import SDE
@@ -17,7 +17,7 @@ from scdkit.solving.drift_stage import DEFAULT_SOLVER, drift_graph
 from scdkit.solving.families import find_noise_in_best_family
 from scdkit.solving.graph import Graph, union
 from scdkit.solving.noise_data import NoiseData, noise_data
-from scdkit.solving.noise_stage import NoiseFinding
+from scdkit.solving.noise_stage import EarlierRound, NoiseFinding
 from scdkit.solving.standardise import step_fit
 from scdkit.solving.study import Study
 from scdkit.threads import single_threaded_blas
@@ -75,9 +75,12 @@ def _with_noise(physics: Physics, required: Bools) -> tuple[ModelFit, Graph]:
         fitted, before = replace(physics.model, noise=found.noise), data
         physics = physics.completed(_amplitudes(fitted, physics.measurement, data, found))
         data = noise_data(solver, study, physics.measurement, fitted)
-        if not _differs(data, before, found.amplitudes):
-            break
-        found = find_noise_in_best_family(solver, study, data, required)
+        earlier = None
+        if np.array_equal(data.rows, before.rows):
+            earlier = EarlierRound(found, _settled(data, before, found.amplitudes))
+            if earlier.settled.all():
+                break
+        found = find_noise_in_best_family(solver, study, data, required, earlier)
     return _assembled(physics, data, found), found.graph
 
 
@@ -106,16 +109,12 @@ def _assembled(physics: Physics, data: NoiseData, found: NoiseFinding) -> ModelF
     return ModelFit(model, graph, solution.edge_probabilities, steps, measurement, data, notes)
 
 
-def _differs(data: NoiseData, before: NoiseData, amplitudes: Floats) -> bool:
-    """Whether the steps have changed enough to fit the noise again."""
-    if not np.array_equal(data.rows, before.rows) or not np.array_equal(data.present, before.present):
-        return True
-    if (data.residuals.any(axis=0) != before.residuals.any(axis=0)).any():
-        return True
+def _settled(data: NoiseData, before: NoiseData, amplitudes: Floats) -> Bools:
+    """For each variable, whether its steps have changed too little to fit its noise again."""
     variances, earlier = (
         amplitudes**2 + (0 if each.known_variances is None else each.known_variances) for each in (data, before)
     )
     moved = (data.residuals - before.residuals) ** 2 + (np.sqrt(variances) - np.sqrt(earlier)) ** 2
-    return bool(
-        (np.divide(moved, variances, out=np.zeros_like(moved), where=variances > 0).mean(axis=0) > _MATERIAL).any()
-    )
+    same_steps = (data.present == before.present).all(axis=0)
+    as_noisy = data.residuals.any(axis=0) == before.residuals.any(axis=0)
+    return np.asarray(same_steps & as_noisy & (ratio(moved, variances).mean(axis=0) <= _MATERIAL))

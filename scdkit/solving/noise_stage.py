@@ -1,11 +1,11 @@
 """Asking a Solver for the noise: residuals and features in, terms and edges out."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
 
-from scdkit.arrays import Bools, Floats
+from scdkit.arrays import Bools, Floats, ratio
 from scdkit.errors import OptionError, PluginError
 from scdkit.interfaces.dictionary import Dictionary
 from scdkit.interfaces.solver import Problem, Solution, Solver
@@ -36,12 +36,30 @@ class NoiseFinding:
     graph: Graph
     amplitudes: Floats
     notes: Sequence[str]
+    solutions: Mapping[str, Solution]  # the solver's own answers, by the spec of the family
 
 
-def find_noise(solver: Solver, study: Study, dictionary: Dictionary, data: NoiseData, required: Bools) -> NoiseFinding:
+@dataclass(frozen=True, eq=False)
+class EarlierRound:
+    """`settled` (p,) says whose steps have hardly moved since."""
+
+    finding: NoiseFinding
+    settled: Bools
+
+
+def find_noise(
+    solver: Solver,
+    study: Study,
+    dictionary: Dictionary,
+    data: NoiseData,
+    required: Bools,
+    earlier: EarlierRound | None = None,
+) -> NoiseFinding:
     names, features = study.series.names, FeatureSet(dictionary, study.series.names)
     with single_threaded_blas():
         problem = _pose(study, features, data, required, dictionary.offers_reactions())
+    if earlier and (previous := earlier.finding.solutions.get(features.label)):
+        problem = replace(problem, previous=previous, settled=earlier.settled)
     solution = _solve_checked(solver, problem)
     assert solution.intercepts is not None
     with single_threaded_blas():
@@ -62,7 +80,8 @@ def find_noise(solver: Solver, study: Study, dictionary: Dictionary, data: Noise
     notes = list(solution.notes)
     if problem.reaction_variances is not None and solution.reaction_scales is None:
         notes.append(f"The solver {name_of(type(solver))} does not fit the reactions' own noise; lifted does.")
-    return NoiseFinding(noise, _graph(solution, problem, noise, ambiguities), amplitudes, notes)
+    graph = _graph(solution, problem, noise, ambiguities)
+    return NoiseFinding(noise, graph, amplitudes, notes, {features.label: solution})
 
 
 def _pose(study: Study, features: FeatureSet, data: NoiseData, required: Bools, with_reactions: bool) -> Problem:
@@ -140,8 +159,7 @@ def _typical_sizes(features: Floats) -> Floats:
 
 
 def _shares(variances: Floats, amplitudes: Floats) -> Floats:
-    shares: Floats = np.divide(variances, amplitudes**2, out=np.zeros(variances.shape), where=amplitudes**2 > 0)
-    return np.asarray(shares.mean(axis=0))
+    return np.asarray(ratio(variances, amplitudes**2).mean(axis=0))
 
 
 def _reaction_noises(solution: Solution, problem: Problem, shares: Floats) -> Iterator[ReactionNoise]:

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from scdkit.arrays import Floats
+from scdkit.arrays import Floats, ratio
 from scdkit.measurement.measure import Measurement
 from scdkit.model.sde import SDE
 from scdkit.model.step_fit import StepFit
@@ -15,7 +15,7 @@ def step_fit(
     """Also the standardised residuals as a forecast would see them, and the share of each that is own noise."""
     own = model.deviations(data.times, data.states)
     if data.known_variances is None:
-        return StepFit(data.rows, data.residuals, amplitudes), _ratio(data.residuals, own), (own > 0).astype(float)
+        return StepFit(data.rows, data.residuals, amplitudes), ratio(data.residuals, own), (own > 0).astype(float)
     left, steps, rows = measurement.residuals, measurement.residuals.steps, data.rows
     noisy = data.residuals.any(axis=0)
     values, added = left.scaled.copy(), np.zeros_like(left.scaled)
@@ -27,11 +27,7 @@ def step_fit(
         values[usable, column] = innovations / np.sqrt(durations)
         added[usable, column] += (variances - chain.variances - chain.left_out()[1]) / durations
     values, spreads = values[rows] * noisy, np.sqrt(np.maximum(added[rows], 0))
-    residuals = values * _ratio(amplitudes, np.hypot(amplitudes, spreads))
+    residuals = values * ratio(amplitudes, np.hypot(amplitudes, spreads))
     fit = StepFit(rows, np.where(data.present, residuals, np.nan), np.where(data.present, amplitudes, np.nan))
     total = np.hypot(own, spreads)
-    return fit, _ratio(values, total), _ratio(own, total) * data.present
-
-
-def _ratio(numerator: Floats, denominator: Floats) -> Floats:
-    return np.divide(numerator, denominator, out=np.zeros_like(numerator), where=denominator > 0)
+    return fit, ratio(values, total), ratio(own, total) * data.present

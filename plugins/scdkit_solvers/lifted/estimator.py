@@ -1,7 +1,9 @@
 """All rows together: search each, average across them, and decide."""
 
 import threading
+from dataclasses import dataclass, field, replace
 from functools import cache
+from typing import NamedTuple
 
 import numpy as np
 
@@ -41,41 +43,63 @@ def load_kernels() -> None:
         find_candidates(problem, 0, basis, ScaledResiduals(problem, 0), None, threading.Event())
 
 
-def estimate(problem: Problem, threshold: float) -> Solution:
-    n, p = problem.residuals.shape
-    full_basis = Basis(problem, np.arange(n))
-    full_screen = Screen(full_basis.values) if full_basis.allowed.sum(axis=1).max() > NARROW else None
+class _Steps:
+    """A problem with the basis and the screen that its rows share where they have every step."""
 
-    def basis_for(residuals: ScaledResiduals) -> Basis:
-        return full_basis if len(residuals.steps) == n else Basis(problem, residuals.steps)
+    def __init__(self, problem: Problem) -> None:
+        self.problem, self.basis = problem, Basis(problem, np.arange(len(problem.residuals)))
+        self._screen = Screen(self.basis.values) if self.basis.allowed.sum(axis=1).max() > NARROW else None
 
-    scaled: dict[int, ScaledResiduals] = {}
+    def basis_for(self, residuals: ScaledResiduals) -> Basis:
+        whole = len(residuals.steps) == len(self.problem.residuals)
+        return self.basis if whole else Basis(self.problem, residuals.steps)
 
-    def solve_row(i: int, stop: threading.Event) -> SupportPosterior | None:
-        if not problem.residuals[observed_steps(problem, i), i].any():
+    def search(self, i: int, stop: threading.Event) -> "_Row | None":
+        if not self.problem.residuals[observed_steps(self.problem, i), i].any():
             return None
-        residuals = scaled[i] = ScaledResiduals(problem, i)
-        basis, screen = basis_for(residuals), None
+        residuals = ScaledResiduals(self.problem, i)
+        basis, screen = self.basis_for(residuals), None
         if basis.allowed[i].sum() > NARROW:
-            screen = full_screen if basis is full_basis else Screen(basis.values)
-        return SupportPosterior(find_candidates(problem, i, basis, residuals, screen, stop), basis, basis.allowed[i])
+            screen = self._screen if basis is self.basis else Screen(basis.values)
+        candidates = find_candidates(self.problem, i, basis, residuals, screen, stop)
+        return _Row(self, residuals, SupportPosterior(candidates, basis, basis.allowed[i]))
 
-    rows = {i: row for i, row in enumerate(problem.map_rows(solve_row)) if row is not None}
-    probabilities, relations = edge_probabilities(rows, problem.required), Relations(problem, full_basis)
-    coefficients, errors = np.zeros((2, p, full_basis.feature_count + 1))
+
+class _Row(NamedTuple):
+    steps: _Steps
+    residuals: ScaledResiduals
+    posterior: SupportPosterior
+
+
+@dataclass(frozen=True, eq=False)
+class _Solution(Solution):
+    """It carries its rows, so that a later round need search only those that have moved."""
+
+    rows: dict[int, _Row] = field(default_factory=dict, kw_only=True, repr=False)
+
+
+def estimate(problem: Problem, threshold: float) -> Solution:
+    (n, p), steps, kept = problem.residuals.shape, _Steps(replace(problem, previous=None)), {}
+    if isinstance(problem.previous, _Solution) and problem.settled is not None:
+        kept = {i: row for i, row in problem.previous.rows.items() if problem.settled[i]}
+    found = problem.map_rows(lambda i, stop: kept.get(i) or steps.search(i, stop))
+    searched = {i: row for i, row in enumerate(found) if row}
+    rows = {i: row.posterior for i, row in searched.items()}
+    probabilities, relations = edge_probabilities(rows, problem.required), Relations(problem, steps.basis)
+    coefficients, errors = np.zeros((2, p, steps.basis.feature_count + 1))
     floors, reaction_scales, ambiguities = np.zeros((n, p), order="F"), np.zeros(p), []
-    for i, posterior in rows.items():
-        groups, residuals = rival_groups(posterior), scaled[i]
+    for i, (own_steps, residuals, posterior) in searched.items():
+        groups = rival_groups(posterior)
         ambiguities += [(i, posterior.causes[group].tolist()) for group in groups]
         start, reactions = chosen_model(posterior, groups, threshold)
-        model = final_model(posterior.candidates, start, reactions, basis_for(residuals), residuals)
+        model = final_model(posterior.candidates, start, reactions, own_steps.basis_for(residuals), residuals)
         coefficients[i], errors[i], reaction_scales[i] = model.coefficients, model.standard_errors, model.reaction_scale
         floors[:, i] = np.interp(np.arange(n), residuals.steps, model.floor)
         ambiguities += [
             (i, tied) for tied in relations.tied_causes(np.flatnonzero(coefficients[i]), problem.allowed[i])
         ]
         probabilities[i] += _beyond_the_amplitude(problem, i, posterior, relations)
-    return Solution(
+    return _Solution(
         coefficients[:, :-1],
         standard_errors=errors[:, :-1],
         intercepts=coefficients[:, -1],
@@ -85,6 +109,7 @@ def estimate(problem: Problem, threshold: float) -> Solution:
         edge_probabilities=np.where(problem.required, 1.0, probabilities.clip(0, 1)),
         ambiguities=ambiguities,
         notes=[*_discount_notes(problem, rows), *_system_size_notes(problem, reaction_scales)],
+        rows=searched,
     )
 
 

@@ -11,6 +11,7 @@ from scdkit_solvers.lifted.packing import coefficients_of, packed, support_of
 ENTRY_COEFFICIENT = 0.01  # puts a term in a start's support, while hardly changing its amplitude
 _SMALL_TERMS_TRIED = 2
 _MAIN_TERM = 0.4  # of the largest coefficient
+_NEGLIGIBLE = 0.05  # of the largest coefficient; a climb would spend a fit on dropping each such term
 _HIGH_FLOORS = (np.log(0.1), -4.0)  # high enough to hide the barriers; fitting then lowers them
 _REACTIONS_SHARE = 0.5  # of the variance, at the start
 
@@ -43,15 +44,20 @@ def rounded_starts(
 
     With `near_constant`, the first path begins near constant noise. With `silent`, the last start has no amplitude.
     """
-    if reactions := has_reactions(sample):
+    reactions = has_reactions(sample)
+    if reactions:
         others = sample.known if len(sample.known) else 0.0
         sample = sample._replace(known=others + _REACTIONS_SHARE * sample.floor_shapes[1])
     path = [point for k in range(count) for point in lifted_path(sample, rng, near_constant and not k)][::-1]
-    directions = np.linalg.eigh([amplitudes @ amplitudes.T for _, amplitudes in path])[1][:, :, -1]
-    rounded = [direction @ loadings for direction, (loadings, _) in zip(directions, path, strict=True)]
-    starts = [with_high_floors(coefficients, reactions) for coefficients in rounded if coefficients.any()]
+    starts = [with_high_floors(each, reactions) for each in (_leading_directions(path) if path else ()) if each.any()]
     floors = [prior.centre for prior in sample.floor_priors]
     starts.append(packed(np.append(np.zeros(len(sample.features) - 1), 1.0), floors))
     if silent:
         starts.append(packed(np.zeros(len(sample.features)), floors))
     return starts
+
+
+def _leading_directions(path: list[tuple[Floats, Floats]]) -> Floats:
+    directions = np.linalg.eigh([amplitudes @ amplitudes.T for _, amplitudes in path])[1][:, :, -1]
+    rounded = np.array([direction @ loadings for direction, (loadings, _) in zip(directions, path, strict=True)])
+    return np.where(np.abs(rounded) > _NEGLIGIBLE * np.abs(rounded).max(axis=1, keepdims=True), rounded, 0.0)

@@ -1,6 +1,7 @@
 """One variable's residuals as the likelihood sees them: those that exist, squared, free of units, with their floors."""
 
 import numpy as np
+from scipy.special import ndtri
 
 from scdkit import Problem
 from scdkit_solvers.compiler import kernel
@@ -8,7 +9,7 @@ from scdkit_solvers.lifted.basis import root_mean_square
 from scdkit_solvers.lifted.kernels import Floats, Ints
 from scdkit_solvers.lifted.likelihood import CONSTANT_LEVEL, MOVING_LEVEL, REACTION_LEVEL, Sample, known_share
 from scdkit_solvers.lifted.packing import coefficients_of, log_floors_of
-from scdkit_solvers.lifted.robustness import GAUSSIAN, OUTLYING
+from scdkit_solvers.lifted.robustness import GAUSSIAN, OUTLYING, degrees_of_freedom
 
 _ROUNDING_DIVISOR = 6  # a difference of two values rounded to q has an error of variance q² / 6
 _MEAN_OVER_MEDIAN = 2  # of a squared normal, roughly
@@ -16,6 +17,7 @@ _SMALLEST_SQUARE = 1e-60  # keeps the cubes of ratios finite
 # Squares that correlate by ρ between steps are each worth w = (1 - ρ) / (1 + ρ), and ρ^k is under 5% at k = 1.5/w.
 _OVERLAP_STEPS = 1.5
 _SCORING_STEPS = 20  # ample for one parameter
+_STEADY_LEVEL = 0.2  # the chance that constant noise seems to vary with some product of features; that only costs time
 # The rest were chosen on simulations.
 _MEMORY = 0.9  # of the recent mean square, from one step to the next
 _OFTEN_UNCHANGED = 0.01  # share of steps
@@ -93,6 +95,19 @@ class ScaledResiduals:
         return Sample(
             features, self._squares, shapes, (MOVING_LEVEL, prior), self._known, step_weights, degrees, weight
         )
+
+    def are_steady_in(self, features: Floats) -> bool:
+        """Whether they are Gaussian about a constant variance, and their size follows no product of two features."""
+        squares = self._squares / (self.constant + self._known if len(self._known) else 1.0)
+        if degrees_of_freedom(squares, self.weights) < GAUSSIAN:
+            return False
+        sizes = np.sqrt(squares) - self.shares @ np.sqrt(squares)
+        weighted, squared = features * self.weights, features**2
+        spreads = (squared * self.weights) @ squared.T - (weighted @ features.T) ** 2 / self.weights.sum()
+        bound = ndtri(_STEADY_LEVEL / (len(features) * (len(features) + 1))) ** 2 * (self.shares @ sizes**2)
+        steady = ((weighted * sizes) @ features.T) ** 2 <= bound * spreads
+        steady[-1, -1] = True  # the intercept's own square
+        return bool(steady.all())
 
     def constant_error(self) -> float:
         """The sandwich standard error of `constant`."""

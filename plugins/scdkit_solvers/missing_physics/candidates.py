@@ -168,10 +168,10 @@ class Candidates:
         """
         record, total = self.record, np.zeros(len(self.record.history))
         for term, coefficient in zip(equation.terms[1:], equation.coefficients[1:], strict=True):
-            causes = self.depends(term)
-            blind = np.take(record.blind[causes].any(axis=0), self._earlier[term % self.lags])
-            memory = min(2 / max(1 - record.memories[causes].max(initial=0), 1e-9), blind.sum())
-            total += coefficient**2 * memory * record.intervals * blind
+            if (causes := self.depends(term))[record.ever_blind].any():
+                blind = np.take(record.blind[causes].any(axis=0), self._earlier[term % self.lags])
+                memory = min(2 / max(1 - record.memories[causes].max(initial=0), 1e-9), blind.sum())
+                total += coefficient**2 * memory * record.intervals * blind
         return total
 
     def values(self, terms: Ints, present: Floats, recorded: Floats | None = None) -> Floats:
@@ -180,7 +180,8 @@ class Candidates:
         values = self.library.values(features, present)
         if len(delayed := np.flatnonzero(delays)):
             undelayed = self.library.values(features[delayed], self.start if recorded is None else recorded)
-            values[delayed] = np.take_along_axis(undelayed, self._earlier[delays[delayed]], axis=1)
+            for place, row in zip(delayed.tolist(), undelayed, strict=True):
+                row.take(self._earlier[delays[place]], out=values[place], mode="clip")  # checking is slower
         return values
 
     def _evaluate(self) -> None:

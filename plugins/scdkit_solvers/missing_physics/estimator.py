@@ -11,7 +11,7 @@ from scdkit_solvers.missing_physics.candidates import Candidates
 from scdkit_solvers.missing_physics.filters import past_means, whiten
 from scdkit_solvers.missing_physics.fit import FEWEST_STEPS, Fit
 from scdkit_solvers.missing_physics.guess import forgets
-from scdkit_solvers.missing_physics.holding import advantage
+from scdkit_solvers.missing_physics.holding import advantage, may_differ
 from scdkit_solvers.missing_physics.polish import polished_terms
 from scdkit_solvers.missing_physics.record import Record
 from scdkit_solvers.missing_physics.search import plausible_supports
@@ -71,16 +71,18 @@ def _grown(problem: DriftProblem, candidates: Candidates, stepwise: bool) -> Fit
 def _flowing_or_held(fit: Fit) -> Fit:
     """The better of the two, with shared shocks heeded.
 
-    A flow that has settled on the present state lends its pools to the rival. Any other may have strayed.
+    The flow lends its pools to the rival, which looks further unless the flow has settled on the present state.
     """
     if fit.stepwise:
         return _sharing(fit)
     if fit.sound and not fit.has_terms and not _sharing(fit).has_terms:
         return fit
-    if fit.sound and not fit.stale and not fit.has_delays:
-        held = _sharing(fit).held()
-    else:
-        held = _grown(fit.problem, fit.candidates, stepwise=True)
+    settled = fit.sound and not fit.stale and not fit.has_delays
+    if settled and _sharing(fit).sound and not may_differ(fit):
+        return fit
+    held = fit.held() if fit.sound else _grown(fit.problem, fit.candidates, stepwise=True)
+    if not settled:
+        held.improve(1, delays=True)
     if fit.sound and advantage(held, fit) + _HELD_LOG_ODDS <= 0 and (fit.sharing or _sharing(fit).sound):
         return fit
     return _sharing(held)

@@ -17,8 +17,9 @@ from scdkit_solvers.missing_physics.library import CONSTANT
 from scdkit_solvers.missing_physics.objective import Objective, objective_of
 from scdkit_solvers.missing_physics.posterior import Posterior
 from scdkit_solvers.missing_physics.prior import Prior
-from scdkit_solvers.missing_physics.screening import Screen, Shortlist
+from scdkit_solvers.missing_physics.screening import Screen
 from scdkit_solvers.missing_physics.shared_shocks import have_common_cause
+from scdkit_solvers.missing_physics.threads import for_each
 from scdkit_solvers.missing_physics.weights import Weights
 
 FEWEST_STEPS = 6  # for a variable to get any term
@@ -36,6 +37,7 @@ class Fit:
         stepwise: Whether the terms are held across a step, instead of joining the flow.
         rows: The posterior of each effect for which some term has looked promising.
         equations: Each effect's chosen terms.
+        untold: What the told physics leaves.
         responses: What the regressors must explain.
         unexplained: What the model's own change leaves.
         stale: The effects whose posterior rests on residuals that have since moved.
@@ -49,9 +51,9 @@ class Fit:
         self.problem, self.stepwise = problem, stepwise
         self.sound, self.sharing, self.confounded = True, False, False
         self._rates, self._path = self.record.rates(self.record.moves), self.record.path
-        self._untold = self._rates - self.record.rates(self.problem.change((), False, self.record.path))
-        self.responses = self.unexplained = self._untold
-        self.equations = first_guesses(candidates, self._untold, self.stepwise)
+        self.untold = self._rates - self.record.rates(self.problem.change((), False, self.record.path))
+        self.responses = self.unexplained = self.untold
+        self.equations = first_guesses(candidates, self.untold, self.stepwise)
         self._averages = dict(self.equations)
         self.stale = {i for i, guess in self.equations.items() if guess.has_terms or self.problem.required[i].any()}
         self.rows: dict[int, Posterior] = {}
@@ -73,10 +75,15 @@ class Fit:
         return fit
 
     def held(self) -> Self:
-        """A copy whose terms are held across each step, chosen again from the same pools."""
+        """A copy whose terms are held across each step, chosen again from the same pools.
+
+        Its first weights come from the flow's forecast errors. The flow's own residuals would mislead it: taken at
+        the middle of the step, they mix the shocks.
+        """
         fit = self.copy()
-        fit.weights = self.weights
-        fit.stepwise, fit.sound, fit.responses, fit._path = True, True, self._untold, self.record.path
+        steady = {i: equation for i, equation in self.equations.items() if not equation.has_terms}
+        fit.weights = self._weights_for(self.unexplained - self.candidates.totals(steady, self.candidates.start))
+        fit.stepwise, fit.confounded, fit.responses, fit._path = True, False, self.untold, self.record.path
         fit._select({i: row.pool for i, row in self.rows.items()})
         return fit
 
@@ -94,7 +101,7 @@ class Fit:
             if not self.sound:
                 return
             offers = [offer for offer in self.candidates.offers if delays or not offer.delay]
-            shortlist = Shortlist(self.screen, offers, self.candidates, self.prior)
+            shortlist = self.screen.shortlist(offers, self.prior)
             due = self.stale | {i for i in self.equations if shortlist.promises(i, self.rows.get(i))}
             if self.weights.shocks:
                 due |= {i for i in self.rows if self._sweeps[i] < _SHARED_SWEEPS}
@@ -114,15 +121,18 @@ class Fit:
 
     @cached_property
     def weights(self) -> Weights:
-        candidates, residuals = self.candidates, np.zeros(self.responses.shape)
-        residuals[candidates.effects] = self.responses[candidates.effects]
-        residuals -= candidates.totals(self._averages, candidates.acting(self.stepwise))
+        fitted = self.candidates.totals(self._averages, self.candidates.acting(self.stepwise))
+        return self._weights_for(self.responses - fitted)
+
+    def _weights_for(self, left: Floats) -> Weights:
+        candidates, residuals = self.candidates, np.zeros(left.shape)
+        residuals[candidates.effects] = left[candidates.effects]
         usable, blindness = np.ones(residuals.shape, dtype=bool), None
         for i in self.rows:
             with_history = self.record.history >= self._longest_delay(i)
             if np.count_nonzero(self.record.durations[i] * with_history) >= FEWEST_STEPS:
                 usable[i] = with_history
-        if self.record.blind.any():
+        if self.record.ever_blind.any():
             blindness = np.zeros(residuals.shape)
             blindness[candidates.effects] = [candidates.blindness(equation) for equation in self.equations.values()]
         weights = Weights(self.record, residuals, usable, blindness, self.problem.amplitudes)
@@ -166,7 +176,7 @@ class Fit:
             change = self._change(terms)
         if change is None:  # the regressors stand as they are
             self.sound, self._path = self.stepwise or not terms, record.path
-            self.responses, self.unexplained = self._untold, self._untold - candidates.totals(acting, regressed)
+            self.responses, self.unexplained = self.untold, self.untold - candidates.totals(acting, regressed)
             return
         moves = record.moves_of(self._path)
         self.unexplained = record.rates(moves - change)
@@ -182,7 +192,7 @@ class Fit:
         with np.errstate(invalid="ignore", over="ignore"):
             change = self.problem.change(terms, self.stepwise, self._path)
             errors = np.abs(self.record.rates(self.record.moves - change)).sum(axis=1)
-        worst = _RUNAWAY * (np.abs(self._untold) + np.abs(self._rates)).sum(axis=1)
+        worst = _RUNAWAY * (np.abs(self.untold) + np.abs(self._rates)).sum(axis=1)
         return change if (errors <= worst).all() else None
 
     def _middle(self, moves: Floats) -> Floats:
@@ -190,9 +200,12 @@ class Fit:
 
     def _select(self, pools: Mapping[int, Ints]) -> None:
         weights, earlier = self.weights, self.responses
-        for i, pool in pools.items():
-            objective, start = self.objective(i, np.concatenate([[CONSTANT], pool])), self.equations[i].terms
-            self.rows[i] = Posterior(i, pool, objective, self.candidates, self.prior.log_odds, self.prior.slab, start)
+
+        def posterior(i: int) -> Posterior:
+            objective, start = self.objective(i, np.concatenate([[CONSTANT], pools[i]])), self.equations[i].terms
+            return Posterior(i, pools[i], objective, self.candidates, self.prior.log_odds, self.prior.slab, start)
+
+        self.rows.update(zip(pools, for_each(list(pools), posterior, self.problem), strict=True))
         self._sweeps.update(pools.keys() if weights.shocks else ())
         self.prior.weigh(list(self.rows.values()))
         self.stale = set()

@@ -95,7 +95,8 @@ class Library:
 
     def divisors(self, feature: int) -> list[int]:
         """Other than the constant and the feature itself."""
-        factors = self._factors[feature]
+        if len(factors := self._factors[feature]) < 2:
+            return []
         return [self._products[part][0] for size in range(1, len(factors)) for part in {*combinations(factors, size)}]
 
     def expansion(self, feature: int) -> dict[int, float]:

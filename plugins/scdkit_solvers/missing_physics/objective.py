@@ -84,7 +84,8 @@ def objective_of(
     fits = present + np.array([solve(gram + ridge, moments - gram @ present) for ridge in ridges])
     residuals = columns[-1] - fits @ columns[:-1]
     scores = precisions * residuals[np.argmin(residuals**2 @ precisions)]
-    step_scores = (instruments - means[:, None]) * scores
+    step_scores = np.subtract(instruments, means[:, None], out=weighted)
+    step_scores *= scores
     variance = max(float(scores @ scores) / covariance[0, 0], _mean_ratio(step_scores, sizes)) + 1e-200
     length = max(min(int(len(scores) ** 0.5), len(scores) // _FEWEST_BLOCKS), 1)
     blocks = np.add.reduceat(step_scores, np.arange(0, len(scores), length), axis=1)

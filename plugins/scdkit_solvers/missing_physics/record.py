@@ -24,6 +24,7 @@ class Record:
         durations: (p, rows), the length in time of each variable's own steps; 0 where none starts.
         counts: (p,), the number of those steps.
         blind: (p, rows), whether a column is in a gap too long to bridge, from this row to the next.
+        ever_blind: (p,), whether it is in any row.
         patchy: Whether some column has enough short gaps for it to matter how they are filled.
         incomplete: The columns with a missing cell.
         measured: (p,), whether a column has sensor error that can be told from its noise.
@@ -35,10 +36,10 @@ class Record:
 
     def __init__(self, problem: DriftProblem) -> None:
         series = problem.series
-        seen, rows = ~np.isnan(series.values), np.arange(len(series.times))
+        seen, rows = ~np.isnan(series.values, order="F"), np.arange(len(series.times))
         ends = np.cumsum(series.lengths)
         self._first_rows = np.repeat(ends - series.lengths, series.lengths)
-        self.path: Floats = np.where(seen, series.values, problem.states)
+        self.path: Floats = np.asfortranarray(np.where(seen, series.values, problem.states))  # faster where p is small
         self.intervals: Floats = np.diff(series.times, append=0.0)
         self.intervals[ends - 1] = 0.0
         self.moves = self.moves_of(self.path)
@@ -53,7 +54,7 @@ class Record:
         self.memorable: Bools = self.memories > _LEAST_MEMORY
         self.measured: Bools = (problem.sensor_errors > 0) & self.memorable
         self.durations: Floats = np.tile(self.intervals, (seen.shape[1], 1))
-        self.past: Floats = self.path.copy()
+        self.past: Floats = self.path.copy(order="F")
         self._observations: dict[int, Ints] = {}
         self.incomplete: list[int] = np.flatnonzero(~seen.all(axis=0)).tolist()
         self.blind: Bools = np.zeros(self.durations.shape, dtype=bool)
@@ -63,6 +64,7 @@ class Record:
             self.blind[column] = unknown | np.roll(unknown, -1)
             self._observations[column] = np.flatnonzero(seen[:, column])
             self.durations[column] = self._own_durations(self._observations[column], series.times)
+        self.ever_blind: Bools = np.asarray(self.blind.any(axis=1))
         self.patchy = bool(((~seen.T & ~self.blind).mean(axis=1) > _PATCHY).any())
         for column in np.flatnonzero(~seen.all(axis=0) | self.measured).tolist():
             self.past[:, column] = self._forecast(column, seen[:, column])
@@ -73,7 +75,7 @@ class Record:
 
     def bridged(self, changes: Floats) -> Floats:
         """The path with its short gaps following these (rows, p) changes, and what they leave spread evenly."""
-        path, clock = self.path.copy(), np.cumsum(self.intervals) - self.intervals
+        path, clock = self.path.copy(order="F"), np.cumsum(self.intervals) - self.intervals
         for column, observations in self._observations.items():
             starts, spans = observations[:-1], np.diff(observations)
             short = (spans > 1) & (spans <= _LONGEST_BRIDGE) & (self.durations[column, starts] > 0)

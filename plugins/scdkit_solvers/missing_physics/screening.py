@@ -10,6 +10,7 @@ from scdkit_solvers.missing_physics.candidates import KINDS, OWN_LINEAR, Candida
 from scdkit_solvers.missing_physics.posterior import Posterior
 from scdkit_solvers.missing_physics.prior import Prior
 from scdkit_solvers.missing_physics.search import LARGEST_POOL
+from scdkit_solvers.missing_physics.threads import for_each
 from scdkit_solvers.missing_physics.weights import Weights
 
 _COLLINEAR = 1e-9  # the share of a term's variance that the support must leave
@@ -64,6 +65,13 @@ class Screen:
         # Earlier rows would average such an error away, which is no physics.
         self.undelayed: Bools = weights.misread & (candidates.problem.lags is None)
         self._tested: dict[Offer, Scores] = {}
+        self._shortlists: dict[tuple[Offer, ...], Shortlist] = {}
+
+    def shortlist(self, offers: list[Offer], prior: Prior) -> "Shortlist":
+        """The prior changes only with the offers or the fit, and a new fit has a new screen."""
+        if (key := tuple(offers)) not in self._shortlists:
+            self._shortlists[key] = Shortlist(self, offers, self._candidates, prior)
+        return self._shortlists[key]
 
     def test(self, offer: Offer) -> Scores:
         if offer in self._tested:
@@ -106,12 +114,13 @@ class Shortlist:
         effects, terms = [np.repeat(candidates.effects, best.shape[1])], [self._numbers[best].ravel()]
         log_odds = [np.take_along_axis(self._log_odds, best, axis=1).ravel()]
         self._equivalents: dict[int, list[int]] = {i: [] for i in candidates.effects.tolist()}
-        for offer in offers[1:]:
-            odds = prior.log_odds_of_adding(screen.test(offer).sizes, offer.kinds)
+        for scores in for_each(offers[1:], screen.test, candidates.problem):
+            offer = scores.offer
+            odds = prior.log_odds_of_adding(scores.sizes, offer.kinds)
             if offer.delay:
                 odds[screen.undelayed[offer.effects]] = -np.inf
             else:
-                for row, place in zip(*np.nonzero(screen.test(offer).novelties < _EQUIVALENT), strict=True):
+                for row, place in zip(*np.nonzero(scores.novelties < _EQUIVALENT), strict=True):
                     self._equivalents[offer.effects[row]].append(int(offer.features[place]) * candidates.lags)
             rows, places = np.nonzero(odds > _WORTH_A_LOOK)
             effects.append(offer.effects[rows])
