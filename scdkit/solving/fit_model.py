@@ -23,7 +23,7 @@ from scdkit.solving.study import Study
 from scdkit.threads import single_threaded_blas
 
 _MEASURED_ROUNDS = 2  # after the first; the smoothed states and the amplitudes each sharpen the other
-_MATERIAL = 0.05  # mean square of a change in the standardised residuals, under which the noise is not fitted again
+_MATERIAL = 0.01  # mean square of a change in the standardised residuals, under which a row is not fitted again
 
 
 @dataclass(frozen=True, eq=False)

@@ -61,7 +61,9 @@ class ScaledResiduals:
         if _OFTEN_UNCHANGED * len(changes) < len(unchanged) < len(changes):
             resolution = changes[changes > 0].min() / unit
             rounding = resolution**2 / (_ROUNDING_DIVISOR * problem.durations[steps[unchanged]])
-            squares[unchanged] += np.maximum(rounding - known[unchanged], 0)  # the known variance may hold it already
+            unseen = np.maximum(rounding - known[unchanged], 0)  # the known variance may hold it already
+            # Drawn, since many equal squares would hide the heavy tails of the steps between them.
+            squares[unchanged] += unseen * np.random.default_rng(problem.seed).standard_normal(len(unchanged)) ** 2
         own = squares = np.maximum(squares, max(squares[squares > 0].min() / 4, _SMALLEST_SQUARE))
         self.may_be_silent = False
         if known.any():
