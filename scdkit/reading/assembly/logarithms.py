@@ -7,17 +7,16 @@ import numpy as np
 from scdkit.errors import DataError
 from scdkit.phrases import counted
 from scdkit.reading.assembly.numeric_table import NumericTable
-from scdkit.reading.cells.table import find_name, quoted
+from scdkit.reading.cells.table import find_name, parted, quoted
 from scdkit.reading.options import mend
 from scdkit.reading.times.row_order import shown
-from scdkit.series.names import log_name, matching
+from scdkit.series.names import log_name
 
 
 def with_logarithms(table: NumericTable, wanted: list[str]) -> NumericTable:
     if not wanted:
         return table
-    if len(wanted) == 1 and not matching(wanted[0], table.names):
-        wanted = wanted[0].split(",")
+    wanted = parted(wanted, table.names)
     chosen = sorted({find_name(name, table.names, table.label, "variable to take the log of:") for name in wanted})
     values, names = table.values.copy(), list(table.names)
     for j in chosen:

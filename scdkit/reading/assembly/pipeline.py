@@ -12,7 +12,7 @@ from scdkit.reading.assembly.combining import series_of
 from scdkit.reading.assembly.joining import stems
 from scdkit.reading.assembly.numeric_table import NumericTable, numeric_table_of
 from scdkit.reading.assembly.reshaping import reshaped
-from scdkit.reading.cells.table import Table
+from scdkit.reading.cells.table import Table, parted
 from scdkit.reading.formats.files import table_of_file
 from scdkit.reading.formats.frames import table_of_array, table_of_frame
 from scdkit.reading.formats.named_arrays import is_ode_solution, table_of_mapping, table_of_solution
@@ -57,18 +57,14 @@ def _table_of(part: Any, label: str, options: ReadOptions) -> Table:
 def _fitted_to(table: Table, options: ReadOptions, joining: bool) -> ReadOptions:
     """The options with names as this table has them: `a,b` is two columns, and a join shares its names out."""
     names = [table.name(j) for j in range(len(table.columns))]
-
-    def parted(wanted: list[str]) -> list[str]:
-        return wanted[0].split(",") if len(wanted) == 1 and not matching(wanted[0], names) else wanted
-
-    time, columns = parted(options.time), options.columns and parted(options.columns)
-    pivot = parted(options.pivot)
+    time, group, pivot = (parted(wanted, names) for wanted in (options.time, options.group, options.pivot))
+    columns = options.columns and parted(options.columns, names)
     if joining:
         pivot = pivot if pivot and matching(pivot[0], names) else []
         time = [name for name in time if matching(name, names)] or time
         prefix = f"{stems([table.label])[0]}."
         columns = [name for name in (each.removeprefix(prefix) for each in columns or ()) if matching(name, names)]
-    return replace(options, time=time, columns=columns or None, group=parted(options.group), pivot=pivot)
+    return replace(options, time=time, columns=columns or None, group=group, pivot=pivot)
 
 
 def _numbers_of_series(series: TimeSeries, label: str, times: Any, options: ReadOptions) -> NumericTable:

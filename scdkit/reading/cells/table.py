@@ -13,7 +13,7 @@ from pyarrow import compute
 from scdkit.arrays import Bools, Ints
 from scdkit.errors import DataError, OptionError
 from scdkit.phrases import listed
-from scdkit.series.names import column_index
+from scdkit.series.names import column_index, matching
 
 Cells: TypeAlias = "pd.Series[Any]"  # floats, dates, durations, or TEXT with "" for nothing
 TEXT = pd.StringDtype("pyarrow")
@@ -83,6 +83,11 @@ def find_name(wanted: str, names: Sequence[str], label: str, what: str = "column
         return column_index(wanted, names, what)
     except OptionError as error:
         raise DataError(f"In {label}: {error}") from None
+
+
+def parted(wanted: list[str], names: Sequence[str]) -> list[str]:
+    """`a,b` is two columns, unless one has that name."""
+    return wanted[0].split(",") if len(wanted) == 1 and not matching(wanted[0], names) else wanted
 
 
 def is_text(cells: Cells) -> bool:
