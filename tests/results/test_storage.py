@@ -10,6 +10,7 @@ import pytest
 import scdkit
 
 VERSION_1 = Path(__file__).with_name("result_version_1.json")
+VERSION_2 = Path(__file__).with_name("result_version_2.json")
 
 
 def assert_same(first, second):
@@ -50,6 +51,18 @@ def test_format_version_1_opens_whole(tmp_path):
     assert_same(result, scdkit.load(tmp_path / "again.json"))
     assert result.missing_physics.empty
     assert result.shock_correlation is result.sensor_errors is None
+
+
+def test_format_version_2_opens_whole_and_forecasts(tmp_path):
+    result, stored = scdkit.load(VERSION_2), json.loads(VERSION_2.read_text())
+    again = json.loads(result.save(tmp_path / "again.json").read_text())
+    assert {key: again[key] for key in stored} == stored
+    assert {(edge.cause, edge.effect, edge.kind) for edge in result.edges.itertuples()} >= {("rain", "river", "both")}
+    start, rates = {"rain": 1.0, "river": 2.0, "1": 1.0}, {"rain": 0.0, "river": -2.0}  # of the told drift
+    for term in stored["missing_physics"]:
+        rates[term["effect"]] += term["coefficient"] * start[term["feature"]]
+    moves = np.asarray(result.simulate(1, [1, 2], paths=20_000))[:, 1].mean(axis=0) - [1, 2]
+    assert moves / 0.05 == pytest.approx(list(rates.values()), abs=0.1)
 
 
 @pytest.mark.parametrize(
