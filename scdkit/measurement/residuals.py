@@ -111,13 +111,13 @@ class Residuals:
         log_carries, spills = np.zeros((2, *self.states.shape))
         for column in np.flatnonzero(variances.any(axis=0) & self.changes.any()):
             nudge = max(np.sqrt(variances[:, column].mean()), _LEAST_NUDGE * self.states[:, column].std())
-            nudged = self.states.copy()
+            nudged, unsure = self.states.copy(order="F"), variances[:, column] > 0
             nudged[:, column] += nudge
             with np.errstate(all="ignore"):
-                slopes = (self.model.changes_along(record.series, nudged) - self.changes) / nudge
+                slopes = (self.model.changes_along(record.series, nudged, unsure) - self.changes)[unsure] / nudge
             slopes[~np.isfinite(slopes)] = 0
-            log_carries[:, column], slopes[:, column] = np.log(np.maximum(1 + slopes[:, column], 1e-3)), 0
-            spills += slopes**2 * variances[:, [column]]
+            log_carries[unsure, column], slopes[:, column] = np.log(np.maximum(1 + slopes[:, column], 1e-3)), 0
+            spills[unsure] += slopes**2 * variances[unsure, column, None]
         return np.exp(self.steps.totals(log_carries)), self.steps.totals(spills)
 
     @property

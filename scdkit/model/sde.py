@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from scdkit.arrays import Floats
+from scdkit.arrays import Bools, Floats
 from scdkit.errors import PluginError, ScdkitError
 from scdkit.interfaces.drift import Drift
 from scdkit.model.integration import Scheme, integrate
@@ -120,13 +120,15 @@ class SDE:
             rates[:, self.pinned] = 0
         return rates
 
-    def changes_along(self, series: TimeSeries, states: Floats, every: int = 1) -> Floats:
-        """`change` from each row of `states` to the time of the next, for every so many rows; 0 in the others.
+    def changes_along(self, series: TimeSeries, states: Floats, chosen: Bools | None = None) -> Floats:
+        """`change` from each row of `states` to the time of the next, or from the chosen rows alone; 0 in the others.
 
         Where a delay reaches back past the start of a trajectory, the first row stands in.
         """
         ends = np.cumsum(series.lengths)
-        rows = np.delete(np.arange(ends[-1]), ends - 1)[::every]
+        starts = np.ones(len(states), dtype=bool) if chosen is None else chosen.copy()
+        starts[ends - 1] = False
+        rows = np.flatnonzero(starts)
         first_rows = np.repeat(ends - series.lengths, series.lengths)[rows]
         times, columns = series.times, states.T  # as in `OwnSteps`, for speed
 

@@ -132,11 +132,11 @@ def test_mistakes_name_their_cause(mixed, options, message):
         scdkit.discover(mixed, **options)
 
 
-@pytest.mark.parametrize("seed", [0, 1])
-def test_no_term_patches_the_error_of_a_scheme(seed):
+@pytest.mark.parametrize(("seed", "sensor_error"), [(0, 0), (1, 0), (0, 0.01)])
+def test_no_term_patches_the_error_of_a_scheme(seed, sensor_error):
     truth = 'equations("dx = 1.5*x - x*y; dy = x*y - 3*y - 0.5*y*z; dz = 1 - z")'
     noise = {"x": {"z": 0.15}, "y": {"1": 0.04}, "z": {"1": 0.5}}
     options = {"x0": [4, 2, 1], "n": 1200, "dt": 0.02, "scheme": "rk4", "seed": seed}
-    data = scdkit.simulate(drift=truth, coefficients=noise, **options)
+    data = scdkit.simulate(drift=truth, coefficients=noise, sensor_error=sensor_error, **options)
     found = scdkit.discover(data, drift="lotka_volterra", channel="drift").adjacency
     assert found.to_numpy().tolist() == [[False] * 3, [False, True, True], [False, False, True]]

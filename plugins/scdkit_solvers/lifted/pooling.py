@@ -115,10 +115,13 @@ class PoolSearch:
         for attempt in range(_ATTEMPTS):
             attempts.append(self._widen(screen.pool(self.residuals, self.allowed, attempt), attempt))
             _, pool, best = max(attempts, key=itemgetter(0))
-            beyond_any_basin = self.degrees < GAUSSIAN or self.weight < 1
-            if log_moving_floor_of(best) < _HIGH_MOVING_FLOOR or beyond_any_basin:
+            if not self._has_missed_basin(best):
                 break
         return pool, [best]
+
+    def _has_missed_basin(self, parameters: Floats) -> bool:
+        """Real residuals raise the floor as well, and no other basin lowers it for them."""
+        return log_moving_floor_of(parameters) >= _HIGH_MOVING_FLOOR and self.degrees == GAUSSIAN and self.weight == 1
 
     def _widen(self, screened: Ints, attempt: int) -> tuple[float, Ints, Floats]:
         """Search a pool, then bring in the features that its best fit wants, until that stops changing."""
@@ -127,8 +130,7 @@ class PoolSearch:
         for widening in range(_WIDENINGS):
             sample, start = self._sample(pool), restricted(best, pool)
             starts = [start, with_high_floors(coefficients_of(start), self.reactions)] if best.any() else []
-            missed = log_moving_floor_of(best) >= _HIGH_MOVING_FLOOR
-            if not best.any() or (missed and widening < len(self.allowed) // _FEATURES_PER_LIFT):
+            if not best.any() or (self._has_missed_basin(best) and widening < len(self.allowed) // _FEATURES_PER_LIFT):
                 starts += self._lifted(sample, rng, 1)
             scores, leaders, _ = self._climb(pool, sample, starts).plausible(WINDOW)
             if attempt == widening == 0:

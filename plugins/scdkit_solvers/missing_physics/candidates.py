@@ -16,7 +16,8 @@ KINDS = 12  # three families, delayed or not, on the effect alone or not
 OWN_LINEAR, CROSSING_LINEAR = 0, 1  # the first two
 _LONGEST_UNASKED_LAG = 6
 _ROWS_FOR_A_LAG = 10  # of a typical trajectory, since each lag costs it a step
-_MOST_KEPT_VALUES = 2_000_000  # 16 MB
+_MOST_KEPT_VALUES = 6_000_000  # 48 MB, and as much for their squares
+_MOST_SUMMED_VALUES = 2_000_000  # at a time
 _TYPICAL_POOL = 12  # terms
 _MOST_WIDENED_TOGETHER = 32  # variables; the products of more would cost more than the rest of the fit
 
@@ -130,8 +131,14 @@ class Candidates:
         """(terms, rows), the terms as they were known before each step."""
         return self.values(terms, self._past, self._past)
 
+    def fresher_instruments(self, effect: int, terms: Ints) -> Floats:
+        """The same, but with the other variables' readings at the step's start, whose errors are not the effect's."""
+        instruments, others = self.instruments(terms), ~self.depends(terms)[:, effect]
+        instruments[others] = self.values(terms[others], self._latest, self._latest)
+        return instruments
+
     def offered_values(self, offer: Offer) -> tuple[Floats, Floats]:
-        """An offer's instruments and their squares. They are kept unless they are large or serve one effect."""
+        """An offer's instruments and their squares. They are kept while there is room."""
         if offer in self._offered:
             return self._offered[offer]
         if offer.delay:
@@ -141,7 +148,8 @@ class Candidates:
                 values -= present
         else:
             values = self.library.values(offer.features, self._past)
-        if offer is self.offers[0] or (len(offer.effects) == len(self.effects) and values.size <= _MOST_KEPT_VALUES):
+        kept = sum(len(other.features) for other in list(self._offered)) * values.shape[1]
+        if offer is self.offers[0] or kept + values.size <= _MOST_KEPT_VALUES:
             self._offered[offer] = values, values**2
         return self._offered.get(offer) or (values, values**2)
 
@@ -152,7 +160,7 @@ class Candidates:
     def totals(self, equations: Mapping[int, Equation], present: Floats) -> Floats:
         """(p, rows), each equation's value, with the terms that have no delay taken at these atoms."""
         totals = np.zeros(self.record.durations.shape)
-        effects, size = list(equations), max(_MOST_KEPT_VALUES // len(self.record.history) // _TYPICAL_POOL, 1)
+        effects, size = list(equations), max(_MOST_SUMMED_VALUES // len(self.record.history) // _TYPICAL_POOL, 1)
         for some in (effects[first : first + size] for first in range(0, len(effects), size)):
             terms, places = np.unique(np.concatenate([equations[i].terms for i in some]), return_inverse=True)
             table = np.zeros((len(some), len(terms)))
@@ -191,6 +199,7 @@ class Candidates:
             atoms(record.path),
             atoms(record.path + record.moves * record.smooth / 2),
         )
+        self._latest = self._past if record.latest is record.past else atoms(record.latest)
 
     def _offer(self, effects: Ints, features: Ints) -> Offer:
         barred = (~self.problem.allowed[effects]).astype(np.float32) @ self.library.depends[features].T > 0

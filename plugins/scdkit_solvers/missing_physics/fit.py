@@ -26,6 +26,7 @@ FEWEST_STEPS = 6  # for a variable to get any term
 SETTLED = 4.0  # squared standard errors by which a round may still move a variable's fit
 _SHARED_SWEEPS = 2  # variables that share shocks lean on each other's fit, so each is weighed at least this often
 _RUNAWAY = 3.0  # how many times worse than no terms a flow may forecast a variable
+_SLIGHT_BIAS = 1.5  # standard errors, for a bound that counts the variable's harmless pull on itself too
 _CROWD = 4.0  # mean causes a variable, above which those of a system with a common shock are taken for its stand-ins
 _LEAKAGE = 0.05  # of a variable's drift: the standard error that such stand-ins then add to every term
 
@@ -151,9 +152,25 @@ class Fit:
         columns = weights.as_steps(effect, columns)
         columns[-1] -= weights.shared[effect]
         doubts = weights.shocks.doubts(effect, terms) if weights.shocks else None
-        instruments, precisions = candidates.instruments(terms), weights.precisions[effect]
+        fresher, precisions = self._trusts_latest_readings(effect), weights.precisions[effect]
+        instruments = candidates.fresher_instruments(effect, terms) if fresher else candidates.instruments(terms)
         objective = objective_of(instruments, columns, precisions, present, self._rates[effect], doubts)
         return objective.discounted(1 + _LEAKAGE**2 * objective.distance(present)) if self.confounded else objective
+
+    def _trusts_latest_readings(self, effect: int) -> bool:
+        """They say more of a cause than the row before does, but their errors reach the residual through the drift.
+
+        That bias grows with the drift, so it is slight exactly where power is scarce. Shared shocks would bring the
+        errors in whole.
+        """
+        if not self.record.error_share or self.weights.shocks:
+            return False
+        precisions, residuals = self.weights.precisions[effect], self.weights.residuals[effect]
+        drift = self._rates[effect] - self.unexplained[effect]
+        drift = drift - np.average(drift, weights=precisions)
+        variance = np.average(precisions * residuals**2, weights=precisions)
+        reach = self.record.error_share * (1.0 if self.stepwise else 0.5)  # the middle of a step has half the error
+        return bool(reach**2 * (precisions @ drift**2) < _SLIGHT_BIAS**2 * variance)
 
     def drift_terms(self) -> list[DriftTerm]:
         terms = []

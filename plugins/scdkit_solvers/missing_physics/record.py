@@ -18,6 +18,8 @@ class Record:
     Attributes:
         path: (rows, p), the recorded values, with estimates in the missing cells.
         past: (rows, p), estimates of the states that share no shock or sensor error with the steps from there on.
+        latest: (rows, p), the same but with each row's own readings, and so with their sensor error.
+        error_share: The most of any column that is sensor error, as it stands and given the others, by geometric mean.
         intervals: (rows,), the time to the next row; 0 in a trajectory's last.
         moves: (rows, p), the path's change by the next row.
         history: (rows,), how many rows come before, since the start of the trajectory or an empty row.
@@ -54,7 +56,6 @@ class Record:
         self.memorable: Bools = self.memories > _LEAST_MEMORY
         self.measured: Bools = (problem.sensor_errors > 0) & self.memorable
         self.durations: Floats = np.tile(self.intervals, (seen.shape[1], 1))
-        self.past: Floats = self.path.copy(order="F")
         self._observations: dict[int, Ints] = {}
         self.incomplete: list[int] = np.flatnonzero(~seen.all(axis=0)).tolist()
         self.blind: Bools = np.zeros(self.durations.shape, dtype=bool)
@@ -66,8 +67,13 @@ class Record:
             self.durations[column] = self._own_durations(self._observations[column], series.times)
         self.ever_blind: Bools = np.asarray(self.blind.any(axis=1))
         self.patchy = bool(((~seen.T & ~self.blind).mean(axis=1) > _PATCHY).any())
-        for column in np.flatnonzero(~seen.all(axis=0) | self.measured).tolist():
-            self.past[:, column] = self._forecast(column, seen[:, column])
+        self.latest: Floats = self.path.copy(order="F")
+        for column in self.incomplete:
+            self.latest[:, column] = self._forecast(column, seen[:, column], with_present=True)
+        self.past: Floats = self.latest.copy(order="F") if self.measured.any() else self.latest
+        for column in np.flatnonzero(self.measured).tolist():
+            self.past[:, column] = self._forecast(column, seen[:, column], with_present=False)
+        self.error_share = _error_share(self.path, problem.sensor_errors * self.measured)
         self.counts: Ints = np.count_nonzero(self.durations, axis=1)
 
     def moves_of(self, path: Floats) -> Floats:
@@ -115,11 +121,11 @@ class Record:
         durations[starts[usable]] = (times[ends] - times[starts])[usable]
         return durations
 
-    def _forecast(self, column: int, seen: Bools) -> Floats:
+    def _forecast(self, column: int, seen: Bools, with_present: bool) -> Floats:
         """The last observation that may be used, fading to the column's mean as its autocorrelation does."""
         rows, mean = np.arange(len(seen)), self.path[:, column].mean()
         last = np.maximum.accumulate(np.where(seen, rows, -1))
-        if self.measured[column]:
+        if not with_present:
             last = np.concatenate([[-1], last[:-1]])
         faded = (self.path[last, column] - mean) * max(self.memories[column], 0.0) ** (rows - last)
         return np.asarray(mean + np.where(last >= self._first_rows, faded, 0.0))
@@ -128,3 +134,12 @@ class Record:
 def _memories(path: Floats, moves: Floats) -> Floats:
     spreads = ((path - path.mean(axis=0)) ** 2).sum(axis=0)
     return np.asarray(1 - (moves**2).sum(axis=0) / (2 * spreads + 1e-300))
+
+
+def _error_share(path: Floats, errors: Floats) -> float:
+    if not errors.any():
+        return 0.0
+    spreads = np.where(np.ptp(path, axis=0) > 0, path.std(axis=0), 1.0)
+    standardised = (path - path.mean(axis=0)) / spreads
+    inflations = np.linalg.pinv(standardised.T @ standardised / len(path), hermitian=True).diagonal()
+    return float(((errors / spreads) ** 2 * np.sqrt(inflations)).max())

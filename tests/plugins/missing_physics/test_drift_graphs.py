@@ -134,3 +134,25 @@ def test_missing_cells_keep_the_graph(lab, loss):
     }
     result = lab.discover(np.where(lost[loss], np.nan, x), dt=0.1)
     np.testing.assert_array_equal(result.adjacency, lab.chain != 0)
+
+
+@pytest.mark.parametrize("seed", range(4))
+def test_a_forgetful_autoregression_does_not_pass_for_a_flow(lab, seed):
+    """A flow needs many more terms to mimic it, and would make each an edge."""
+    rng, p = np.random.default_rng(seed), 10
+    step = 0.27 * np.eye(p)
+    for effect in range(p):
+        causes = rng.choice(np.delete(np.arange(p), effect), 2, replace=False)
+        step[effect, causes] = rng.choice([-1, 1], 2) * rng.uniform(0.2, 0.35, 2)
+    x = rng.normal(size=(600, p))
+    for k in range(1, len(x)):
+        x[k] += step @ x[k - 1]
+    result = lab.discover(x, dt=1)
+    assert (result.adjacency.to_numpy() != (step != 0)).sum() <= 1
+    pulls = [value for (effect, feature, _), value in lab.terms(result).items() if effect == feature]
+    assert np.mean(pulls) == pytest.approx(0.27 - 1, abs=0.05)
+
+
+def test_threads_do_not_change_the_terms(lab):
+    x = lab.linear(lab.chain, 2000, 0.1)
+    assert lab.terms(lab.discover(x, dt=0.1, n_jobs=3)) == lab.terms(lab.discover(x, dt=0.1))

@@ -7,6 +7,7 @@ import pytest
 from scipy.signal import lfilter
 
 from scdkit import Problem
+from scdkit_solvers.lifted.scaling import ScaledResiduals
 from scdkit_solvers.lifted.solver import Lifted
 
 pytestmark = pytest.mark.filterwarnings("error::RuntimeWarning")
@@ -154,3 +155,31 @@ def test_system_sizes_that_disagree_are_pointed_out(rng):
     assert not any("one size" in note for note in Lifted().solve(problem).notes)
     louder = replace(problem, residuals=problem.residuals * [1, 6, 1, 1])
     assert "x1 has" in Lifted().solve(louder).notes[-1]
+
+
+def test_a_later_round_fits_again_only_the_rows_that_have_not_settled(rng):
+    states = slow_columns(rng, 800, 4)
+    shocks = rng.normal(size=states.shape)
+    first = Lifted().solve(posed(states, ring(states) * shocks))
+    settled = np.array([True, True, False, False])
+    second = Lifted().solve(posed(states, 2 * states * shocks, previous=first, settled=settled))
+    np.testing.assert_allclose(second.coefficients[settled], first.coefficients[settled])
+    np.testing.assert_array_equal(second.coefficients[~settled] != 0, np.eye(4)[~settled])
+
+
+def test_an_amplitude_that_changes_sign_is_found_under_so_high_a_floor_that_the_residuals_look_gaussian(rng):
+    states = rng.normal(size=(3000, 4))
+    residuals = rng.normal(size=states.shape)
+    residuals[:, 0] *= np.hypot(1, 0.3 * (states[:, 1] - states[:, 2]))
+    found = Lifted().solve(posed(states, residuals)).coefficients
+    assert np.argwhere(found).tolist() == [[0, 1], [0, 2]]
+    assert found[0, 1] / found[0, 2] == pytest.approx(-1, abs=0.4)
+
+
+def test_the_steps_in_which_a_rounded_column_rests_get_the_law_of_a_rounding_error(rng):
+    states = np.cumsum(rng.normal(size=(5000, 1)) * 0.02, axis=0).round()
+    changes = np.diff(states, axis=0, append=states[-1:])
+    scaled = ScaledResiduals(posed(states, changes), 0)
+    squares = scaled.own_squares[changes[:, 0] == 0] * scaled.scale**2
+    assert squares.mean() == pytest.approx(1 / 6, rel=0.1)
+    assert np.sqrt(squares).mean() / np.sqrt(squares.mean()) == pytest.approx(np.sqrt(2 / np.pi), abs=0.02)
