@@ -12,6 +12,7 @@ ENTRY_COEFFICIENT = 0.01  # puts a term in a start's support, while hardly chang
 _SMALL_TERMS_TRIED = 2
 _MAIN_TERM = 0.4  # of the largest coefficient
 _NEGLIGIBLE = 0.05  # of the largest coefficient; a climb would spend a fit on dropping each such term
+_SECOND_SHARE = 0.05  # of a lifted fit's variance
 _HIGH_FLOORS = (np.log(0.1), -4.0)  # high enough to hide the barriers; fitting then lowers them
 _REACTIONS_SHARE = 0.5  # of the variance, at the start
 
@@ -49,7 +50,7 @@ def rounded_starts(
         others = sample.known if len(sample.known) else 0.0
         sample = sample._replace(known=others + _REACTIONS_SHARE * sample.floor_shapes[1])
     path = [point for k in range(count) for point in lifted_path(sample, rng, near_constant and not k)][::-1]
-    starts = [with_high_floors(each, reactions) for each in (_leading_directions(path) if path else ()) if each.any()]
+    starts = _starts_along(path, reactions) if path else []
     floors = [prior.centre for prior in sample.floor_priors]
     starts.append(packed(np.append(np.zeros(len(sample.features) - 1), 1.0), floors))
     if silent:
@@ -57,7 +58,13 @@ def rounded_starts(
     return starts
 
 
-def _leading_directions(path: list[tuple[Floats, Floats]]) -> Floats:
-    directions = np.linalg.eigh([amplitudes @ amplitudes.T for _, amplitudes in path])[1][:, :, -1]
-    rounded = np.array([direction @ loadings for direction, (loadings, _) in zip(directions, path, strict=True)])
-    return np.where(np.abs(rounded) > _NEGLIGIBLE * np.abs(rounded).max(axis=1, keepdims=True), rounded, 0.0)
+def _starts_along(path: list[tuple[Floats, Floats]], reactions: bool) -> list[Floats]:
+    squares, directions = np.linalg.eigh([amplitudes @ amplitudes.T for _, amplitudes in path])
+    rounded = directions.swapaxes(1, 2) @ [loadings for loadings, _ in path]
+    rounded[np.abs(rounded) < _NEGLIGIBLE * np.abs(rounded).max(axis=2, keepdims=True)] = 0
+    starts = [with_high_floors(leading, reactions) for leading in rounded[:, -1] if leading.any()]
+    # Under a high floor the leading direction is that floor, and an amplitude that changes sign comes second.
+    leading, second = rounded[0, -1], rounded[0, -2]
+    if np.abs(leading).argmax() == len(leading) - 1 and squares[0, -2] > _SECOND_SHARE * squares[0].sum():
+        starts.append(packed(second, (_HIGH_FLOORS[0], np.log(leading @ leading))))
+    return starts
