@@ -17,6 +17,7 @@ from scdkit.solving.drift_stage import find_drift
 from scdkit.solving.study import Study
 from scdkit.threads import single_threaded_blas
 
+_PATCHABLE = 1.0  # squared standard errors: a smaller error of the scheme neither makes a term nor tips one in
 _LEAST_TRIAL_ERROR = 0.3  # of a rough error: a column is on trial only if its error is above zero
 
 
@@ -44,17 +45,14 @@ class Physics:
 
     def completed(self, amplitudes: Floats | None = None) -> "Physics":
         """With the terms found anew, and then the errors' sizes. `amplitudes` (rows, p) are the fitted noise."""
-        physics, record = self._with_new_terms(amplitudes), self.study.record
+        physics = self._with_new_terms(amplitudes)
         if amplitudes is not None or self.model.scheme != "euler" or not physics.model.missing.terms:
             return physics
         # Missing physics can make Euler steps seem to fit, and further terms would then patch their error.
         with single_threaded_blas():
-            if not self.model.drift.rates(record.series.times, record.interpolated).any():
+            if (flow := _flow_unlike_euler(physics)) is None:
                 return physics
-            flow = with_enough_substeps(SDE.of(self.model.drift), record.series, record.interpolated)
-            if not np.isfinite(flow.changes_along(record.series, record.interpolated)).all():
-                return physics
-            residuals = Residuals(record, replace(flow, sensor_errors=self.model.sensor_errors))
+            residuals = Residuals(self.study.record, replace(flow, sensor_errors=self.model.sensor_errors))
         flowing = replace(self, measurement=replace(self.measurement, residuals=residuals))._with_new_terms(None)
         return min(flowing, physics, key=lambda each: len(each.model.missing.terms))
 
@@ -107,6 +105,21 @@ def _without_solver_error(told: Physics) -> Physics:
     if exact.any() and (exact := exact & numerical(told.measurement.residuals)).any():
         return replace(told, incomplete=told.incomplete & ~exact).completed()
     return physics
+
+
+def _flow_unlike_euler(physics: Physics) -> SDE | None:
+    """The told physics integrated, if that is finite and far enough from Euler's steps for a term to make it up."""
+    record, left = physics.study.record, physics.measurement.residuals
+    euler = replace(SDE.of(physics.model.drift), scheme="euler")
+    if not (stepped := euler.changes_along(record.series, record.interpolated)).any():
+        return None
+    flow = with_enough_substeps(replace(euler, scheme="rk4"), record.series, record.interpolated)
+    if not np.isfinite(errors := flow.changes_along(record.series, record.interpolated) - stepped).all():
+        return None
+    variances = np.maximum(left.local_variances * record.steps.durations, np.finfo(float).tiny)
+    with np.errstate(over="ignore"):
+        evidence = (record.steps.totals(errors) ** 2 / variances).sum(axis=0)
+    return flow if (evidence[physics.incomplete] > _PATCHABLE).any() else None
 
 
 def _smooths_itself(model: SDE) -> Bools:

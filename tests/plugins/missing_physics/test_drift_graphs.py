@@ -156,3 +156,14 @@ def test_a_forgetful_autoregression_does_not_pass_for_a_flow(lab, seed):
 def test_threads_do_not_change_the_terms(lab):
     x = lab.linear(lab.chain, 2000, 0.1)
     assert lab.terms(lab.discover(x, dt=0.1, n_jobs=3)) == lab.terms(lab.discover(x, dt=0.1))
+
+
+def test_sensor_error_costs_weak_couplings_little_of_their_precision(lab):
+    """Readings from the row before, as instruments, would widen the errors by a third."""
+    x = lab.linear(np.array([[-2.0, 0], [0.8, -2]]), 3000, 0.1)
+    noisy = x + 0.3 * x.std(axis=0) * np.random.default_rng(1).normal(size=x.shape)
+    clean, measured = (
+        lab.discover(data, dt=0.1).missing_physics.set_index(["effect", "feature"]).loc["x1", "x0"] for data in (x, noisy)
+    )
+    assert measured.standard_error < 1.2 * clean.standard_error
+    assert measured.coefficient == pytest.approx(clean.coefficient, abs=clean.standard_error)
