@@ -163,7 +163,8 @@ def test_sensor_error_costs_weak_couplings_little_of_their_precision(lab):
     x = lab.linear(np.array([[-2.0, 0], [0.8, -2]]), 3000, 0.1)
     noisy = x + 0.3 * x.std(axis=0) * np.random.default_rng(1).normal(size=x.shape)
     clean, measured = (
-        lab.discover(data, dt=0.1).missing_physics.set_index(["effect", "feature"]).loc["x1", "x0"] for data in (x, noisy)
+        lab.discover(data, dt=0.1).missing_physics.set_index(["effect", "feature"]).loc["x1", "x0"]
+        for data in (x, noisy)
     )
     assert measured.standard_error < 1.2 * clean.standard_error
     assert measured.coefficient == pytest.approx(clean.coefficient, abs=clean.standard_error)

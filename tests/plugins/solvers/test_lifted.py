@@ -21,7 +21,9 @@ def errors(system, rows=None):
 
 
 def decaying_dag(seed, **options):
-    return scdkit.simulate("dag", 10, drift=f"linear(matrix={np.diag(-np.linspace(0.2, 1.5, 10)).tolist()})", seed=seed, **options)
+    return scdkit.simulate(
+        "dag", 10, drift=f"linear(matrix={np.diag(-np.linspace(0.2, 1.5, 10)).tolist()})", seed=seed, **options
+    )
 
 
 def driven_by(amplitude, rng):
