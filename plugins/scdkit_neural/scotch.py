@@ -30,7 +30,7 @@ class Scotch(JaxBaseline):
         batch: The paths in each Adam step, each with a graph of its own.
     """
 
-    example_options: ClassVar[Mapping[str, Any]] = {"iterations": 600, "width": 16}
+    example_options: ClassVar[Mapping[str, Any]] = {"iterations": 300, "learning_rate": 0.01, "width": 16, "window": 2}
     threshold: Annotated[float, Gt(0), Lt(1)] = 0.5
     sparsity: Annotated[float, Ge(0)] | Literal["log"] | None = None
     observation_noise: Annotated[float, Gt(0)] = 0.1

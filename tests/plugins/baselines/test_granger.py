@@ -45,6 +45,20 @@ def test_independent_variables_seldom_get_any_edge(correction):
     assert np.mean([(method.fit(x, context).selected & ~np.eye(6, dtype=bool)).any() for x in draws]) < 0.11
 
 
+def test_each_correction_is_the_textbooks():
+    rng = np.random.default_rng(0)
+    values, crossing = rng.normal(size=(200, 5)), ~np.eye(5, dtype=bool)
+    values[1:] += values[:-1] @ rng.uniform(0, 0.3, (5, 5))
+    found = {
+        correction: scdkit.discover(values, method=f"granger(lags=1, correction={correction!r})")
+        for correction in ("bonferroni", "fdr", "none")
+    }
+    p_values = stats.f.sf(found["none"].scores.to_numpy()[crossing], 1, 199 - 6)
+    expected = np.array([20 * p_values, stats.false_discovery_control(p_values), p_values]) <= 0.05
+    assert (np.diff(expected.sum(axis=1)) > 0).all()
+    np.testing.assert_array_equal([result.adjacency.to_numpy()[crossing] for result in found.values()], expected)
+
+
 def test_what_cannot_be_tested_is_refused():
     values = delayed(2)
     with pytest.raises(scdkit.DataError, match="column 'x3'"):

@@ -1,5 +1,8 @@
+from unittest.mock import patch
+
 import numpy as np
 import pytest
+from scipy.stats import false_discovery_control
 
 import scdkit
 from scdkit.metrics import shd
@@ -28,6 +31,30 @@ def test_several_trajectories_give_tigramites_own_statistics(var_runs):
     np.testing.assert_array_equal(ours.adjacency, theirs["graph"][:, :, 1].T == "-->")
 
 
+def test_fdr_keeps_the_links_that_benjamini_and_hochberg_keep():
+    from tigramite.data_processing import DataFrame
+    from tigramite.independence_tests.parcorr import ParCorr
+    from tigramite.pcmci import PCMCI
+
+    values = np.random.default_rng(0).normal(size=(100, 3))
+    values[1:, 2] += values[:-1, 0]
+    p_values = PCMCI(DataFrame(values), ParCorr()).run_pcmci(tau_min=1, tau_max=1)["p_matrix"][:, :, 1].T
+    expected = false_discovery_control(p_values, axis=None).reshape(3, 3) <= 0.3
+    assert 0 < expected.sum() < (p_values <= 0.3).sum()
+    found = scdkit.discover(values, method="pcmci(contemporaneous=False, alpha=0.3, fdr=True)")
+    np.testing.assert_array_equal(found.adjacency, expected)
+
+
+def test_the_limits_and_the_collider_rule_reach_tigramite_under_their_own_names(var_runs):
+    from tigramite.pcmci import PCMCI
+
+    with patch.object(PCMCI, "run_pcmciplus", autospec=True, side_effect=PCMCI.run_pcmciplus) as run:
+        spec = "pcmci_plus(max_conds_dim=1, max_conds_py=2, max_conds_px=3, collider_rule='conservative')"
+        scdkit.discover(var_runs, method=spec)
+    expected = {"max_conds_dim": 1, "max_conds_py": 2, "max_conds_px": 3, "contemp_collider_rule": "conservative"}
+    assert expected.items() <= run.call_args.kwargs.items()
+
+
 def test_lag_zero_marks(crossing):
     """In the collider x0 → x2 ← x1, PCMCI+ orients both links and PCMCI neither."""
     values = np.random.default_rng(0).normal(size=(600, 3))
@@ -39,7 +66,7 @@ def test_lag_zero_marks(crossing):
 
 
 def test_pcmci_variance_finds_noise_edges_that_pcmci_does_not():
-    systems = [scdkit.simulate("loop", 5, trajectories=2, seed=seed) for seed in range(3)]
+    systems = [scdkit.simulate("loop", 4, trajectories=2, seed=seed) for seed in range(3)]
 
     def errors(method):
         return np.mean([shd(scdkit.discover(system, method=method).adjacency, system.adjacency) for system in systems])
