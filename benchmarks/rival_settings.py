@@ -32,14 +32,23 @@ ON_MEANS = {
     },
 }
 NEURAL_GC = {"lags": [1], "penalty_scale": [2, 7], "threshold": [0, 0.03, 0.06, 0.1, 0.15]}
+# Noise edges do not show in means, so these grids reach settings that keep almost nothing.
+STRICT = {
+    "pcmci": {"contemporaneous": [False], "pc_alpha": [0.01], "alpha": [1e-2, 1e-4, 1e-8]},
+    "dynotears": ON_MEANS["dynotears"] | {"penalty_lagged": [0.02, 0.1], "threshold_lagged": [0.01, 0.04, 0.1, 0.3]},
+    "neural_gc": {"lags": [1], "penalty_scale": [7, 20], "threshold": [0, 0.03, 0.06, 0.1, 0.15, 0.3]},
+}
+MORE_STARTS = PROXIMAL | {"c": [0.1], "penalty_scale": [1.3], "starts": [5, 15]}  # at the best c and penalty
 # For each suite, the scenarios that a method is tuned on, and its grid.
 SEARCHES = [
     ("paper-dag", "dag-stable-5,dag-unstable-10", ON_NOISE),
+    ("paper-dag", "dag-unstable-10,dag-stable-20", STRICT),
     ("paper-loop", "loop-stable-5,loop-unstable-10", ON_NOISE),
+    ("paper-loop", "loop-unstable-10,loop-stable-20", STRICT | {"proximal": MORE_STARTS}),
     ("paper-loop", "loop-stable-5", {"scotch": SCOTCH}),
-    ("paper-feedback", "feedback-2", ON_NOISE),
-    ("paper-lv", "lotka_volterra-dag-linear,lotka_volterra-loop-nonlinear", ON_NOISE),
-    ("paper-lorenz", "lorenz-loop-linear,lorenz-dag-nonlinear", ON_NOISE),
+    ("paper-feedback", "feedback-2", ON_NOISE | STRICT),
+    ("paper-lv", "lotka_volterra-dag-linear,lotka_volterra-loop-nonlinear", ON_NOISE | STRICT),
+    ("paper-lorenz", "lorenz-loop-linear,lorenz-dag-nonlinear", ON_NOISE | STRICT),
     ("drift-edges", "drift-edges-dag-10,drift-edges-sparse-5", ON_MEANS | {"neural_gc": NEURAL_GC}),
     ("drift-edges", "drift-edges-sparse-5", {"scotch": SCOTCH}),
     ("missing-physics", "network-dag,network-coarse,network-shared-shocks", ON_MEANS),
