@@ -42,9 +42,17 @@ def sources(system):
     return *found, system.adjacency.to_numpy()[:, constant].sum()
 
 
+CASES = {
+    f"{'unstable' if unstable else 'stable'}, p = {p}": {"p": p, "unstable": unstable}
+    for p in (10, 15, 20)
+    for unstable in (False, True)
+} | {
+    "stable, p = 10, in continuous time": {"p": 10, "substeps": 20},
+    "the same with 5% sensor error": {"p": 10, "substeps": 20, "sensor_error": 0.05},
+}
+
 if __name__ == "__main__":
     row = table("DAG", "mean SHD", "with the truth as a further start", "true edges out of constant columns")
-    for p in (10, 15, 20):
-        for unstable in (False, True):
-            means = np.mean([sources(decaying("dag", p, seed, unstable=unstable)) for seed in seeds(30)], axis=0)
-            row(f"{'unstable' if unstable else 'stable'}, p = {p}", *(f"{mean:.1f}" for mean in means))
+    for name, options in CASES.items():
+        means = np.mean([sources(decaying("dag", seed=seed, **options)) for seed in seeds(30)], axis=0)
+        row(name, *(f"{mean:.1f}" for mean in means))

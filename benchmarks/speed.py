@@ -55,8 +55,9 @@ def against_rivals():
     row = table("data", "default, s", "PCMCI / default", 'PCMCI / `channel="both"`', "causalnex / default")
     for name, (make, count) in CASES.items():
         systems = [make(seed) for seed in seeds(count)]
-        ours, both = (np.mean([median_seconds(each, channel=c) for each in systems]) for c in ("noise", "both"))
-        theirs, values = np.mean([pcmci_seconds(system) for system in systems]), [s.series.values for s in systems]
+        # Each system is timed every way in turn, since a shared machine's speed wanders.
+        timed = [(median_seconds(s), median_seconds(s, channel="both"), pcmci_seconds(s)) for s in systems]
+        (ours, both, theirs), values = np.mean(timed, axis=0), [system.series.values for system in systems]
         causalnex = "not run"
         if values[0].shape[1] <= 20 and np.isfinite(values).all() and causalnex_python():
             causalnex = f"{np.mean([causalnex_seconds(each, repeats=1) for each in values]) / ours:.1f}"
@@ -92,7 +93,8 @@ def real_file(path):
     series = scdkit.read(path)
     rows, p = series.values.shape
     fit(decaying("loop", 5, 0))
-    simulated, real = median_seconds(decaying("sparse", p, seeds(1)[0], rows - 1)), seconds(scdkit.discover, series)
+    simulated = np.mean([median_seconds(decaying("sparse", p, seed, rows - 1)) for seed in seeds(3)])
+    real = np.median([seconds(scdkit.discover, series) for _ in range(3)])
     table("file, s", "simulated, s", "ratio")(f"{real:.1f}", f"{simulated:.1f}", f"{real / simulated:.1f}")
 
 
