@@ -74,6 +74,14 @@ def support(rates, p, degree):
     return np.abs(np.linalg.lstsq(polynomials(states, degree)[1], rates(states))[0]) > 1e-4
 
 
+def scored(fit, x, truth, dt, degree):
+    start = time.perf_counter()
+    found = fit(x, dt, degree)
+    seconds = time.perf_counter() - start
+    wrong = (support(found, x.shape[1], degree) != support(truth, x.shape[1], degree)).sum()
+    return wrong, np.linalg.norm(found(x) - truth(x)) / np.linalg.norm(truth(x)), seconds
+
+
 def main():
     count = int(sys.argv[1]) if len(sys.argv) > 1 else 10
     row = table("system", "tool", "wrong terms", "exact models", "relative error of the drift", "seconds")
@@ -84,16 +92,12 @@ def main():
     ]
     for name, make, dt, degree in cases:
         systems = [make(seed, dt) for seed in seeds(count)]
-        for tool, fit in (("scdkit", by_scdkit), ("PASTIS", by_pastis)):
+        tools = {"scdkit": by_scdkit, "PASTIS": by_pastis}
+        for fit in tools.values():
             fit(systems[0][0], dt, degree)
-            scores = []
-            for x, truth in systems:
-                start = time.perf_counter()
-                found = fit(x, dt, degree)
-                seconds = time.perf_counter() - start
-                wrong = (support(found, x.shape[1], degree) != support(truth, x.shape[1], degree)).sum()
-                scores.append([wrong, np.linalg.norm(found(x) - truth(x)) / np.linalg.norm(truth(x)), seconds])
-            wrong, errors, seconds = np.transpose(scores)
+        # The tools take turns on each system, since a shared machine's speed wanders.
+        scores = np.array([[scored(fit, *system, dt, degree) for fit in tools.values()] for system in systems])
+        for tool, (wrong, errors, seconds) in zip(tools, scores.transpose(1, 2, 0), strict=True):
             exact = f"{(wrong == 0).sum()} of {count}"
             row(
                 f"{name}, step {dt}",

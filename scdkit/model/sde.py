@@ -111,8 +111,9 @@ class SDE:
             return told(now, here) + self._unpinned(missing.at(here) + delayed)
 
         flow = integrate(whole, t, x, durations, "rk4", self.substeps)
-        if self.scheme == "euler":  # the told physics keeps its scheme, and the flow adds what the terms change
-            flow += integrate(told, t, x, durations, "euler") - integrate(told, t, x, durations, "rk4", self.substeps)
+        # The told physics keeps its scheme, and the flow adds what the terms change.
+        if self.scheme == "euler" and (stepped := integrate(told, t, x, durations, "euler")).any():
+            flow += stepped - integrate(told, t, x, durations, "rk4", self.substeps)
         return flow
 
     def _unpinned(self, rates: Floats) -> Floats:

@@ -88,9 +88,10 @@ class Library:
         """(features, rows)."""
         first, *others = self._factor_table[features].T
         values: Floats = atoms[first]
-        for factor in others:
-            if factor.any():
-                values *= atoms[factor]
+        for factors in others:
+            for row, atom in zip(values, factors.tolist(), strict=True):
+                if atom != CONSTANT:
+                    row *= atoms[atom]
         return values
 
     def divisors(self, feature: int) -> list[int]:
