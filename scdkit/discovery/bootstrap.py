@@ -8,7 +8,7 @@ import numpy as np
 from scdkit.arrays import Bools, Floats
 from scdkit.measurement.residuals import Record
 from scdkit.progress import progress
-from scdkit.series.time_series import TimeSeries, pieces_of
+from scdkit.series.time_series import TimeSeries, pieces_of, rows_with_a_next
 from scdkit.solving.study import Study
 
 MAX_RESAMPLES = 10_000  # a frequency is then within 0.01; more would only take days
@@ -20,7 +20,7 @@ def resample_blocks(series: TimeSeries, rng: np.random.Generator) -> TimeSeries:
     Blocks are laid end to end from a random offset and drawn with replacement, so every step is equally likely and
     none joins two blocks. They keep their times, which a time-dependent drift needs, and their order.
     """
-    rows = np.delete(np.arange(len(series.times)), np.cumsum(series.lengths) - 1)
+    rows = rows_with_a_next(series)
     length = round(np.sqrt(len(rows)))
     cuts = (np.diff(rows) > 1) | ((np.arange(1, len(rows)) + rng.integers(length)) % length == 0)
     blocks = np.split(rows, np.flatnonzero(cuts) + 1)

@@ -13,7 +13,7 @@ from scdkit.measurement.rounding import rounding_units
 from scdkit.model.local import local_mean
 from scdkit.model.sde import SDE
 from scdkit.series.own_steps import OwnSteps
-from scdkit.series.time_series import TimeSeries
+from scdkit.series.time_series import TimeSeries, rows_with_a_next
 
 _MOST_BRIDGE_ROUNDS = 12  # each shrinks a bridge's error by about the drift's rate times the length of the gap
 _SETTLED = 0.02  # of the residuals' size
@@ -109,15 +109,16 @@ class Residuals:
         if record.gaps:
             variances = record.gaps.variances(self.local_variances, variances)
         log_carries, spills = np.zeros((2, *self.states.shape))
-        for column in np.flatnonzero(variances.any(axis=0) & self.changes.any()):
+        starts = rows_with_a_next(record.series)
+        for column in np.flatnonzero(variances[starts].any(axis=0) & self.changes.any()):
             nudge = max(np.sqrt(variances[:, column].mean()), _LEAST_NUDGE * self.states[:, column].std())
-            nudged, unsure = self.states.copy(order="F"), variances[:, column] > 0
+            nudged, rows = self.states.copy(order="F"), starts[variances[starts, column] > 0]
             nudged[:, column] += nudge
             with np.errstate(all="ignore"):
-                slopes = (self.model.changes_along(record.series, nudged, unsure) - self.changes)[unsure] / nudge
+                slopes = (self.model.changes_from(record.series, nudged, rows) - self.changes[rows]) / nudge
             slopes[~np.isfinite(slopes)] = 0
-            log_carries[unsure, column], slopes[:, column] = np.log(np.maximum(1 + slopes[:, column], 1e-3)), 0
-            spills[unsure] += slopes**2 * variances[unsure, column, None]
+            log_carries[rows, column], slopes[:, column] = np.log(np.maximum(1 + slopes[:, column], 1e-3)), 0
+            spills[rows] += slopes**2 * variances[rows, column, None]
         return np.exp(self.steps.totals(log_carries)), self.steps.totals(spills)
 
     @property

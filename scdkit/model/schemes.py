@@ -12,7 +12,7 @@ from scdkit.arrays import Floats
 from scdkit.model.local import local_mean
 from scdkit.model.sde import SDE
 from scdkit.series.own_steps import OwnSteps
-from scdkit.series.time_series import TimeSeries
+from scdkit.series.time_series import TimeSeries, rows_with_a_next
 
 ROUNDING = 1e-13  # of a column's size: a change this small is arithmetic, not noise
 _MOST_SUBSTEPS = 64
@@ -50,14 +50,13 @@ def with_best_scheme(model: SDE, series: TimeSeries, steps: OwnSteps, states: Fl
 
 def with_enough_substeps(model: SDE, series: TimeSeries, states: Floats) -> SDE:
     """The fewest substeps whose error is small beside what the drift leaves unexplained, on a sample of the rows."""
-    sample = np.zeros(len(states), dtype=bool)
-    sample[np.delete(np.arange(len(states)), np.cumsum(series.lengths) - 1)[:: -(-len(states) // _SAMPLED_ROWS)]] = True
-    coarse = replace(model, substeps=1).changes_along(series, states, sample)
+    rows = rows_with_a_next(series)[:: -(-len(states) // _SAMPLED_ROWS)]
+    coarse = replace(model, substeps=1).changes_from(series, states, rows)
     if not coarse.any():
         return replace(model, substeps=1)
-    moves, substeps = np.where(coarse != 0, np.roll(states, -1, axis=0) - states, 0.0), 1
+    moves, substeps = np.where(coarse != 0, states[rows + 1] - states[rows], 0.0), 1
     while substeps < _MOST_SUBSTEPS:
-        fine = replace(model, substeps=2 * substeps).changes_along(series, states, sample)
+        fine = replace(model, substeps=2 * substeps).changes_from(series, states, rows)
         with np.errstate(over="ignore", invalid="ignore"):
             room = _INTEGRATION_ERROR * (np.abs(moves - fine) + _LEAST_RESIDUAL * np.abs(fine)).sum(axis=0)
             if np.isfinite(room).all() and (np.abs(fine - coarse).sum(axis=0) <= room).all():

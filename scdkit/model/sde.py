@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from scdkit.arrays import Bools, Floats
+from scdkit.arrays import Floats, Ints
 from scdkit.errors import PluginError, ScdkitError
 from scdkit.interfaces.drift import Drift
 from scdkit.model.integration import Scheme, integrate
@@ -14,7 +14,7 @@ from scdkit.model.placement import PlacedDrift
 from scdkit.model.reactions import reaction_variances
 from scdkit.model.terms import Earlier, TermSum
 from scdkit.registry.resolve import create
-from scdkit.series.time_series import TimeSeries
+from scdkit.series.time_series import TimeSeries, rows_with_a_next
 
 
 @dataclass
@@ -121,24 +121,24 @@ class SDE:
             rates[:, self.pinned] = 0
         return rates
 
-    def changes_along(self, series: TimeSeries, states: Floats, chosen: Bools | None = None) -> Floats:
-        """`change` from each row of `states` to the time of the next, or from the chosen rows alone; 0 in the others.
+    def changes_along(self, series: TimeSeries, states: Floats) -> Floats:
+        """`changes_from` every row; 0 in a trajectory's last."""
+        rows = rows_with_a_next(series)
+        changes = np.zeros(states.shape, order="F")
+        changes.T[:, rows] = self.changes_from(series, states, rows).T
+        return changes
+
+    def changes_from(self, series: TimeSeries, states: Floats, rows: Ints) -> Floats:
+        """`change` from these rows of `states` to the time of the next, stored by column as in `OwnSteps`.
 
         Where a delay reaches back past the start of a trajectory, the first row stands in.
         """
-        ends = np.cumsum(series.lengths)
-        starts = np.ones(len(states), dtype=bool) if chosen is None else chosen.copy()
-        starts[ends - 1] = False
-        rows = np.flatnonzero(starts)
-        first_rows = np.repeat(ends - series.lengths, series.lengths)[rows]
-        times, columns = series.times, states.T  # as in `OwnSteps`, for speed
+        times, first_rows = series.times, np.repeat(np.cumsum(series.lengths) - series.lengths, series.lengths)[rows]
 
         def earlier(count: int) -> Floats:
-            return np.asarray(columns.take(np.maximum(rows - count, first_rows), axis=1).T)
+            return np.asarray(states.T.take(np.maximum(rows - count, first_rows), axis=1).T)
 
-        changes: Floats = np.zeros(columns.shape)
-        changes[:, rows] = self.change(times[rows], earlier(0), times[rows + 1] - times[rows], earlier).T
-        return changes.T
+        return self.change(times[rows], earlier(0), times[rows + 1] - times[rows], earlier)
 
     def deviations(self, t: Floats, x: Floats) -> Floats:
         """The standard deviation of the noise over one unit of time."""

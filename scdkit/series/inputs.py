@@ -13,13 +13,14 @@ _MANY_JUMPS = 30  # this many, mostly of the smallest size, are counts or a coar
 
 def constant_columns(series: TimeSeries) -> Bools:
     """Whether a column holds one value throughout, in all trajectories."""
-    return np.asarray(~(np.fmax.reduce(series.values) > np.fmin.reduce(series.values)))
+    low, high = _ranges(series)
+    return np.asarray(~(high > low))
 
 
 def apparent_inputs(series: TimeSeries, steps: OwnSteps) -> dict[int, str]:
     """The columns that look like inputs, each with what it looks like."""
     changes = steps.differences(series.values)
-    low, high = np.fmin.reduce(series.values), np.fmax.reduce(series.values)
+    low, high = _ranges(series)
     two_valued = ((series.values == low) | (series.values == high) | ~steps.seen).all(axis=0)
     restful = steps.mean(changes != 0) <= _MOST_JUMPS
     found = {}
@@ -32,6 +33,11 @@ def apparent_inputs(series: TimeSeries, steps: OwnSteps) -> dict[int, str]:
         elif _is_step_function(own):
             found[column] = "a step function"
     return found
+
+
+def _ranges(series: TimeSeries) -> tuple[Floats, Floats]:
+    values = np.asfortranarray(series.values)
+    return np.fmin.reduce(values), np.fmax.reduce(values)
 
 
 def _is_step_function(changes: Floats) -> bool:

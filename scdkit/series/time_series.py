@@ -110,6 +110,11 @@ class TimeSeries:
         return chosen
 
 
+def rows_with_a_next(series: TimeSeries) -> Ints:
+    """All but each trajectory's last."""
+    return np.delete(np.arange(len(series.times)), np.cumsum(series.lengths) - 1)
+
+
 def with_values(series: TimeSeries, values: Floats, names: Sequence[str] | None = None) -> TimeSeries:
     """Other values, or other columns, at the same times."""
     return TimeSeries(

@@ -11,7 +11,7 @@ from scdkit_solvers.missing_physics.candidates import Candidates
 from scdkit_solvers.missing_physics.filters import past_means, whiten
 from scdkit_solvers.missing_physics.fit import FEWEST_STEPS, Fit
 from scdkit_solvers.missing_physics.guess import forgets
-from scdkit_solvers.missing_physics.holding import advantage, may_differ
+from scdkit_solvers.missing_physics.holding import advantage, is_in_doubt
 from scdkit_solvers.missing_physics.polish import polished_terms
 from scdkit_solvers.missing_physics.record import Record
 from scdkit_solvers.missing_physics.search import plausible_supports
@@ -78,7 +78,7 @@ def _flowing_or_held(fit: Fit) -> Fit:
     if fit.sound and not fit.has_terms and not _sharing(fit).has_terms:
         return fit
     settled = fit.sound and not fit.stale and not fit.has_delays
-    if settled and _sharing(fit).sound and not may_differ(fit):
+    if settled and _sharing(fit).sound and not is_in_doubt(fit):
         return fit
     held = fit.held() if fit.sound else _grown(fit.problem, fit.candidates, stepwise=True)
     if not settled:

@@ -6,18 +6,29 @@ from scdkit_solvers.lifted.kernels import Floats
 from scdkit_solvers.missing_physics.fit import Fit
 from scdkit_solvers.missing_physics.objective import solve
 
-_TELLING = 2.0  # squared standard errors; forecasts that are closer seldom overturn the flow's head start
+_TELLING = 4.0  # squared standard errors; a slighter bend in a variable's steps can make no term
+_SHIFTED = 0.25  # of a coefficient; a term that holding would change by more may be there only to undo a bend
+_PLAIN = 50.0  # nats; a few held terms that the flow lacks could not make up so much
 
 
-def may_differ(flowing: Fit) -> bool:
-    """Whether holding the same terms, with coefficients of their own, would forecast at all differently."""
-    candidates, weights, total = flowing.candidates, flowing.weights, 0.0
+def is_in_doubt(flowing: Fit) -> bool:
+    """Whether the flow's bends within a step could make or unmake a term, and the data does not plainly show them."""
+    candidates, weights, record = flowing.candidates, flowing.weights, flowing.record
     acting = {i: equation for i, equation in flowing.equations.items() if equation.has_terms}
     bends = flowing.untold - flowing.unexplained - candidates.totals(acting, candidates.start)
+    telling, evidence = False, 0.0
     for i, row in flowing.rows.items():
-        bend = _beyond(bends[i], candidates.instruments(flowing.equations[i].terms), weights.precisions[i])
-        total += weights.precisions[i] @ bend**2 / row.objective.dispersion
-    return total > _TELLING
+        # A discount may be the wrong kind of step's own doing, so it lessens the evidence and not the doubt.
+        equation, discount = flowing.equations[i], row.objective.discount
+        precisions = weights.precisions[i] * discount / row.objective.dispersion
+        terms = candidates.instruments(equation.terms)
+        shifts = _regressed(bends[i], terms, precisions)
+        beyond, visible = bends[i] - shifts @ terms, shifts**2 * (terms**2 @ precisions) > 1
+        telling |= precisions @ beyond**2 > _TELLING
+        telling |= (visible & (np.abs(shifts) > _SHIFTED * np.abs(equation.coefficients)))[1:].any()
+        evidence += (precisions * beyond) @ (flowing.unexplained[i] + beyond / 2) / discount
+    exact = not (record.incomplete or record.measured.any())  # or else the bends share errors with the residuals
+    return telling and not (exact and evidence > _PLAIN)
 
 
 def advantage(held: Fit, flowing: Fit) -> float:
@@ -45,7 +56,7 @@ def advantage(held: Fit, flowing: Fit) -> float:
         terms = held.equations[i].terms, flowing.equations[i].terms
         # What the terms of both could take up says only that one fit is further along.
         common = flowing.candidates.instruments(np.intersect1d(*terms))
-        difference = _beyond(differences[i], common, precisions)
+        difference = differences[i] - _regressed(differences[i], common, precisions) @ common
         variance = ((both[:, i] * precisions) ** 2).sum(axis=1).min() / precisions.sum()
         dispersion = variance * objective.discount + objective.resolution + 1e-200
         total += (precisions * difference) @ both[:, i].mean(axis=0) / dispersion
@@ -55,7 +66,6 @@ def advantage(held: Fit, flowing: Fit) -> float:
     return total + (mixed * np.log(record.counts.max()) if flowing.sharing and held.sharing else 0.0)
 
 
-def _beyond(rates: Floats, terms: Floats, precisions: Floats) -> Floats:
-    """What a weighted regression on the terms leaves."""
+def _regressed(rates: Floats, terms: Floats, precisions: Floats) -> Floats:
     weighted = terms * precisions
-    return np.asarray(rates - solve(weighted @ terms.T, weighted @ rates) @ terms)
+    return solve(weighted @ terms.T, weighted @ rates)

@@ -168,3 +168,12 @@ def test_sensor_error_costs_weak_couplings_little_of_their_precision(lab):
     )
     assert measured.standard_error < 1.2 * clean.standard_error
     assert measured.coefficient == pytest.approx(clean.coefficient, abs=clean.standard_error)
+
+
+@pytest.mark.parametrize("dt", [0.1, 0.3])
+def test_no_term_undoes_the_bends_that_euler_steps_lack(lab, dt):
+    """A linear flow can mimic them exactly, at the price of an edge for each path of two."""
+    x, step = np.random.default_rng(0).normal(size=(20_000, 3)), np.eye(3) + dt * 2 * lab.chain[:3, :3]
+    for k in range(1, len(x)):
+        x[k] += step @ x[k - 1]
+    np.testing.assert_array_equal(lab.discover(x, dt=dt, lags=1).adjacency, lab.chain[:3, :3] != 0)
