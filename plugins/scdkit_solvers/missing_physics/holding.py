@@ -8,6 +8,7 @@ from scdkit_solvers.missing_physics.objective import solve
 
 _TELLING = 4.0  # squared standard errors; a slighter bend in a variable's steps can make no term
 _SHIFTED = 0.25  # of a coefficient; a term that holding would change by more may be there only to undo a bend
+_SHORT_STEPS = 0.9  # correlation of successive rows; in longer steps a bend can stand in for a whole held term
 _PLAIN = 50.0  # nats; a few held terms that the flow lacks could not make up so much
 
 
@@ -28,7 +29,8 @@ def is_in_doubt(flowing: Fit) -> bool:
         telling |= (visible & (np.abs(shifts) > _SHIFTED * np.abs(equation.coefficients)))[1:].any()
         evidence += (precisions * beyond) @ (flowing.unexplained[i] + beyond / 2) / discount
     exact = not (record.incomplete or record.measured.any())  # or else the bends share errors with the residuals
-    return telling and not (exact and evidence > _PLAIN)
+    short = record.memories[candidates.effects].min() > _SHORT_STEPS
+    return telling and not (exact and short and evidence > _PLAIN)
 
 
 def advantage(held: Fit, flowing: Fit) -> float:
