@@ -90,5 +90,8 @@ def test_a_rebound_that_two_columns_share_is_no_sensor_error():
 def test_the_level_effect_on_treasury_yields(shared):
     result = scdkit.discover(shared / "data/tables/USTREASURY-YIELD.csv")
     assert result.transitions > 3500
-    assert result.adjacency.loc["6 Mo"].any()
-    assert any(group.effect == "6 Mo" for group in result.ambiguities)  # the yields move nearly as one
+    # The yields move nearly as one: some level surely drives the noise, and no one of them can be singled out.
+    [group] = (group.causes for group in result.ambiguities if group.effect == "6 Mo")
+    assert {"3 Mo", "1 Yr"} & set(group)
+    assert result.adjacency.loc["6 Mo", list(group)].any()
+    assert result.scores.loc["6 Mo"].max() < 0.9 < result.scores.loc["6 Mo"].sum()
