@@ -99,11 +99,13 @@ class ScaledResiduals:
         )
 
     def are_steady_in(self, features: Floats) -> bool:
-        """Whether they are Gaussian about a constant variance, and their size follows no product of two features."""
-        squares = self._squares / (self.constant + self._known if len(self._known) else 1.0)
-        if degrees_of_freedom(squares, self.weights) < GAUSSIAN:
+        """Whether they are Gaussian about a constant variance, and their size follows no product of two features.
+
+        Known variances can hide both signs.
+        """
+        if len(self._known) or degrees_of_freedom(self._squares, self.weights) < GAUSSIAN:
             return False
-        sizes = np.sqrt(squares) - self.shares @ np.sqrt(squares)
+        sizes = np.sqrt(self._squares) - self.shares @ np.sqrt(self._squares)
         weighted, squared = features * self.weights, features**2
         spreads = (squared * self.weights) @ squared.T - (weighted @ features.T) ** 2 / self.weights.sum()
         bound = ndtri(_STEADY_LEVEL / (len(features) * (len(features) + 1))) ** 2 * (self.shares @ sizes**2)
