@@ -75,16 +75,18 @@ def support(rates, p, degree):
 
 
 def scored(fit, x, truth, dt, degree):
-    start = time.perf_counter()
-    found = fit(x, dt, degree)
-    seconds = time.perf_counter() - start
+    times = []
+    for _ in range(2):  # the first call follows the other tool, which leaves the caches cold
+        start = time.perf_counter()
+        found = fit(x, dt, degree)
+        times.append(time.perf_counter() - start)
     wrong = (support(found, x.shape[1], degree) != support(truth, x.shape[1], degree)).sum()
-    return wrong, np.linalg.norm(found(x) - truth(x)) / np.linalg.norm(truth(x)), seconds
+    return wrong, np.linalg.norm(found(x) - truth(x)) / np.linalg.norm(truth(x)), *times
 
 
 def main():
     count = int(sys.argv[1]) if len(sys.argv) > 1 else 10
-    row = table("system", "tool", "wrong terms", "exact models", "relative error of the drift", "seconds")
+    row = table("system", "tool", "wrong terms", "exact models", "relative error of the drift", "seconds", "again")
     cases = [
         ("linear, p = 10", linear_system, 0.05, 1),
         ("Lorenz", lorenz_system, 0.002, 2),
@@ -97,7 +99,7 @@ def main():
             fit(systems[0][0], dt, degree)
         # The tools take turns on each system, since a shared machine's speed wanders.
         scores = np.array([[scored(fit, *system, dt, degree) for fit in tools.values()] for system in systems])
-        for tool, (wrong, errors, seconds) in zip(tools, scores.transpose(1, 2, 0), strict=True):
+        for tool, (wrong, errors, first, second) in zip(tools, scores.transpose(1, 2, 0), strict=True):
             exact = f"{(wrong == 0).sum()} of {count}"
             row(
                 f"{name}, step {dt}",
@@ -105,7 +107,8 @@ def main():
                 f"{wrong.mean():.1f}",
                 exact,
                 f"{errors.mean():.4f}",
-                f"{np.median(seconds):.2f}",
+                f"{np.median(first):.3f}",
+                f"{np.median(second):.3f}",
             )
 
 

@@ -54,7 +54,8 @@ class PlacedDrift:
 
     def rates(self, t: Floats, x: Floats) -> Floats:
         """The vector field, which may hold NaN: `require_finite` reports that."""
-        covered = x[:, self.columns]
+        whole = list(self.columns) == list(range(x.shape[1]))  # then plain copies serve, which are much quicker
+        covered = x.copy(order="F") if whole else x[:, self.columns]
         try:
             with np.errstate(all="ignore"):
                 own = np.asarray(self.drift.field(t.copy(), covered), dtype=float)
@@ -67,6 +68,8 @@ class PlacedDrift:
                 f"The drift {self.label} returned shape {own.shape} for states of shape {covered.shape}. "
                 "It must give one rate for each variable that it covers."
             )
+        if whole:
+            return own.copy(order="K")
         rates = np.zeros_like(x)
         rates[:, self.columns] = own
         return rates
