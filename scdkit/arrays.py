@@ -1,4 +1,4 @@
-"""Array types."""
+"""Array types, and two operations on them."""
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
@@ -10,5 +10,10 @@ Ints = NDArray[np.intp]
 
 def ratio(numerator: ArrayLike, denominator: Floats) -> Floats:
     """0 where the denominator is not positive."""
-    shape = np.broadcast_shapes(np.shape(numerator), denominator.shape)
-    return np.divide(numerator, denominator, out=np.zeros(shape), where=denominator > 0)
+    with np.errstate(divide="ignore", invalid="ignore"):
+        return np.where(denominator > 0, np.divide(numerator, denominator), 0.0)
+
+
+def take_rows(table: Floats, rows: Ints) -> Floats:
+    """`table[rows]`, stored column by column: numpy works many times faster so on long, narrow arrays."""
+    return table.T.take(rows, axis=1).T

@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from scdkit.arrays import Floats
-from scdkit.diagnostics.shocks import positive_amplitudes, ratio
+from scdkit.arrays import Floats, ratio
+from scdkit.diagnostics.shocks import positive_amplitudes
 from scdkit.diagnostics.verdict import LEVEL, verdict
 from scdkit.measurement.noiseless import SMALL, relative_sizes
 from scdkit.results.finding import Finding

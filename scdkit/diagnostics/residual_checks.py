@@ -7,7 +7,8 @@ import math
 
 import numpy as np
 
-from scdkit.diagnostics.shocks import Shocks, critical_value, ratio
+from scdkit.arrays import ratio
+from scdkit.diagnostics.shocks import Shocks, critical_value
 from scdkit.diagnostics.verdict import LEVEL, verdict
 from scdkit.interfaces.solver import Solver
 from scdkit.registry.catalog import name_of

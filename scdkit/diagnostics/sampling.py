@@ -2,7 +2,8 @@
 
 import numpy as np
 
-from scdkit.diagnostics.shocks import Shocks, critical_value, ratio
+from scdkit.arrays import ratio
+from scdkit.diagnostics.shocks import Shocks, critical_value
 from scdkit.diagnostics.verdict import LEVEL, not_checked, verdict
 from scdkit.results.finding import Finding
 from scdkit.solving.fit_model import ModelFit

@@ -4,7 +4,7 @@ from statistics import NormalDist
 
 import numpy as np
 
-from scdkit.arrays import Floats, Ints
+from scdkit.arrays import Floats, Ints, ratio
 from scdkit.solving.fit_model import ModelFit
 from scdkit.solving.study import Study
 
@@ -15,11 +15,6 @@ _NORMAL_90 = 1.645
 def critical_value(level: float, tests: int) -> float:
     """The normal score that any of several one-sided tests passes by chance with probability `level`."""
     return -NormalDist().inv_cdf(level / max(tests, 1))
-
-
-def ratio(numerator: Floats, denominator: Floats) -> Floats:
-    """Zero where the denominator is."""
-    return numerator / np.where(denominator > 0, denominator, np.inf)
 
 
 def positive_amplitudes(amplitudes: Floats, residuals: Floats) -> Floats:

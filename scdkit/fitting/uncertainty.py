@@ -6,7 +6,7 @@ shape or coupling of the shocks, so the variance is the sum of their squares.
 
 import numpy as np
 
-from scdkit.arrays import Floats
+from scdkit.arrays import Floats, ratio
 from scdkit.fitting.descent import FLAT
 from scdkit.fitting.one_step import OneStepFit
 from scdkit.fitting.trajectory import Run
@@ -73,7 +73,7 @@ def _summed(weights: Floats, residuals: Floats) -> Floats:
     terms = np.einsum("kij,ki->kj", weights, residuals)
     squares = (terms**2).sum(axis=0)
     products = (terms[1:] * terms[:-1]).sum(axis=0)
-    correlations = np.divide(products, squares, out=np.zeros_like(squares), where=squares > 0)
+    correlations = ratio(products, squares)
     correlations = np.clip(correlations, 0, _MOST_CORRELATION)
     errors: Floats = np.sqrt(squares * (1 + correlations) / (1 - correlations))
     return errors

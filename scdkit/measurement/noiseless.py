@@ -8,7 +8,7 @@ from math import comb
 import numpy as np
 from scipy.special import chdtrc
 
-from scdkit.arrays import Bools, Floats
+from scdkit.arrays import Bools, Floats, ratio
 from scdkit.measurement.residuals import Residuals
 from scdkit.measurement.rounding import is_rounding
 from scdkit.model.local import local_mean
@@ -73,8 +73,7 @@ def noiseless(residuals: Residuals) -> Bools:
 
 def _dependence(own: Floats) -> float:
     """For white noise, chi-squared with a degree for the mean and one for each lag."""
-    sizes = np.sqrt(local_mean(own**2))
-    shocks = np.divide(own, sizes, out=np.zeros_like(own), where=sizes > 0)
+    shocks = ratio(own, np.sqrt(local_mean(own**2)))
     products = [shocks, *(shocks[lag:] * shocks[:-lag] for lag in range(1, _LAGS + 1))]
     return float(sum(product.sum() ** 2 / (product @ product) for product in products if product.any()))
 

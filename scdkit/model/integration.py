@@ -17,11 +17,12 @@ def integrate(field: Field, t: Floats, x: Floats, durations: Floats, scheme: Sch
     column, moved = h[:, None], np.zeros_like(x)
     with np.errstate(all="ignore"):
         for substep in range(substeps):
-            now, here = t + substep * h, x + moved
+            now, here = (t + substep * h, x + moved) if substep else (t, x)
             slope = field(now, here)
             if scheme == "rk4":
-                second = field(now + h / 2, here + column / 2 * slope)
-                third = field(now + h / 2, here + column / 2 * second)
-                slope = (slope + 2 * second + 2 * third + field(now + h, here + column * third)) / 6
+                midway, half = now + h / 2, column / 2
+                second = field(midway, here + half * slope)
+                third = field(midway, here + half * second)
+                slope = (slope + 2 * (second + third) + field(now + h, here + column * third)) / 6
             moved += column * slope
     return moved

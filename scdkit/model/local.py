@@ -11,5 +11,5 @@ HALF_WINDOW = 8  # 17 squares give a variance within about a third, and still fo
 def local_mean(values: Floats, half_window: int = HALF_WINDOW) -> Floats:
     """Along the first axis. A running sum would be quicker, but loses values that span many orders of magnitude."""
     size = 2 * half_window + 1
-    means: Floats = convolve1d(values, np.full(size, 1 / size), axis=0, mode="reflect")
+    means: Floats = convolve1d(values.T, np.full(size, 1 / size), mode="reflect").T  # stored column by column
     return means

@@ -27,6 +27,7 @@ class PlacedDrift:
         self.drift, self.names = drift, tuple(names)
         self.label = drift.name if isinstance(drift, FunctionDrift) else name_of(type(drift))
         self.columns, self.positional = assign_columns(drift, self.names, self.label)
+        self._whole = list(self.columns) == list(range(len(self.names)))  # then plain copies serve, which are quicker
 
     @property
     def mapped_by(self) -> str:
@@ -54,8 +55,7 @@ class PlacedDrift:
 
     def rates(self, t: Floats, x: Floats) -> Floats:
         """The vector field, which may hold NaN: `require_finite` reports that."""
-        whole = list(self.columns) == list(range(x.shape[1]))  # then plain copies serve, which are much quicker
-        covered = x.copy(order="F") if whole else x[:, self.columns]
+        covered = x.copy(order="F") if self._whole else x[:, self.columns]
         try:
             with np.errstate(all="ignore"):
                 own = np.asarray(self.drift.field(t.copy(), covered), dtype=float)
@@ -68,7 +68,7 @@ class PlacedDrift:
                 f"The drift {self.label} returned shape {own.shape} for states of shape {covered.shape}. "
                 "It must give one rate for each variable that it covers."
             )
-        if whole:
+        if self._whole:
             return own.copy(order="K")
         rates = np.zeros_like(x)
         rates[:, self.columns] = own

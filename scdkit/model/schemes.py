@@ -48,6 +48,13 @@ def with_best_scheme(model: SDE, series: TimeSeries, steps: OwnSteps, states: Fl
     return min(candidates, key=misfit)
 
 
+def with_flow_resolved(model: SDE, series: TimeSeries, states: Floats) -> SDE:
+    """Under the same scheme, with the substeps that terms in the flow need."""
+    if not model.missing.terms or model.stepwise:
+        return model
+    return replace(model, substeps=with_enough_substeps(replace(model, scheme="rk4"), series, states).substeps)
+
+
 def with_enough_substeps(model: SDE, series: TimeSeries, states: Floats) -> SDE:
     """The fewest substeps whose error is small beside what the drift leaves unexplained, on a sample of the rows."""
     rows = rows_with_a_next(series)[:: -(-len(states) // _SAMPLED_ROWS)]

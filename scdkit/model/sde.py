@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from scdkit.arrays import Floats, Ints
+from scdkit.arrays import Floats, Ints, take_rows
 from scdkit.errors import PluginError, ScdkitError
 from scdkit.interfaces.drift import Drift
 from scdkit.model.integration import Scheme, integrate
@@ -108,7 +108,11 @@ class SDE:
             return integrate(told, t, x, durations, self.scheme, substeps) + held
 
         def whole(now: Floats, here: Floats) -> Floats:
-            return told(now, here) + self._unpinned(missing.at(here) + delayed)
+            rates = self.drift.rates(now, here)
+            rates += missing.at(here)
+            if missing.longest_lag > 1:
+                rates += delayed
+            return self._unpinned(rates)
 
         flow = integrate(whole, t, x, durations, "rk4", self.substeps)
         # The told physics keeps its scheme, and the flow adds what the terms change.
@@ -136,7 +140,7 @@ class SDE:
         times, first_rows = series.times, np.repeat(np.cumsum(series.lengths) - series.lengths, series.lengths)[rows]
 
         def earlier(count: int) -> Floats:
-            return np.asarray(states.T.take(np.maximum(rows - count, first_rows), axis=1).T)
+            return take_rows(states, np.maximum(rows - count, first_rows))
 
         return self.change(times[rows], earlier(0), times[rows + 1] - times[rows], earlier)
 

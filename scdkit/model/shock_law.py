@@ -14,6 +14,7 @@ SCORING_DEGREES = 8.0  # to compare fits; under a Gaussian, one step where an am
 _DEGREES = np.array([3, 3.5, 4, 5, 6, 8, 11, 16, 30, GAUSSIAN])
 _HEAVY_TAIL_COST = 2.0  # nats by which heavy tails must beat the Gaussian: a one-sided test at about 2%
 _MOST_STEPS = 5_000  # enough to tell the degrees apart
+_LARGEST_SQUARE = 1e30  # fits in single precision, and alone decides for the heaviest tails
 _CLIPPED_AT = 4.0  # so that no single step makes a correlation
 _LEVEL = 0.005  # the chance of reporting a correlation between independent shocks, over all pairs
 _LEAST_CORRELATION = 0.1
@@ -88,7 +89,8 @@ class ShockLaw:
 def _fitted_degrees(shocks: Floats, present: Bools) -> Floats:
     thinned = slice(None, None, -(-len(shocks) // _MOST_STEPS))
     squares, degrees = np.where(present[thinned], shocks[thinned], 0.0) ** 2, _DEGREES[:, None]
-    tails = np.array([np.log1p(squares / (each - 2)).sum(axis=0) for each in _DEGREES])
+    squares = np.minimum(squares, _LARGEST_SQUARE).astype(np.float32)  # whose logarithms are several times quicker
+    tails = np.array([np.log(1 + squares / np.float32(each - 2)).sum(axis=0, dtype=float) for each in _DEGREES])
     scores = present[thinned].sum(axis=0) * log_t_density(np.zeros(1), degrees) - (degrees + 1) / 2 * tails
     scores[-1] += _HEAVY_TAIL_COST
     best: Floats = _DEGREES[scores.argmax(axis=0)]

@@ -53,7 +53,7 @@ class TermSum:
     def __getstate__(self) -> dict[str, Any]:
         return {name: value for name, value in vars(self).items() if name != "_by_lag"} | {"_known": {}}
 
-    @property
+    @cached_property
     def longest_lag(self) -> int:
         return max((term.lag for term in self.terms), default=1)
 

@@ -36,7 +36,8 @@ _NOT_XML = re.compile(r"[\x00-\x08\x0b\x0c\x0e-\x1f]")  # XML has no way to writ
 
 
 def edge_frame(values: NDArray[Any], names: Sequence[str]) -> pd.DataFrame:
-    return pd.DataFrame(values, index=pd.Index(names, name="effect"), columns=pd.Index(names, name="cause"))
+    effects = pd.Index(names, name="effect")
+    return pd.DataFrame(values, index=effects, columns=effects.rename("cause"))
 
 
 def _term_table(terms: Sequence[Term]) -> pd.DataFrame:

@@ -11,7 +11,7 @@ from scdkit.measurement.detection import confirmed, rough_errors, suspects
 from scdkit.measurement.measure import Measurement, measure_under
 from scdkit.measurement.noiseless import numerical, vanishing
 from scdkit.measurement.residuals import Residuals
-from scdkit.model.schemes import with_best_scheme, with_enough_substeps
+from scdkit.model.schemes import with_best_scheme, with_enough_substeps, with_flow_resolved
 from scdkit.model.sde import SDE
 from scdkit.solving.drift_stage import find_drift
 from scdkit.solving.study import Study
@@ -66,6 +66,8 @@ class Physics:
             if model.missing.terms or self.model.missing.terms or self.measurement.chains:
                 if amplitudes is None:
                     model = with_best_scheme(model, record.series, record.steps, record.interpolated)
+                else:
+                    model = with_flow_resolved(model, record.series, self.measurement.states)
                 residuals = Residuals(record, model)
             elif self.measurement.is_exact:
                 return replace(self, solution=solution)

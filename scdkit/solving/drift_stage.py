@@ -12,7 +12,7 @@ from scdkit.interfaces.drift_problem import DriftProblem, DriftSolution, DriftTe
 from scdkit.interfaces.solver import Solver
 from scdkit.measurement.measure import Measurement
 from scdkit.model.features import CONSTANT, check_feature, evaluate
-from scdkit.model.schemes import with_enough_substeps
+from scdkit.model.schemes import with_flow_resolved
 from scdkit.model.sde import SDE
 from scdkit.model.terms import Term, TermSum
 from scdkit.registry.catalog import name_of
@@ -33,7 +33,7 @@ def find_drift(
     amplitudes: Floats | None = None,
     previous: DriftSolution | None = None,
 ) -> tuple[DriftSolution, SDE]:
-    """The solver's answer, and the model with its terms in."""
+    """The solver's answer, and the model with its terms in, whose substeps are yet to be chosen."""
     series, names, knowledge = study.series, study.series.names, study.knowledge
     model, label = measurement.residuals.model, spec_of(study.drift_dictionary)
     # A variable's pull on itself is fitted even where self-loops are not reported: other causes would stand in for it.
@@ -46,7 +46,8 @@ def find_drift(
         return evaluate(features, names, states, label)
 
     def change(terms: Sequence[DriftTerm], stepwise: bool, states: Floats) -> Floats:
-        return _with_terms(model, study, terms, stepwise, states).changes_along(series, states)
+        completed = with_flow_resolved(_with_terms(model, study, terms, stepwise), series, states)
+        return completed.changes_along(series, states)
 
     problem = DriftProblem(
         series=series,
@@ -66,7 +67,7 @@ def find_drift(
     )
     with single_threaded_blas():
         solution = _solve_checked(solver, problem)
-        return solution, _with_terms(model, study, solution.terms, solution.stepwise, measurement.states)
+        return solution, _with_terms(model, study, solution.terms, solution.stepwise)
 
 
 def _read_only(array: Floats) -> Floats:
@@ -103,7 +104,7 @@ def _solve_checked(solver: Solver, problem: DriftProblem) -> DriftSolution:
     )
 
 
-def _with_terms(model: SDE, study: Study, terms: Sequence[DriftTerm], stepwise: bool, states: Floats) -> SDE:
+def _with_terms(model: SDE, study: Study, terms: Sequence[DriftTerm], stepwise: bool) -> SDE:
     features = [term.feature or CONSTANT for term in terms]
     plain = (
         Term(
@@ -117,10 +118,7 @@ def _with_terms(model: SDE, study: Study, terms: Sequence[DriftTerm], stepwise: 
         for term, feature in zip(terms, features, strict=True)
     )
     missing = TermSum(model.variables, plain, study.drift_dictionary, "drift", features)
-    model = replace(model, missing=missing, stepwise=bool(stepwise))
-    if not terms or stepwise:
-        return model
-    return replace(model, substeps=with_enough_substeps(replace(model, scheme="rk4"), study.series, states).substeps)
+    return replace(model, missing=missing, stepwise=bool(stepwise))
 
 
 def drift_graph(solution: DriftSolution, names: Sequence[str], states: Floats) -> Graph:

@@ -4,7 +4,7 @@ from dataclasses import dataclass, fields, replace
 
 import numpy as np
 
-from scdkit.arrays import Bools, Floats, Ints
+from scdkit.arrays import Bools, Floats, Ints, take_rows
 from scdkit.interfaces.solver import Solver
 from scdkit.measurement.measure import Measurement
 from scdkit.measurement.residuals import Residuals
@@ -48,7 +48,8 @@ def noise_data(solver: Solver, study: Study, measurement: Measurement, fitted: S
         return _weighted(study, measurement, noisy, fitted)
     complete = require_complete_steps(study.series, name_of(type(solver)))
     rows = complete.rows
-    return NoiseData(rows, complete.times, complete.durations, complete.start, residuals.scaled[rows] * noisy)
+    states, scaled = take_rows(study.record.interpolated, rows), take_rows(residuals.scaled, rows)
+    return NoiseData(rows, complete.times, complete.durations, states, scaled * noisy)
 
 
 def _weighted(study: Study, measurement: Measurement, noisy: Bools, fitted: SDE | None) -> NoiseData:
@@ -69,15 +70,8 @@ def _weighted(study: Study, measurement: Measurement, noisy: Bools, fitted: SDE 
             weights[hidden & ((steps.usable & ~hidden).sum(axis=0) >= MIN_STEPS)] = 0
     rows = np.flatnonzero((weights[:, study.effects] if study.effects.any() else weights).any(axis=1))
     scaled = values / np.sqrt(steps.durations) * (weights > 0) * noisy
-    return NoiseData(
-        rows,
-        times[rows],
-        times[rows + 1] - times[rows],
-        measurement.states[rows],
-        scaled[rows],
-        weights[rows],
-        known[rows],
-    )
+    tables = (take_rows(table, rows) for table in (measurement.states, scaled, weights, known))
+    return NoiseData(rows, times[rows], times[rows + 1] - times[rows], *tables)
 
 
 def _doubt_about_causes(model: SDE, measurement: Measurement, cells: Bools | bool = True) -> Floats:

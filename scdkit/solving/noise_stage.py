@@ -67,7 +67,7 @@ def find_noise(
         reactions = np.zeros_like(floors)
         if solution.reaction_scales is not None and problem.reaction_variances is not None:
             reactions = solution.reaction_scales * problem.reaction_variances
-        signed = problem.features @ solution.coefficients.T + solution.intercepts
+        signed = (solution.coefficients @ problem.features.T).T + solution.intercepts  # stays column by column
         amplitudes = np.hypot(signed, np.sqrt(floors + reactions))
         ambiguities = _ambiguities(solution, problem)
     noise = Noise(

@@ -24,6 +24,7 @@ from scdkit_solvers.missing_physics.weights import Weights
 
 FEWEST_STEPS = 6  # for a variable to get any term
 SETTLED = 4.0  # squared standard errors by which a round may still move a variable's fit
+_SAME_WEIGHTS = 0.004  # of the residuals' variance; a smaller move, however significant, leaves the weights alone
 _SHARED_SWEEPS = 2  # variables that share shocks lean on each other's fit, so each is weighed at least this often
 _RUNAWAY = 3.0  # how many times worse than no terms a flow may forecast a variable
 _SLIGHT_BIAS = 1.5  # standard errors, for a bound that counts the variable's harmless pull on itself too
@@ -228,7 +229,8 @@ class Fit:
         self.stale = set()
         for i, row in self.rows.items():
             average = row.average()
-            if row.objective.distance(average.coefficients - self._averages[i].on(average.terms)) > SETTLED:
+            moved = row.objective.distance(average.coefficients - self._averages[i].on(average.terms))
+            if moved > max(SETTLED, _SAME_WEIGHTS * row.objective.steps):
                 self.stale.add(i)
             self.equations[i], self._averages[i] = row.chosen(), average
         crowded = sum(row.weights @ row.cause_counts for row in self.rows.values()) > _CROWD * len(self.equations)

@@ -126,13 +126,13 @@ def _variances(squares: Floats, durations: Floats, amplitudes: Floats | None, re
     recent[used == 0] = 1.0
     recent += record.rounding[:, None] / means  # a flat stretch of rounded values is no sign of precision
     # Steady noise has nothing to gain from the recent past, so that counts only as far as it predicts the present.
-    levels = np.log(recent)
+    levels = _rough_log(recent)
     centred = (levels - np.vecdot(levels, used)[:, None] / counts) * used
     spread = np.vecdot(centred, centred) + 1e-300
-    slopes = np.vecdot(centred, np.log(squares + _LEAST_VARIANCE * recent)) / spread
+    slopes = np.vecdot(centred, _rough_log(squares + _LEAST_VARIANCE * recent)) / spread
     varying = slopes > _SIGNIFICANT * _LOG_SQUARE_DEVIATION / np.sqrt(spread)
     variances, followed = np.ones(squares.shape), np.zeros(len(squares), dtype=bool)
-    variances[varying] = np.exp(levels[varying] * np.minimum(slopes[varying, None], 1.0))
+    variances[varying] = np.exp(np.log(recent[varying]) * np.minimum(slopes[varying, None], 1.0))
     if amplitudes is not None:
         fitted = np.ascontiguousarray(amplitudes.T) ** 2
         fitted /= np.vecdot(fitted, used)[:, None] / counts + 1e-300
@@ -141,6 +141,11 @@ def _variances(squares: Floats, durations: Floats, amplitudes: Floats | None, re
         followed &= (np.ptp(amplitudes, axis=0) > 0) & ~record.measured
         variances[followed] = fitted[followed]
     return variances, followed
+
+
+def _rough_log(values: Floats) -> Floats:
+    """In single precision, which is three times quicker."""
+    return np.log(values, dtype=np.float32).astype(float)
 
 
 def _misfit(squares: Floats, variances: Floats, used: Floats) -> Floats:
