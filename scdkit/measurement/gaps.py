@@ -7,16 +7,21 @@ from scdkit.series.own_steps import OwnSteps
 from scdkit.series.time_series import TimeSeries
 
 _MOST_CORRELATION = 1 - 1e-9  # keeps the kriging weights finite
+_UNKNOWN = 0.2  # of a column's variance; chosen on simulations
 
 
 class Gaps:
-    """A cell within one of its column's steps is bridged. One in an outage, or beyond the column's ends, is kriged."""
+    """A cell within one of its column's steps is bridged. One in an outage, or beyond the column's ends, is kriged.
+
+    A kriged cell is `unknown` once it is too far from any observation to stand for the truth.
+    """
 
     def __init__(self, series: TimeSeries, steps: OwnSteps) -> None:
         self._series, self._steps = series, steps
         self._before, self._after = np.maximum(steps.before, 0), np.maximum(steps.after, 0)
         self.bridged: Bools = ~steps.seen & (steps.before >= 0) & self._at_start(steps.usable)
         self.kriged: Bools = ~steps.seen & ~self.bridged
+        self.unknown: Bools = np.zeros_like(self.kriged)
         self._elapsed = series.times[:, None] - series.times[self._before]
         self._share = np.where(self.bridged, self._elapsed / self._at_start(steps.durations), 0.0)
         self._kriged_values, self._kriged_variances = np.zeros((2, *series.values.shape))
@@ -59,6 +64,7 @@ class Gaps:
         estimates = (left * (1 - right**2) * offsets[0] + right * (1 - left**2) * offsets[1]) / joint
         self._kriged_values[rows, column] = mean + estimates
         self._kriged_variances[rows, column] = variance * (1 - left**2) * (1 - right**2) / joint
+        self.unknown[rows, column] = self._kriged_variances[rows, column] > _UNKNOWN * variance
 
 
 def _correlogram(values: Floats, trajectory: np.ndarray, variance: float) -> tuple[Floats, Floats]:

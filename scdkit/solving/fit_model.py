@@ -16,13 +16,14 @@ from scdkit.solving.drift_and_errors import Physics, find_physics
 from scdkit.solving.drift_stage import DEFAULT_SOLVER, drift_graph
 from scdkit.solving.families import find_noise_in_best_family
 from scdkit.solving.graph import Graph, union
-from scdkit.solving.noise_data import NoiseData, noise_data
+from scdkit.solving.noise_data import Belief, NoiseData, noise_data
 from scdkit.solving.noise_stage import EarlierRound, NoiseFinding
 from scdkit.solving.standardise import step_fit
 from scdkit.solving.study import Study
 from scdkit.threads import single_threaded_blas
 
 _MEASURED_ROUNDS = 2  # after the first; the smoothed states and the amplitudes each sharpen the other
+_OUTAGE_ROUNDS = 3  # likewise; leaving out one cause's outage may be what shows the next
 _MATERIAL = 0.01  # mean square of a change in the standardised residuals, under which a row is not fitted again
 
 
@@ -51,8 +52,7 @@ def fit_model(solver: Solver, study: Study, *, complete_physics: bool = True) ->
     if not required.any():
         return free
     # An edge of the union is required in whichever channel the data favours.
-    assert noise.scores is not None
-    in_noise = noise.scores > free.drift_probabilities if noise.scores_are_probabilities else noise.selected
+    in_noise = noise.chances > free.drift_probabilities
     return fit(required & in_noise, required & ~in_noise)[0]
 
 
@@ -68,13 +68,10 @@ def _with_noise(physics: Physics, required: Bools) -> tuple[ModelFit, Graph]:
     solver, study = physics.solver, physics.study
     data = noise_data(solver, study, physics.measurement, None)
     found = find_noise_in_best_family(solver, study, data, required)
-    rounds = int(found.graph.selected.any() and solver.residuals != "euler")
-    if data.weights is not None and physics.measurement.chains:
-        rounds = _MEASURED_ROUNDS
-    for _ in range(rounds):
+    for _ in range(_further_rounds(physics, data, found)):
         fitted, before = replace(physics.model, noise=found.noise), data
         physics = physics.completed(_amplitudes(fitted, physics.measurement, data, found))
-        data = noise_data(solver, study, physics.measurement, fitted)
+        data = noise_data(solver, study, physics.measurement, Belief(fitted, found.graph.chances))
         earlier = None
         if np.array_equal(data.rows, before.rows):
             earlier = EarlierRound(found, _settled(data, before, found.amplitudes))
@@ -82,6 +79,15 @@ def _with_noise(physics: Physics, required: Bools) -> tuple[ModelFit, Graph]:
                 break
         found = find_noise_in_best_family(solver, study, data, required, earlier)
     return _assembled(physics, data, found), found.graph
+
+
+def _further_rounds(physics: Physics, data: NoiseData, found: NoiseFinding) -> int:
+    gaps = physics.study.record.gaps
+    if data.weights is not None and gaps and gaps.unknown.any():
+        return _OUTAGE_ROUNDS
+    if data.weights is not None and physics.measurement.chains:
+        return _MEASURED_ROUNDS
+    return int(found.graph.selected.any() and physics.solver.residuals != "euler")
 
 
 def _amplitudes(fitted: SDE, measurement: Measurement, data: NoiseData, found: NoiseFinding) -> Floats:

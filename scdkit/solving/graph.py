@@ -22,6 +22,11 @@ class Graph:
     scores_are_probabilities: bool = False
     ambiguities: Groups = ()
 
+    @property
+    def chances(self) -> Floats:
+        """Each edge's probability; 1 or 0 from a method that gives none."""
+        return self.scores if self.scores is not None and self.scores_are_probabilities else self.selected * 1.0
+
     def without(self, barred: Bools) -> "Graph":
         scores = None if self.scores is None else np.where(barred, min(self.scores.min(), 0.0), self.scores)
         return replace(self, selected=self.selected & ~barred, weights=self.weights * ~barred, scores=scores)
