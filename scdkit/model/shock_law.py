@@ -7,7 +7,7 @@ from typing import Self
 import numpy as np
 from scipy import special
 
-from scdkit.arrays import Bools, Floats
+from scdkit.arrays import Bools, Floats, ratio
 
 GAUSSIAN = 200.0  # degrees of freedom that stand for no heavy tails
 SCORING_DEGREES = 8.0  # to compare fits; under a Gaussian, one step where an amplitude nears zero would decide all
@@ -100,10 +100,11 @@ def _fitted_degrees(shocks: Floats, present: Bools) -> Floats:
 def _fitted_correlation(shocks: Floats, own_shares: Floats) -> Floats:
     p, present = shocks.shape[1], own_shares > 0
     clipped = np.clip(np.where(present, shocks, 0.0), -_CLIPPED_AT, _CLIPPED_AT)
-    sizes = np.sqrt((clipped**2).sum(axis=0) / np.maximum(present.sum(axis=0), 1))
-    weighted = clipped * own_shares / np.where(sizes > 0, sizes, 1.0)
+    weighted = clipped * own_shares
+    # A shock's size may differ between the steps that it shares with another and the rest.
+    sizes = np.sqrt(ratio((clipped * weighted).T @ own_shares, own_shares.T @ own_shares))
     products, information = weighted.T @ weighted, (own_shares**2).T @ own_shares**2
-    correlation = np.clip(products / np.maximum(information, 1.0), -1, 1)
+    correlation = np.clip(ratio(products, sizes * sizes.T * np.maximum(information, 1.0)), -1, 1)
     chance = -special.ndtri(_LEVEL / max(p * (p - 1), 1)) * np.sqrt((weighted**2).T @ weighted**2)
     if not np.triu((np.abs(products) > chance) & (np.abs(correlation) > _LEAST_CORRELATION), 1).any():
         return np.eye(p)

@@ -8,7 +8,7 @@ from scdkit_solvers.lifted.candidates import Candidates
 from scdkit_solvers.lifted.kernels import Floats
 from scdkit_solvers.lifted.likelihood import REACTION_LEVEL
 from scdkit_solvers.lifted.objective import log_slab
-from scdkit_solvers.lifted.packing import coefficients_of, log_second_floor_of
+from scdkit_solvers.lifted.packing import coefficients_of, log_moving_floor_of, log_second_floor_of
 
 _TINY = 1e-12  # keeps a divisor positive
 # The rest were chosen on simulations. Sizes and spreads are in logarithms.
@@ -16,6 +16,7 @@ _UNRELATED = 0.05  # share of terms that keep the prior of the search, whatever 
 _TYPICAL, _TYPICAL_SPREAD = np.log(0.3), 1.5  # of a scaled coefficient, before any is seen
 _UNIT_SPREAD = 0.7  # of a variable's natural unit about its standard deviation
 _SCATTER = (0.4, 2.0)  # of couplings in natural units before any is seen, and how many couplings that is worth
+_HALF_TRUSTED_FLOOR = 0.1  # the moving floor's share of the variance at which a row's sizes count for half
 _SCATTER_STEPS = 2  # in each round
 _MOST_LEVERAGE = 0.99
 _SYSTEM_SCATTER = 0.1  # of the reactions' scale between variables, which long steps distort unequally
@@ -34,12 +35,19 @@ class CouplingSizes:
 
     A change of units moves only the a's, which are fitted with μ and τ. Each edge's prior comes from the other edges,
     and is wide where they are few or unlike. Arrays here have one entry for each term of each support of each row.
+
+    Terms that fit by chance are alike too, being all of the least size that shows, and would vouch for one another. So
+    a doubtful edge teaches little. A row whose moving floor holds the variance neither teaches nor learns: the floor
+    has taken most of any coupling, and hidden volatility makes such terms in many rows at once.
     """
 
     def __init__(self, rows: Mapping[int, Candidates], p: int) -> None:
         """The rows' bases must be linear."""
         parts, first, self._offsets = [], 0, np.zeros((p, 1))
+        self._trust = np.zeros((p, 1))
         for i, row in rows.items():
+            floor = np.exp(log_moving_floor_of(row.parameters[row.evidence.argmax()]))
+            self._trust[i] = 1 / (1 + (floor / _HALF_TRUSTED_FLOOR) ** 2)
             crossing = row.depends.any(axis=1) & ~row.depends[:, i]
             supports, terms = np.nonzero((coefficients_of(row.parameters) != 0) & crossing)
             edges = i * p + row.depends.argmax(axis=1)[terms]
@@ -61,10 +69,12 @@ class CouplingSizes:
             for values in (1.0, self._logs, self._second_moments)
         )
         sizes = first / (chances + _TINY)
-        means, variances = self._predict(chances, sizes - self._offsets, second / (chances + _TINY) - sizes**2)
+        doubts = second / (chances + _TINY) - sizes**2
+        means, variances = self._predict(self._trust * chances**2, sizes - self._offsets, doubts)
         means = (means + self._offsets).ravel()[self._edges]
         variances = variances.ravel()[self._edges] + self._variances / np.maximum(self._squares, np.exp(2 * means))
         ratios = _mixed(_log_normal(self._logs - means, variances) - self._searched)
+        ratios *= self._trust[self._edges // p, 0]
         return np.asarray(np.bincount(self._supports, ratios, count), dtype=float)
 
     def _predict(self, chances: Floats, sizes: Floats, doubts: Floats) -> tuple[Floats, Floats]:

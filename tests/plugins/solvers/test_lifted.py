@@ -96,6 +96,14 @@ def test_slow_columns_do_not_pass_for_hidden_volatility(rng):
     assert found <= 2
 
 
+def test_chance_terms_under_hidden_volatility_do_not_vouch_for_one_another(rng):
+    found = 0
+    for _ in range(8):
+        hidden = np.exp(lfilter([0.07], [1, -0.995], rng.normal(size=(3000, 10)), axis=0)[1000:])
+        found += len(scdkit.discover((hidden * rng.normal(size=hidden.shape)).cumsum(axis=0)).edges)
+    assert found <= 8
+
+
 def test_random_walks_do_not_pass_for_causes_of_the_market(shared, rng):
     frame, spurious = pd.read_csv(shared / "data/markets/sp500_vix.csv"), 0
     for _ in range(10):
