@@ -91,10 +91,14 @@ def test_sensor_error_alone_has_no_causes(continuous, drift):
     np.testing.assert_allclose(result.sensor_errors, 0.05, rtol=0.15)
 
 
-@pytest.mark.filterwarnings("ignore::scdkit.ScdkitWarning")
-def test_a_rebound_that_two_columns_share_is_no_sensor_error():
-    shocks = np.random.default_rng(0).multivariate_normal([0, 0], [[1, 0.85], [0.85, 1]], 3000)
-    assert not scdkit.discover((shocks[1:] - 0.2 * shocks[:-1]).cumsum(axis=0), lags=1).sensor_errors.any()
+@pytest.mark.parametrize(("error", "shared"), [(0.07, 1.0), (0.15, 0.7)])
+def test_sensors_that_err_together_make_no_edges(continuous, crossing, error, shared):
+    states = continuous(lambda *x: -np.array(x), lambda *x: 0.5, np.zeros(8), list("abcdefgh"), rows=2000)
+    draws = np.random.default_rng(1).normal(size=(2000, 9))
+    errors = error * (np.sqrt(shared) * draws[:, :1] + np.sqrt(1 - shared) * draws[:, 1:])
+    result = scdkit.discover(states + errors, channel="both")
+    assert len(crossing(result)) <= 1
+    np.testing.assert_allclose(result.sensor_errors, error, rtol=0.2)
 
 
 @pytest.mark.filterwarnings("ignore::scdkit.ScdkitWarning")

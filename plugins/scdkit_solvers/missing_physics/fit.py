@@ -28,6 +28,7 @@ _SAME_WEIGHTS = 0.004  # of the residuals' variance; a smaller move, however sig
 _SHARED_SWEEPS = 2  # variables that share shocks lean on each other's fit, so each is weighed at least this often
 _RUNAWAY = 3.0  # how many times worse than no terms a flow may forecast a variable
 _SLIGHT_BIAS = 1.5  # standard errors, for a bound that counts the variable's harmless pull on itself too
+_ERROR_IN_STEP = 0.5  # a typical sensor error, over the size of a step that holds two of them and noise
 _CROWD = 4.0  # mean causes a variable, above which those of a system with a common shock are taken for its stand-ins
 _LEAKAGE = 0.05  # of a variable's drift: the standard error that such stand-ins then add to every term
 
@@ -162,7 +163,7 @@ class Fit:
         """They say more of a cause than the row before does, but their errors reach the residual through the drift.
 
         That bias grows with the drift, so it is slight exactly where power is scarce. Shared shocks would bring the
-        errors in whole.
+        errors in whole, and so would sensors that err together, which shows as a correlation of the residuals.
         """
         if not self.record.error_share or self.weights.shocks:
             return False
@@ -171,7 +172,10 @@ class Fit:
         drift = drift - np.average(drift, weights=precisions)
         variance = np.average(precisions * residuals**2, weights=precisions)
         reach = self.record.error_share * (1.0 if self.stepwise else 0.5)  # the middle of a step has half the error
-        return bool(reach**2 * (precisions @ drift**2) < _SLIGHT_BIAS**2 * variance)
+        partners = np.delete(self.weights.correlation[effect], effect)
+        together = max(np.count_nonzero(precisions) * partners @ partners - len(partners), 0.0)  # beyond chance
+        squared_bias = reach**2 * (precisions @ drift**2) + _ERROR_IN_STEP**2 * self.record.error_share * together * variance
+        return bool(squared_bias < _SLIGHT_BIAS**2 * variance)
 
     def drift_terms(self) -> list[DriftTerm]:
         terms = []
