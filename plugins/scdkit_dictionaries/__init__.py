@@ -42,8 +42,7 @@ class Polynomial(Dictionary):
             for factors in combinations_with_replacement(variables, degree) if self.interactions else pure:
                 powers = {variable: factors.count(variable) for variable in factors}
                 name = "*".join(variable if power == 1 else f"{variable}^{power}" for variable, power in powers.items())
-                function = np.asarray if degree == 1 else partial(_monomial, tuple(powers.values()))
-                yield Feature(name, tuple(powers), function)
+                yield Feature(name, tuple(powers), partial(_monomial, tuple(powers.values())))
 
 
 def _monomial(powers: Sequence[float], *columns: Floats) -> ArrayLike:

@@ -128,7 +128,8 @@ def _window_terms(model: Model, draw: Draw, objective: Objective) -> tuple[jax.A
         return after, (state, drift, size)
 
     steps = draw.values[1:], contexts[1:], draw.durations, draw.path_noise[1:]
-    last, (states, drifts, sizes) = jax.lax.scan(advance, mean + spread * draw.path_noise[0], steps)
+    last, path = jax.lax.scan(advance, mean + spread * draw.path_noise[0], steps)
+    states, drifts, sizes = path
     prior_drifts = objective.step_sizes * jax.vmap(lambda state: model.drift(state, graph))(states)
     path_divergence = (draw.real * draw.durations) @ (((drifts - prior_drifts) / sizes) ** 2).sum(axis=1) / 2
     misses = jnp.abs(jnp.vstack([states, last]) - draw.values) / objective.observation_scales

@@ -54,4 +54,4 @@ def edge_probabilities(
                 f"scotch could not train: its loss was not finite at iteration {iteration}. "
                 "Lower learning_rate, or raise observation_noise."
             )
-    return (1 + np.tanh(np.asarray(model.logits, dtype=float) / 2)) / 2
+    return np.asarray((1 + np.tanh(np.asarray(model.logits, dtype=float) / 2)) / 2)

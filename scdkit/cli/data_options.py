@@ -57,7 +57,7 @@ class DataFiles:
     def read(self) -> "TimeSeries":
         from scdkit.reading.read import read
 
-        options = vars(self) | {
+        options: dict[str, Any] = vars(self) | {
             "columns": None if self.columns is None else items_of(self.columns),
             "where": self._filters(),
             "missing": self.missing or (),

@@ -44,7 +44,8 @@ def held_out_scores(series: TimeSeries, method: MethodLike = "lifted", **options
     if not isinstance(solver, Solver):
         raise OptionError("A baseline fits no model of the steps, so it has no held-out score.")
     options = with_defaults(options)
-    everything = prepare(series, **options | {"fit_drift": False}).study
+    unfitted: dict[str, Any] = options | {"fit_drift": False}
+    everything = prepare(series, **unfitted).study
     rows = np.flatnonzero(everything.record.steps.usable[:, everything.effects].any(axis=1))
     if len(rows) < FEWEST_STEPS:
         raise DataError(f"Too few steps to hold some out: the data has {len(rows)}, and needs {FEWEST_STEPS}.")

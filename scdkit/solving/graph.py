@@ -25,7 +25,9 @@ class Graph:
     @property
     def chances(self) -> Floats:
         """Each edge's probability; 1 or 0 from a method that gives none."""
-        return self.scores if self.scores is not None and self.scores_are_probabilities else self.selected * 1.0
+        if self.scores is not None and self.scores_are_probabilities:
+            return self.scores
+        return self.selected.astype(float)
 
     def without(self, barred: Bools) -> "Graph":
         scores = None if self.scores is None else np.where(barred, min(self.scores.min(), 0.0), self.scores)

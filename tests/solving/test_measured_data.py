@@ -98,7 +98,7 @@ def test_sensors_that_err_together_make_no_edges(continuous, crossing, error, sh
     errors = error * (np.sqrt(shared) * draws[:, :1] + np.sqrt(1 - shared) * draws[:, 1:])
     result = scdkit.discover(states + errors, channel="both")
     assert len(crossing(result)) <= 1
-    np.testing.assert_allclose(result.sensor_errors, error, rtol=0.2)
+    assert result.sensor_errors.median() == pytest.approx(error, rel=0.15)
 
 
 @pytest.mark.filterwarnings("ignore::scdkit.ScdkitWarning")

@@ -20,6 +20,7 @@ from scdkit_solvers.lifted.scaling import ScaledResiduals, observed_steps
 from scdkit_solvers.lifted.screening import Screen
 
 _NOTABLE_DISCOUNT = 1.5  # a smaller one changes few edges, and gets no note
+_FEW_ROWS = 0.2  # a share; hard simulated graphs miss the basin in up to a tenth
 _UNLIKE_SIZES = 10.0  # a ratio of system sizes that long steps alone do not give
 
 
@@ -54,14 +55,14 @@ class _Steps:
         whole = len(residuals.steps) == len(self.problem.residuals)
         return self.basis if whole else Basis(self.problem, residuals.steps)
 
-    def search(self, i: int, stop: threading.Event) -> "_Row | None":
+    def search(self, i: int, stop: threading.Event, lenient: bool = True) -> "_Row | None":
         if not self.problem.residuals[observed_steps(self.problem, i), i].any():
             return None
         residuals = ScaledResiduals(self.problem, i)
         basis, screen = self.basis_for(residuals), None
         if basis.allowed[i].sum() > NARROW:
             screen = self._screen if basis is self.basis else Screen(basis.values)
-        candidates = find_candidates(self.problem, i, basis, residuals, screen, stop)
+        candidates = find_candidates(self.problem, i, basis, residuals, screen, stop, lenient)
         return _Row(self, residuals, SupportPosterior(candidates, basis, basis.allowed[i]))
 
 
@@ -78,12 +79,23 @@ class _Solution(Solution):
     rows: dict[int, _Row] = field(default_factory=dict, kw_only=True, repr=False)
 
 
-def estimate(problem: Problem, threshold: float) -> Solution:
-    (n, p), steps, kept = problem.residuals.shape, _Steps(replace(problem, previous=None)), {}
+def _searched_rows(problem: Problem, steps: _Steps) -> dict[int, _Row]:
+    kept = {}
     if isinstance(problem.previous, _Solution) and problem.settled is not None:
         kept = {i: row for i, row in problem.previous.rows.items() if problem.settled[i]}
     found = problem.map_rows(lambda i, stop: kept.get(i) or steps.search(i, stop))
-    searched = {i: row for i, row in enumerate(found) if row}
+    rows = {i: row for i, row in enumerate(found) if row}
+    # Real data is unruly in most rows. Where only a few are, they have more likely missed the basin.
+    unruly = {i for i, row in rows.items() if row.posterior.candidates.gave_up}
+    if 0 < len(unruly) <= _FEW_ROWS * len(rows):
+        again = problem.map_rows(lambda i, stop: steps.search(i, stop, lenient=False) if i in unruly else None)
+        rows |= {i: row for i, row in enumerate(again) if row}
+    return rows
+
+
+def estimate(problem: Problem, threshold: float) -> Solution:
+    (n, p), steps = problem.residuals.shape, _Steps(replace(problem, previous=None))
+    searched = _searched_rows(problem, steps)
     rows = {i: row.posterior for i, row in searched.items()}
     probabilities, relations = edge_probabilities(rows, problem.required), Relations(problem, steps.basis)
     coefficients, errors = np.zeros((2, p, steps.basis.feature_count + 1))

@@ -48,6 +48,8 @@ class PoolSearch:
 
     Attributes:
         pool: The basis columns that are searched; the last is the intercept.
+        lenient: Whether screening may put a bad first fit down to real data's tails and persistence.
+        gave_up: Whether it did, and so settled for a fit whose floor holds much of the variance.
     """
 
     basis: Basis
@@ -57,6 +59,8 @@ class PoolSearch:
     required: Bools  # for each variable
     seed: int
     stop: threading.Event
+    lenient: bool
+    gave_up: bool = False
     degrees: float = GAUSSIAN
     weight: float = 1.0
 
@@ -116,6 +120,7 @@ class PoolSearch:
             attempts.append(self._widen(screen.pool(self.residuals, self.allowed, attempt), attempt))
             _, pool, best = max(attempts, key=itemgetter(0))
             if not self._has_missed_basin(best):
+                self.gave_up = log_moving_floor_of(best) >= _HIGH_MOVING_FLOOR
                 break
         return pool, [best]
 
@@ -133,7 +138,7 @@ class PoolSearch:
             if not best.any() or (self._has_missed_basin(best) and widening < len(self.allowed) // _FEATURES_PER_LIFT):
                 starts += self._lifted(sample, rng, 1)
             scores, leaders, _ = self._climb(pool, sample, starts).plausible(WINDOW)
-            if attempt == widening == 0:
+            if self.lenient and attempt == widening == 0:
                 self._allow_for_real_data(sample, leaders[0])
             previous, best = support_of(best), expanded(leaders[0], pool, len(self.allowed))
             _, gains = self.predicted_gains(sample, leaders[0])

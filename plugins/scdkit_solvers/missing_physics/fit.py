@@ -174,7 +174,9 @@ class Fit:
         reach = self.record.error_share * (1.0 if self.stepwise else 0.5)  # the middle of a step has half the error
         partners = np.delete(self.weights.correlation[effect], effect)
         together = max(np.count_nonzero(precisions) * partners @ partners - len(partners), 0.0)  # beyond chance
-        squared_bias = reach**2 * (precisions @ drift**2) + _ERROR_IN_STEP**2 * self.record.error_share * together * variance
+        squared_bias = (
+            reach**2 * (precisions @ drift**2) + _ERROR_IN_STEP**2 * self.record.error_share * together * variance
+        )
         return bool(squared_bias < _SLIGHT_BIAS**2 * variance)
 
     def drift_terms(self) -> list[DriftTerm]:

@@ -100,7 +100,7 @@ class Record:
 
     def earlier(self, delay: int) -> Ints:
         """The row so many before each, or else its trajectory's first."""
-        return np.maximum(np.arange(len(self.history)) - delay, self._first_rows)
+        return np.asarray(np.maximum(np.arange(len(self.history)) - delay, self._first_rows))
 
     def over_own_steps(self, effect: int, rates: Floats) -> Floats:
         """(count, rows), the means of these rates over each of a variable's steps."""

@@ -5,6 +5,8 @@ import pandas as pd
 import pytest
 
 import scdkit
+from scdkit.metrics import shd
+from scdkit.simulation.protocol import Recipe
 
 pytestmark = pytest.mark.filterwarnings("ignore::scdkit.ScdkitWarning")
 
@@ -151,6 +153,11 @@ def test_a_forgetful_autoregression_does_not_pass_for_a_flow(lab, seed):
     assert (result.adjacency.to_numpy() != (step != 0)).sum() <= 1
     pulls = [value for (effect, feature, _), value in lab.terms(result).items() if effect == feature]
     assert np.mean(pulls) == pytest.approx(0.27 - 1, abs=0.05)
+
+
+def test_a_flow_that_mimics_long_held_steps_closely_is_still_doubted(lab):
+    data = Recipe(system="drift_edges", graph="sparse", p=10).draw(203)
+    assert shd(lab.discover(data.series).adjacency, data.truth) <= 3
 
 
 def test_threads_do_not_change_the_terms(lab):

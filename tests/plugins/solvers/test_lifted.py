@@ -50,11 +50,14 @@ def test_pooling_trajectories_resolves_a_dense_dag():
     assert np.mean([errors(decaying_dag(seed, trajectories=5)) for seed in range(3)]) < 1.5
 
 
-def test_wide_rows_with_five_parents_are_found(rng):
-    graph = np.zeros((60, 60), dtype=bool)
+def test_wide_rows_with_five_parents_are_found_and_unruly_ones_are_searched_again(monkeypatch):
+    rng, graph = np.random.default_rng(4), np.zeros((60, 60), dtype=bool)
     for effect in range(60):
-        graph[effect, rng.choice(np.delete(np.arange(60), effect), 5 if effect < 20 else 2, replace=False)] = True
-    assert errors(scdkit.simulate(graph, n=2000, dt=0.0025)) < 0.12 * graph.sum()
+        graph[effect, rng.choice(np.delete(np.arange(60), effect), 5 if effect < 40 else 2, replace=False)] = True
+    system = scdkit.simulate(graph, n=2000, dt=0.0025, seed=4)
+    assert (found := errors(system)) < 0.12 * graph.sum()
+    monkeypatch.setattr("scdkit_solvers.lifted.estimator._FEW_ROWS", 0)
+    assert found < errors(system)
 
 
 def test_wide_rows_honour_prior_knowledge(driver, rng):
