@@ -36,6 +36,8 @@ class Problem:
         reaction_variances: (n, p), the variance that the drift's reactions would give each residual in a system of
             size 1, if the dictionary offers it. A solver may add any multiple of it: see `Solution.reaction_scales`.
         reaction_depends: (p, p), whether that variance of i (row) depends on j (column).
+        rest_state: (p,), where the told drift comes to rest; NaN for a variable that it does not pin down. Noise often
+            dies out there, as it does when a population does.
         previous: The answer from a round before, for the same steps and features. Since then the drift or the estimated
             states have moved.
         settled: (p,), given with `previous`: whether a row's steps moved too little to be worth fitting again.
@@ -57,6 +59,7 @@ class Problem:
     reaction_depends: Bools | None = None
     previous: "Solution | None" = None
     settled: Bools | None = None
+    rest_state: Floats | None = None
     seed: int = 0
     n_jobs: int = 1
 

@@ -12,6 +12,7 @@ from scdkit.interfaces.solver import Problem, Solution, Solver
 from scdkit.model.features import FeatureSet
 from scdkit.model.noise import Noise, ReactionNoise
 from scdkit.model.reactions import reaction_dependence, reaction_variances
+from scdkit.model.rest import rest_state
 from scdkit.model.shock_law import ShockLaw
 from scdkit.model.terms import Term, TermSum
 from scdkit.registry.catalog import name_of
@@ -104,6 +105,7 @@ def _pose(study: Study, features: FeatureSet, data: NoiseData, required: Bools, 
         "required": required,
         "step_weights": data.weights,
         "known_variances": data.known_variances,
+        "rest_state": rest_state(study.drift, data.times, data.states),
     }
     if with_reactions:
         if (variances := reaction_variances(study.drift, data.times, data.states)) is None:

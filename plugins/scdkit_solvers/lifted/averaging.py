@@ -31,8 +31,10 @@ class SupportPosterior:
     def __init__(self, candidates: Candidates, basis: Basis, allowed: Bools) -> None:
         self.candidates, self.is_linear = candidates, basis.is_linear
         self.terms = coefficients_of(candidates.parameters) != 0
-        shifted = self.terms[:, -1] | self.terms[:, basis.centres[candidates.pool] != 0].any(axis=1)
-        self.has_intercept = shifted & (not basis.is_linear)  # as a choice
+        floating, centred = basis.floating[candidates.pool], (basis.centres[candidates.pool] != 0) & (not basis.is_linear)
+        free = ~self.terms[:, floating].any(axis=1) & ~floating[:-1].all()
+        shifted = self.terms[:, -1] | self.terms[:, centred].any(axis=1)
+        self.intercept_choices: Floats = np.column_stack([free & shifted, free & ~shifted]).astype(float)  # with, without
         depends, choices = candidates.depends, basis.depends[allowed].sum(axis=0)
         self.causes = np.flatnonzero(depends[self.terms.any(axis=0)].any(axis=0))
         counts = self.terms.astype(float) @ depends[:, self.causes]
@@ -90,21 +92,26 @@ class _TermPriors:
             self._sizes.append(SystemSize(candidates))
 
     def first(self) -> dict[int, Floats]:
-        return {i: row.has_intercept * logit(_INTERCEPTS[0]) for i, row in self._rows.items()}
+        return {i: row.intercept_choices @ _log_chances(_INTERCEPTS[0]) for i, row in self._rows.items()}
 
     def learned(self) -> dict[int, Floats]:
         """For each row's supports, in logarithms."""
         rows = self._rows
-        intercepts = logit(rate(sum(row.weights @ row.has_intercept for row in rows.values()), len(rows), _INTERCEPTS))
+        shifted, unshifted = np.sum([row.weights @ row.intercept_choices for row in rows.values()], axis=0)
+        intercepts = _log_chances(float(rate(shifted, shifted + unshifted, _INTERCEPTS)))
         reacting = sum(row.weights @ row.candidates.has_reactions for row in self._with_reactions)
         reactions = logit(rate(reacting, len(self._with_reactions), _REACTIONS))
         weights = np.concatenate([row.weights for row in rows.values()])
         ratios = sum((prior.log_ratios(weights) for prior in self._sizes), np.zeros(len(weights)))
         by_row = np.split(ratios, np.cumsum([len(row.weights) for row in rows.values()])[:-1])
         return {
-            i: own + row.has_intercept * intercepts + row.candidates.has_reactions * reactions
+            i: own + row.intercept_choices @ intercepts + row.candidates.has_reactions * reactions
             for (i, row), own in zip(rows.items(), by_row, strict=True)
         }
+
+
+def _log_chances(chance: float) -> Floats:
+    return np.log([chance, 1 - chance])
 
 
 def edge_probabilities(rows: Mapping[int, SupportPosterior], required: Bools) -> Floats:

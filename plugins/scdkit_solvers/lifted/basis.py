@@ -16,11 +16,18 @@ def root_mean_square(values: Floats) -> float:
     return float(largest * np.sqrt(np.mean((values / largest) ** 2))) if largest else 0.0
 
 
+def resting_point(problem: Problem, variable: int, mean: float, spread: float) -> float | None:
+    """Where the told drift brings a variable to rest, if it does and that is near its values."""
+    if problem.rest_state is None or not abs(problem.rest_state[variable] - mean) <= _FAR_FROM_ZERO * spread:
+        return None
+    return float(problem.rest_state[variable])
+
+
 class Basis:
     """Column c is `(feature[c] - centre[c]) / scale[c]`, of unit mean square in `steps`. The last is the intercept.
 
-    Where the features are the variables themselves, the basis `is_linear`: each is centred and every amplitude has an
-    intercept, so that no origin matters. Other dictionaries, such as squares, rest on the origin. There the intercept
+    Where the features are the variables themselves, the basis `is_linear`, and no origin matters: each is measured from
+    its `resting_point`, or else is `floating`: centred, so that an amplitude which uses it needs the intercept. Other dictionaries, such as squares, rest on the origin. There the intercept
     is optional, and a feature that stays far from zero is offered centred as well: to matter through its small changes
     it would otherwise need huge coefficients that cancel. Constant features are left out.
     """
@@ -33,10 +40,13 @@ class Basis:
             if (spread := root_mean_square(values - mean)) > _CONSTANT * abs(mean):
                 varying.append((index, mean, spread))
         self.is_linear = all(_is_a_variable(problem, index) for index, _, _ in varying)
-        described = []
+        described, floating = [], []
         for index, mean, spread in varying:
-            versions = [] if self.is_linear else [(0.0, np.hypot(mean, spread))]
-            if self.is_linear or abs(mean) > _FAR_FROM_ZERO * spread:
+            zero = resting_point(problem, int(problem.depends[index].argmax()), mean, spread) if self.is_linear else 0.0
+            versions = [] if zero is None else [(zero, np.hypot(mean - zero, spread))]
+            if zero is None:
+                floating.append(index)
+            if zero is None or abs(mean - zero) > _FAR_FROM_ZERO * spread:
                 versions.append((mean, spread))
             # Sorting by shape and fixing the sign give the random starts one meaning, however the columns come.
             for centre, scale in versions:
@@ -45,6 +55,7 @@ class Basis:
                 described.append((round(np.abs(values).mean(), _SHAPE_DIGITS), index, centre, sign * scale))
         _, features, centres, scales = np.array([*sorted(described), (0, -1, 0, 1)]).T
         self.features: Ints = features.astype(np.int64)
+        self.floating: Bools = np.isin(self.features, floating)
         self.centres: Floats = centres
         self.scales: Floats = scales
         self.values: Floats = np.ones((len(features), len(steps)))

@@ -32,18 +32,18 @@ class SupportPrior(NamedTuple):
 
     by_size: Floats  # log probability of one support of each size
     required: Ints  # masks; a support must meet each
-    intercept: int  # its mask if every amplitude must have one, else 0
+    floating: int  # the mask of the features that need the intercept, which is the last
     gram: Floats  # of the features, to tell supports that hold a redundant one
 
 
-def support_prior(features: Floats, choices: int, required: Bools, with_intercept: bool) -> SupportPrior:
+def support_prior(features: Floats, choices: int, required: Bools, floating: Bools) -> SupportPrior:
     """For a pool of `features` out of `choices`. A support needs a feature from each row of `required`."""
     m, n = features.shape
-    sizes, intercept = np.arange(m + 2), 0
-    if with_intercept:  # which is then no choice
-        sizes, choices, intercept = np.maximum(sizes - 1, 0), choices - 1, 1 << (m - 1)
+    sizes = np.arange(m + 2)
+    if floating[:-1].all():  # the intercept is then no choice
+        sizes, choices = np.maximum(sizes - 1, 0), choices - 1
     by_size = betaln(sizes + _TERMS_IN, np.maximum(choices - sizes, 0) + _TERMS_OUT)
-    return SupportPrior(by_size, masks_of(required), intercept, features @ features.T / n)
+    return SupportPrior(by_size, masks_of(required), int(masks_of(floating[None])[0]), features @ features.T / n)
 
 
 def masks_of(supports: Bools) -> Ints:
@@ -54,7 +54,7 @@ def masks_of(supports: Bools) -> Ints:
 @kernel
 def log_prior(prior: SupportPrior, mask: int, size: int) -> float:
     total: float = prior.by_size[size]
-    if mask and mask & prior.intercept != prior.intercept:
+    if mask & prior.floating and not mask >> (len(prior.gram) - 1):
         total -= _UNCOVERED_PENALTY
     for group in prior.required:
         total -= _UNCOVERED_PENALTY * (mask & group == 0)

@@ -110,7 +110,7 @@ class PoolSearch:
 
     def _climb(self, pool: Ints, sample: Sample, starts: list[Floats]) -> Search:
         groups, choices = self.basis.depends[pool][:, self.required].T, int(np.count_nonzero(self.allowed))
-        prior = support_prior(sample.features, choices, groups[groups.any(axis=1)], self.basis.is_linear)
+        prior = support_prior(sample.features, choices, groups[groups.any(axis=1)], self.basis.floating[pool])
         return Search(sample, prior, self.stop).climb(starts)
 
     def _narrow_down(self, screen: Screen) -> tuple[Ints, list[Floats]]:
