@@ -8,7 +8,7 @@ from scipy.special import betaln, logit
 from scdkit_solvers.lifted.basis import Basis
 from scdkit_solvers.lifted.candidates import Candidates
 from scdkit_solvers.lifted.graph_prior import GraphPrior, rate
-from scdkit_solvers.lifted.kernels import Bools, Floats
+from scdkit_solvers.lifted.kernels import Bools, Floats, Ints
 from scdkit_solvers.lifted.packing import coefficients_of
 from scdkit_solvers.lifted.sizes import CouplingSizes, SystemSize
 
@@ -31,10 +31,7 @@ class SupportPosterior:
     def __init__(self, candidates: Candidates, basis: Basis, allowed: Bools) -> None:
         self.candidates, self.is_linear = candidates, basis.is_linear
         self.terms = coefficients_of(candidates.parameters) != 0
-        floating, centred = basis.floating[candidates.pool], (basis.centres[candidates.pool] != 0) & (not basis.is_linear)
-        free = ~self.terms[:, floating].any(axis=1) & ~floating[:-1].all()
-        shifted = self.terms[:, -1] | self.terms[:, centred].any(axis=1)
-        self.intercept_choices: Floats = np.column_stack([free & shifted, free & ~shifted]).astype(float)  # with, without
+        self.intercept_choices = _intercept_choices(self.terms, candidates.pool, basis)
         depends, choices = candidates.depends, basis.depends[allowed].sum(axis=0)
         self.causes = np.flatnonzero(depends[self.terms.any(axis=0)].any(axis=0))
         counts = self.terms.astype(float) @ depends[:, self.causes]
@@ -76,6 +73,14 @@ class SupportPosterior:
         """The probability of each cause, reactions included, if the pool's features depend on these variables."""
         edges = self.terms[:, :-1].astype(float) @ depends + np.outer(self.candidates.has_reactions, reaction_depends)
         return np.asarray(self.weights @ (edges > 0))
+
+
+def _intercept_choices(terms: Bools, pool: Ints, basis: Basis) -> Floats:
+    """(supports, 2): whether each chose to have an intercept, and whether it chose not to. Some have no choice."""
+    floating, centred = basis.floating[pool], (basis.centres[pool] != 0) & (not basis.is_linear)
+    free = ~terms[:, floating].any(axis=1) & ~floating[:-1].all()
+    shifted = terms[:, -1] | terms[:, centred].any(axis=1)
+    return np.column_stack([free & shifted, free & ~shifted]).astype(float)
 
 
 class _TermPriors:

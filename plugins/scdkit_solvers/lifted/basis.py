@@ -16,20 +16,14 @@ def root_mean_square(values: Floats) -> float:
     return float(largest * np.sqrt(np.mean((values / largest) ** 2))) if largest else 0.0
 
 
-def resting_point(problem: Problem, variable: int, mean: float, spread: float) -> float | None:
-    """Where the told drift brings a variable to rest, if it does and that is near its values."""
-    if problem.rest_state is None or not abs(problem.rest_state[variable] - mean) <= _FAR_FROM_ZERO * spread:
-        return None
-    return float(problem.rest_state[variable])
-
-
 class Basis:
-    """Column c is `(feature[c] - centre[c]) / scale[c]`, of unit mean square in `steps`. The last is the intercept.
+    """Column c is `(feature[c] - centre[c]) / scale[c]`, of about unit size in `steps`. The last is the intercept.
 
-    Where the features are the variables themselves, the basis `is_linear`, and no origin matters: each is measured from
-    its `resting_point`, or else is `floating`: centred, so that an amplitude which uses it needs the intercept. Other dictionaries, such as squares, rest on the origin. There the intercept
-    is optional, and a feature that stays far from zero is offered centred as well: to matter through its small changes
-    it would otherwise need huge coefficients that cancel. Constant features are left out.
+    Where the features are the variables themselves, the basis `is_linear` and no origin matters. A variable is measured
+    from where the told drift brings it to rest, if that is near. Otherwise it is centred, and `floating`: an amplitude
+    that uses it needs the intercept. Other dictionaries, such as squares, rest on the origin. There a feature that
+    stays far from zero is offered centred as well: to matter through its small changes it would otherwise need huge
+    coefficients that cancel. Constant features are left out.
     """
 
     def __init__(self, problem: Problem, steps: Ints) -> None:
@@ -42,12 +36,15 @@ class Basis:
         self.is_linear = all(_is_a_variable(problem, index) for index, _, _ in varying)
         described, floating = [], []
         for index, mean, spread in varying:
-            zero = resting_point(problem, int(problem.depends[index].argmax()), mean, spread) if self.is_linear else 0.0
-            versions = [] if zero is None else [(zero, np.hypot(mean - zero, spread))]
-            if zero is None:
+            if not self.is_linear:
+                versions = [(0.0, np.hypot(mean, spread))]
+                if abs(mean) > _FAR_FROM_ZERO * spread:
+                    versions.append((mean, spread))
+            elif abs((rest := _resting_value(problem, index)) - mean) <= _FAR_FROM_ZERO * spread:
+                versions = [(rest, spread)]
+            else:
+                versions = [(mean, spread)]
                 floating.append(index)
-            if zero is None or abs(mean - zero) > _FAR_FROM_ZERO * spread:
-                versions.append((mean, spread))
             # Sorting by shape and fixing the sign give the random starts one meaning, however the columns come.
             for centre, scale in versions:
                 values = (problem.features[steps, index] - centre) / scale
@@ -76,3 +73,8 @@ class Basis:
 def _is_a_variable(problem: Problem, feature: int) -> bool:
     causes = np.flatnonzero(problem.depends[feature])
     return len(causes) == 1 and np.array_equal(problem.features[:, feature], problem.states[:, causes[0]])
+
+
+def _resting_value(problem: Problem, feature: int) -> float:
+    """Of a feature that is a variable; NaN if it has none."""
+    return np.nan if problem.rest_state is None else float(problem.rest_state[problem.depends[feature].argmax()])

@@ -5,7 +5,7 @@ from scipy.special import ndtri
 
 from scdkit import Problem
 from scdkit_solvers.compiler import kernel
-from scdkit_solvers.lifted.basis import resting_point, root_mean_square
+from scdkit_solvers.lifted.basis import root_mean_square
 from scdkit_solvers.lifted.kernels import Floats, Ints
 from scdkit_solvers.lifted.likelihood import CONSTANT_LEVEL, MOVING_LEVEL, REACTION_LEVEL, Sample, known_share
 from scdkit_solvers.lifted.packing import coefficients_of, log_floors_of
@@ -40,7 +40,7 @@ class ScaledResiduals:
         own_squares: What each square is expected to be without the known variance.
         constant: The variance of the variable's own noise, were it constant.
         may_be_silent: Whether the known variances may be all that there is.
-        spread_over_noise: The variable's scale in a linear `Basis`, over `scale`.
+        spread_over_noise: The variable's standard deviation, over `scale`.
         reaction_unit: The multiple of the reactions' variance that a level of 1 stands for; 0 if there is none.
     """
 
@@ -81,8 +81,7 @@ class ScaledResiduals:
         self.own_squares: Floats = own / level
         self._squares, self._known = squares / level, known / level if known.any() else np.zeros(0)
         self._floor_shapes: Floats = np.array([recent, np.full_like(recent, quiet)]) / level
-        rest = resting_point(problem, row, states.mean(), spread := root_mean_square(states - states.mean()))
-        self.spread_over_noise = (spread if rest is None else root_mean_square(states - rest)) / self.scale or 1.0
+        self.spread_over_noise = root_mean_square(states - states.mean()) / self.scale or 1.0
         self.reaction_unit = 0.0
         if problem.reaction_variances is not None and (reactions := problem.reaction_variances[steps, row]).any():
             mean = float(self.shares @ reactions)

@@ -83,6 +83,25 @@ def test_units_origins_signs_order_and_threads_do_not_matter(seed):
     np.testing.assert_array_equal(scdkit.discover(values, dt=0.01, n_jobs=3).scores, expected.scores)
 
 
+def test_origins_that_move_with_the_told_drift_do_not_matter(rng):
+    system, decay = decaying_dag(0), np.diag(-np.linspace(0.2, 1.5, 10))
+    origins, units = rng.normal(0, 1000, 10), rng.choice([-1, 1], 10) * 10 ** rng.uniform(-3, 3, 10)
+    moved = f"linear(matrix={decay.tolist()}, offset={(-decay @ (origins * units)).tolist()})"
+    found = scdkit.discover((system.series.values + origins) * units, system.series.times, drift=moved)
+    np.testing.assert_allclose(found.scores, scdkit.discover(system, drift=system.drift).scores, atol=1e-3)
+
+
+@pytest.mark.parametrize("intercept", [0, 0.5])
+def test_noise_that_dies_out_at_rest_gets_no_intercept(rng, intercept):
+    x = np.full((1000, 4), 2.0)
+    for k in range(999):
+        x[k + 1] = x[k] - 0.005 * x[k] + np.sqrt(0.005) * (intercept + 0.7 * np.roll(x[k], 1)) * rng.normal(size=4)
+    terms = scdkit.discover(x, dt=0.005, drift=f"linear(matrix={(-np.eye(4)).tolist()})").terms
+    expected = np.full(4 if intercept else 0, intercept)
+    np.testing.assert_allclose(terms.query("feature == '1'").coefficient, expected, atol=0.06)
+    np.testing.assert_allclose(terms.query("feature != '1'").coefficient, np.full(4, 0.7), atol=0.1)
+
+
 @pytest.mark.parametrize("degrees", [1e6, 4])
 def test_additive_noise_gives_no_edges(rng, degrees):
     found = [scdkit.discover(rng.standard_t(degrees, (500, 8)).cumsum(axis=0)).edges for _ in range(8)]
