@@ -2,7 +2,7 @@
 
 import threading
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import ClassVar, Literal, TypeVar
 
@@ -36,7 +36,7 @@ class Problem:
         reaction_variances: (n, p), the variance that the drift's reactions would give each residual in a system of
             size 1, if the dictionary offers it. A solver may add any multiple of it: see `Solution.reaction_scales`.
         reaction_depends: (p, p), whether that variance of i (row) depends on j (column).
-        rest_state: (p,), where the told drift comes to rest; NaN for a variable that it does not pin down. Noise often
+        rest_state: Where the told drift comes to rest, by the index of each variable that it pins down. Noise often
             dies out there, as it does when a population does.
         previous: The answer from a round before, for the same steps and features. Since then the drift or the estimated
             states have moved.
@@ -59,7 +59,7 @@ class Problem:
     reaction_depends: Bools | None = None
     previous: "Solution | None" = None
     settled: Bools | None = None
-    rest_state: Floats | None = None
+    rest_state: Mapping[int, float] = field(default_factory=dict)
     seed: int = 0
     n_jobs: int = 1
 

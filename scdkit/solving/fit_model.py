@@ -82,8 +82,8 @@ def _with_noise(physics: Physics, required: Bools) -> tuple[ModelFit, Graph]:
 
 
 def _further_rounds(physics: Physics, data: NoiseData, found: NoiseFinding) -> int:
-    gaps = physics.study.record.gaps
-    if data.weights is not None and gaps and gaps.unknown.any():
+    record = physics.study.record
+    if data.weights is not None and record.gaps and record.gaps.unknown[record.steps.usable.any(axis=1)].any():
         return _OUTAGE_ROUNDS
     if data.weights is not None and physics.measurement.chains:
         return _MEASURED_ROUNDS

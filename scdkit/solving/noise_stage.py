@@ -105,7 +105,6 @@ def _pose(study: Study, features: FeatureSet, data: NoiseData, required: Bools, 
         "required": required,
         "step_weights": data.weights,
         "known_variances": data.known_variances,
-        "rest_state": rest_state(study.drift, data.times, data.states),
     }
     if with_reactions:
         if (variances := reaction_variances(study.drift, data.times, data.states)) is None:
@@ -120,7 +119,8 @@ def _pose(study: Study, features: FeatureSet, data: NoiseData, required: Bools, 
     given = {name: array for name, array in arrays.items() if array is not None}
     for array in given.values():
         array.flags.writeable = False
-    return Problem(variables=names, **given, seed=study.seed, n_jobs=study.n_jobs)
+    rest = rest_state(study.drift, data.times, data.states)
+    return Problem(variables=names, **given, rest_state=rest, seed=study.seed, n_jobs=study.n_jobs)
 
 
 def _solve_checked(solver: Solver, problem: Problem) -> Solution:

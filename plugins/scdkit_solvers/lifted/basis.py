@@ -77,4 +77,4 @@ def _is_a_variable(problem: Problem, feature: int) -> bool:
 
 def _resting_value(problem: Problem, feature: int) -> float:
     """Of a feature that is a variable; NaN if it has none."""
-    return np.nan if problem.rest_state is None else float(problem.rest_state[problem.depends[feature].argmax()])
+    return problem.rest_state.get(int(problem.depends[feature].argmax()), np.nan)
