@@ -13,6 +13,8 @@ from scdkit.measurement.sensor_error import fit_error
 _LEVEL = 0.002  # the chance of a sign of error in clean data, for the columns alone and again together
 _SECOND_LEVEL = 0.01  # for the tests that follow a first sign
 _LEAST_CORRELATION = 0.03  # under it, the error is under a thirtieth of the variance of a step
+_LEAST_SHARED = 0.3  # correlation of two columns' shocks; a weaker one says nothing about their rebounds
+_STORMY = 3.0  # times the variance of the calmer half of the steps; chance alone gives under 2
 _LEAST_MEMORY = 0.5  # correlation of successive values; a column with less is near white, and so is its error
 _NO_GAIN = 0.2  # twice the log-likelihood ratio, under which an error's estimate is nothing
 _FEWEST_STEPS = 30
@@ -28,7 +30,7 @@ def suspects(residuals: Residuals, candidates: Bools, *, less_own_pull: bool = F
     found = np.zeros_like(candidates)
     if not len(columns):
         return found
-    weights = ratio(steps.usable, np.sqrt(residuals.local_variances))
+    weights = _standardising_weights(residuals)
     shocks = residuals.scaled * weights
     if less_own_pull:
         constant = np.sqrt(steps.durations) * weights
@@ -50,6 +52,7 @@ def confirmed(residuals: Residuals, candidates: Bools) -> Bools:
     if not found.any():
         return found
     residuals = residuals.with_errors(np.where(found, rough_errors(residuals), residuals.model.sensor_errors))
+    found &= ~(_rebounds_with_another(residuals) & _rebounds_in_storms(residuals))  # as markets do, and no sensor
     ratios = np.zeros(len(found))
     for column in np.flatnonzero(found).tolist():
         with_error, without = (fit_error(residuals, column, stated, None) for stated in (np.nan, 0.0))
@@ -81,3 +84,38 @@ def _has_memory(residuals: Residuals) -> Bools:
     steps, states = residuals.steps, residuals.states
     variances = steps.mean((states - steps.mean(states)) ** 2)
     return np.asarray(steps.mean(residuals.record.moves**2) < 2 * (1 - _LEAST_MEMORY) * variances)
+
+
+def _standardising_weights(residuals: Residuals) -> Floats:
+    return ratio(residuals.steps.usable, np.sqrt(residuals.local_variances))
+
+
+def _rebounds_with_another(residuals: Residuals) -> Bools:
+    """Whether a rebound shows as well between two correlated columns, and not because the drift passes an error on."""
+    weights = _standardising_weights(residuals)
+    shocks = residuals.scaled * weights
+    following, sizes = residuals.steps.at_ends(shocks), np.linalg.norm(shocks, axis=0)
+    correlations = ratio(shocks.T @ shocks, np.outer(sizes, sizes))
+    np.fill_diagonal(correlations, 0)
+    partners = np.abs(correlations).argmax(axis=1)
+    correlation = correlations[np.arange(len(partners)), partners]
+    passed_on = np.sqrt(residuals.steps.mean(residuals.spills * weights**2 / residuals.steps.durations))
+    shared = np.abs(correlation) - passed_on - passed_on[partners] > _LEAST_SHARED
+    crossed = np.sign(correlation) * (shocks * following[:, partners] + shocks[:, partners] * following) / 2
+    if_shared = np.abs(correlation) * (shocks * following).sum(axis=0)
+    return np.asarray(shared & (_scores(crossed) < ndtri(_SECOND_LEVEL)) & (crossed.sum(axis=0) < if_shared / 2))
+
+
+def _rebounds_in_storms(residuals: Residuals) -> Bools:
+    """Whether a rebound holds up where the noise is large. That of an error of constant size is drowned there."""
+    steps, variances = residuals.steps, residuals.local_variances
+    shocks, found = residuals.scaled * _standardising_weights(residuals), np.zeros(variances.shape[1], dtype=bool)
+    rebounds = -shocks * steps.at_ends(shocks)
+    for column in np.flatnonzero(steps.usable.sum(axis=0) >= _FEWEST_STEPS):
+        rows = np.flatnonzero(steps.usable[:, column])
+        halves = np.array_split(rows[np.argsort(variances[rows, column])], 2)
+        calm, stormy = (np.median(variances[half, column]) for half in halves)
+        in_calm, in_storms = (rebounds[half, column].mean() for half in halves)
+        # An error would keep the share calm / stormy of its rebound, and the system all of it: split the difference.
+        found[column] = stormy > _STORMY * calm and in_storms > in_calm * np.sqrt(calm / stormy)
+    return found

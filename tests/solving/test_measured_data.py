@@ -91,6 +91,18 @@ def test_sensor_error_alone_has_no_causes(continuous, drift):
     np.testing.assert_allclose(result.sensor_errors, 0.05, rtol=0.15)
 
 
+@pytest.mark.filterwarnings("ignore::scdkit.ScdkitWarning")
+def test_a_shared_rebound_that_grows_with_the_noise_is_no_sensor_error():
+    shocks = np.random.default_rng(0).multivariate_normal([0, 0], [[1, 0.85], [0.85, 1]], 3000)
+    shocks *= np.exp(0.7 * np.sin(np.arange(3000) / 50))[:, None]
+    assert not scdkit.discover((shocks[1:] - 0.2 * shocks[:-1]).cumsum(axis=0), lags=1).sensor_errors.any()
+
+
+def test_the_vix_has_no_sensor_error(shared):
+    data = scdkit.read(shared / "data/markets/sp500_vix.csv", dt=1).to_frame()
+    assert not any(scdkit.discover(data[:rows]).sensor_errors.any() for rows in (4000, len(data)))
+
+
 @pytest.mark.parametrize(("error", "shared"), [(0.07, 1.0), (0.15, 0.7)])
 def test_sensors_that_err_together_make_no_edges(continuous, crossing, error, shared):
     states = continuous(lambda *x: -np.array(x), lambda *x: 0.5, np.zeros(8), list("abcdefgh"), rows=2000)
