@@ -9,6 +9,7 @@ from scdkit.arrays import Bools
 from scdkit.errors import ScdkitWarning
 from scdkit.interfaces.solver import Solver
 from scdkit.measurement.noiseless import FEWEST_STEPS_FOR_FAINT_NOISE
+from scdkit.measurement.sensor_error import belied_by_calm
 from scdkit.model.reactions import reaction_variances
 from scdkit.phrases import counted, listed
 from scdkit.registry.catalog import name_of
@@ -52,6 +53,12 @@ def model_cautions(solver: Solver, study: Study, fit: ModelFit) -> Iterator[str]
         yield (
             f"Sensor error is over half of the spread of {_names(study, drowned)}, so little can be learned about "
             "them. If those fluctuations are the system's own, rule it out with sensor_error=0 (--sensor-error 0)."
+        )
+    elif (uneven := belied_by_calm(study.record, errors)).any():
+        yield (
+            f"The sensor error of {_names(study, uneven)} is larger than its calmest steps allow, so the noise and "
+            "forecasts are doubtful. If it grows with the value, take the logarithm (--log). If the rebounds are the "
+            "system's own, rule it out with sensor_error=0 (--sensor-error 0)."
         )
 
 

@@ -7,10 +7,10 @@ from numbers import Real
 
 import numpy as np
 
-from scdkit.arrays import Floats
+from scdkit.arrays import Bools, Floats
 from scdkit.errors import OptionError
 from scdkit.measurement.chain import Chain
-from scdkit.measurement.residuals import Residuals
+from scdkit.measurement.residuals import Record, Residuals
 from scdkit.model.local import local_mean
 from scdkit.series.names import column_index
 
@@ -22,6 +22,7 @@ _NOISE_SHARES = (0.3, 1.0)  # of the fitted noise, that may be real
 _WANDERS = (0.0, *np.geomspace(1e-4, 1, 9))  # of the noise's variance, in each step of a wandering drift
 _SETTLED, _SETTLED_POINT = 0.1, 0.05  # in nats, and in the parameters
 _MOST_EVALUATIONS = 150
+_CALM, _TOO_STILL = 0.1, 0.25  # a quantile of the local mean square, and a share of it: error alone gives twice that
 
 
 def stated_errors(stated: SensorError, names: Sequence[str]) -> Floats:
@@ -91,6 +92,15 @@ def fit_error(residuals: Residuals, column: int, stated: float, noise: Floats | 
     error, variances = parts(best)
     fitted = replace(base, variances=variances * durations, error_variance=error**2)
     return ErrorFit(error, variances * _shows_noise(fitted, base.variances), -least)
+
+
+def belied_by_calm(record: Record, errors: Floats) -> Bools:
+    """Whether a column has stretches that move less than its error alone would make them."""
+    belied = np.zeros(len(errors), dtype=bool)
+    for column in np.flatnonzero(errors):
+        squares = local_mean(record.moves[record.steps.usable[:, column], column] ** 2)
+        belied[column] = np.quantile(squares, _CALM) < _TOO_STILL * 2 * errors[column] ** 2
+    return belied
 
 
 def _shows_noise(chain: Chain, spills: Floats) -> bool:

@@ -70,6 +70,14 @@ def test_sensor_error_is_told_from_the_systems_noise(mixed, measured, crossing, 
     assert np.std((result.smoothed.values[:, 1] - mixed.b)[seen]) < 0.8 * ERRORS[1]
 
 
+def test_an_error_that_grows_with_the_value_draws_a_warning():
+    rng = np.random.default_rng(0)
+    logs = 2 * np.sin(np.arange(1500) / 60) + 0.01 * rng.normal(size=1500).cumsum() + 0.1 * rng.normal(size=1500)
+    with pytest.warns(scdkit.ScdkitWarning, match="larger than its calmest steps"):
+        scdkit.discover(np.exp(logs), sensor_error=0.1)
+    assert "calmest" not in str(scdkit.discover(logs).warnings)
+
+
 def test_the_error_may_be_stated_or_ruled_out(measured):
     stated = scdkit.discover(measured, sensor_error={"a": 0.11}).sensor_errors
     assert (stated.a, stated.b) == (0.11, pytest.approx(0.25, rel=0.15))
