@@ -68,7 +68,8 @@ class PoolSearch:
         """Choose the pool and climb. `screen` is given where there are too many features to search together."""
         self.pool, self._starts = (np.flatnonzero(self.allowed), []) if screen is None else self._narrow_down(screen)
         sample, rng = self._sample(self.pool), np.random.default_rng(self.seed)
-        self._starts += self._lifted(sample, rng, _LIFTED_PATHS - len(self._starts))
+        if screen is None or self._in_doubt(sample, self._starts[0]):
+            self._starts += self._lifted(sample, rng, _LIFTED_PATHS - len(self._starts))
         self.search = self._climb(self.pool, sample, self._starts)
         self.search.climb(restarts_from_main_terms(self.search.best(), self.reactions))
         if screen is not None:
