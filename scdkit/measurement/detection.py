@@ -52,7 +52,8 @@ def confirmed(residuals: Residuals, candidates: Bools) -> Bools:
     if not found.any():
         return found
     residuals = residuals.with_errors(np.where(found, rough_errors(residuals), residuals.model.sensor_errors))
-    found &= ~(_rebounds_with_another(residuals) & _rebounds_in_storms(residuals))  # as markets do, and no sensor
+    shared = np.flatnonzero(found & _rebounds_with_another(residuals)).tolist()
+    found[[column for column in shared if _rebounds_in_storms(residuals, column)]] = False  # as markets do
     ratios = np.zeros(len(found))
     for column in np.flatnonzero(found).tolist():
         with_error, without = (fit_error(residuals, column, stated, None) for stated in (np.nan, 0.0))
@@ -106,16 +107,13 @@ def _rebounds_with_another(residuals: Residuals) -> Bools:
     return np.asarray(shared & (_scores(crossed) < ndtri(_SECOND_LEVEL)) & (crossed.sum(axis=0) < if_shared / 2))
 
 
-def _rebounds_in_storms(residuals: Residuals) -> Bools:
+def _rebounds_in_storms(residuals: Residuals, column: int) -> bool:
     """Whether a rebound holds up where the noise is large. That of an error of constant size is drowned there."""
-    steps, variances = residuals.steps, residuals.local_variances
-    shocks, found = residuals.scaled * _standardising_weights(residuals), np.zeros(variances.shape[1], dtype=bool)
-    rebounds = -shocks * steps.at_ends(shocks)
-    for column in np.flatnonzero(steps.usable.sum(axis=0) >= _FEWEST_STEPS):
-        rows = np.flatnonzero(steps.usable[:, column])
-        halves = np.array_split(rows[np.argsort(variances[rows, column])], 2)
-        calm, stormy = (np.median(variances[half, column]) for half in halves)
-        in_calm, in_storms = (rebounds[half, column].mean() for half in halves)
-        # An error would keep the share calm / stormy of its rebound, and the system all of it: split the difference.
-        found[column] = stormy > _STORMY * calm and in_storms > in_calm * np.sqrt(calm / stormy)
-    return found
+    variances = residuals.local_variances[residuals.steps.usable[:, column], column]
+    shocks = ratio(residuals.of(column), np.sqrt(variances))
+    rebounds = -shocks * np.append((shocks * residuals.joined(column))[1:], 0.0)
+    halves = np.array_split(np.argsort(variances), 2)
+    calm, stormy = (np.median(variances[half]) for half in halves)
+    in_calm, in_storms = (rebounds[half].mean() for half in halves)
+    # An error would keep the share calm / stormy of its rebound, and the system all of it: split the difference.
+    return bool(stormy > _STORMY * calm and in_storms > in_calm * np.sqrt(calm / stormy))

@@ -43,11 +43,11 @@ def support_prior(features: Floats, choices: int, required: Bools, floating: Boo
     if floating[:-1].all():  # the intercept is then no choice
         sizes, choices = np.maximum(sizes - 1, 0), choices - 1
     by_size = betaln(sizes + _TERMS_IN, np.maximum(choices - sizes, 0) + _TERMS_OUT)
-    return SupportPrior(by_size, masks_of(required), int(masks_of(floating[None])[0]), features @ features.T / n)
+    return SupportPrior(by_size, masks_of(required), int(masks_of(floating)), features @ features.T / n)
 
 
 def masks_of(supports: Bools) -> Ints:
-    masks: Ints = supports @ (1 << np.arange(supports.shape[1]))
+    masks: Ints = supports @ (1 << np.arange(supports.shape[-1]))
     return masks
 
 

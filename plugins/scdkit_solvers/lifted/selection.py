@@ -98,7 +98,7 @@ class Search:
         for group in self.prior.required:
             if not coefficients[members := (1 << np.arange(len(coefficients))) & group != 0].any():
                 coefficients[members.argmax()] = ENTRY_COEFFICIENT
-        if masks_of(coefficients[None] != 0)[0] & self.prior.floating and not coefficients[-1]:
+        if masks_of(coefficients != 0) & self.prior.floating and not coefficients[-1]:
             coefficients[-1] = ENTRY_COEFFICIENT
         return start
 

@@ -50,10 +50,21 @@ def test_pooling_trajectories_resolves_a_dense_dag():
     assert np.mean([errors(decaying_dag(seed, trajectories=5)) for seed in range(3)]) < 1.5
 
 
-def test_wide_rows_with_five_parents_are_found_and_unruly_ones_are_searched_again(monkeypatch):
-    rng, graph = np.random.default_rng(4), np.zeros((60, 60), dtype=bool)
+def wide_graph(rng, with_five_parents):
+    graph = np.zeros((60, 60), dtype=bool)
     for effect in range(60):
-        graph[effect, rng.choice(np.delete(np.arange(60), effect), 5 if effect < 40 else 2, replace=False)] = True
+        parents = 5 if effect < with_five_parents else 2
+        graph[effect, rng.choice(np.delete(np.arange(60), effect), parents, replace=False)] = True
+    return graph
+
+
+def test_wide_rows_with_five_parents_are_found(rng):
+    graph = wide_graph(rng, 20)
+    assert errors(scdkit.simulate(graph, n=2000, dt=0.0025)) < 0.12 * graph.sum()
+
+
+def test_a_few_unruly_rows_are_searched_again(monkeypatch):
+    graph = wide_graph(np.random.default_rng(4), 40)
     system = scdkit.simulate(graph, n=2000, dt=0.0025, seed=4)
     assert (found := errors(system)) < 0.12 * graph.sum()
     monkeypatch.setattr("scdkit_solvers.lifted.estimator._FEW_ROWS", 0)
