@@ -69,7 +69,7 @@ class PoolSearch:
         self.pool, self._starts = (np.flatnonzero(self.allowed), []) if screen is None else self._narrow_down(screen)
         sample, rng = self._sample(self.pool), np.random.default_rng(self.seed)
         if screen is None or self._in_doubt(sample, self._starts[0]):
-            self._starts += self._lifted(sample, rng, _LIFTED_PATHS - len(self._starts))
+            self._starts += self._lifted(sample, rng, _LIFTED_PATHS - len(self._starts) if self._is_orderly else 0)
         self.search = self._climb(self.pool, sample, self._starts)
         self.search.climb(restarts_from_main_terms(self.search.best(), self.reactions))
         if screen is not None:
@@ -125,9 +125,13 @@ class PoolSearch:
                 break
         return pool, [best]
 
+    @property
+    def _is_orderly(self) -> bool:
+        """Real residuals raise the floor and the tails as a missed basin does, and no other basin lowers them."""
+        return self.degrees == GAUSSIAN and self.weight == 1
+
     def _has_missed_basin(self, parameters: Floats) -> bool:
-        """Real residuals raise the floor as well, and no other basin lowers it for them."""
-        return log_moving_floor_of(parameters) >= _HIGH_MOVING_FLOOR and self.degrees == GAUSSIAN and self.weight == 1
+        return log_moving_floor_of(parameters) >= _HIGH_MOVING_FLOOR and self._is_orderly
 
     def _widen(self, screened: Ints, attempt: int) -> tuple[float, Ints, Floats]:
         """Search a pool, then bring in the features that its best fit wants, until that stops changing."""
