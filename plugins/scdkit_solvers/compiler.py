@@ -10,6 +10,7 @@ from typing import Any, TypeVar, cast
 
 import numba
 from numba.core import event
+from numba.extending import register_jitable
 
 F = TypeVar("F", bound=Callable[..., Any])
 
@@ -28,6 +29,11 @@ def kernel(function: F) -> F:
         return cast(F, numba.njit(**_OPTIONS)(function))
     _remove_stale_code(Path(compiled.stats.cache_path))
     return cast(F, compiled)
+
+
+def subkernel(function: F) -> F:
+    """For what only kernels call. It compiles sooner, having no entry from Python, where it stays a plain function."""
+    return cast(F, register_jitable(**_OPTIONS)(function))
 
 
 @cache

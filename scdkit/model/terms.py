@@ -6,6 +6,7 @@ from functools import cached_property
 from typing import Any, Literal
 
 import numpy as np
+from scipy.sparse import csr_array
 
 from scdkit.arrays import Bools, Floats
 from scdkit.errors import PluginError, ScdkitError
@@ -70,7 +71,7 @@ class TermSum:
         if lag not in self._by_lag:
             return np.zeros_like(states)
         features, coefficients = self._by_lag[lag]
-        total: Floats = (coefficients.T @ evaluate(features, self.variables, states).T).T  # stays column by column
+        total: Floats = (coefficients @ evaluate(features, self.variables, states).T).T  # stays column by column
         return total
 
     def delayed(self, earlier: Earlier) -> Floats | float:
@@ -78,16 +79,16 @@ class TermSum:
         return sum((self.at(earlier(lag - 1), lag) for lag in self._by_lag if lag > 1), 0.0)
 
     @cached_property
-    def _by_lag(self) -> dict[int, tuple[list[Feature], Floats]]:
+    def _by_lag(self) -> dict[int, tuple[list[Feature], csr_array]]:
         known, position = self._features(), {name: j for j, name in enumerate(self.variables)}
         tables = {}
         for lag in sorted({term.lag for term in self.terms}):
             terms = [term for term in self.terms if term.lag == lag]
             places = {key: place for place, key in enumerate(dict.fromkeys(term.key for term in terms))}
-            coefficients = np.zeros((len(places), len(position)))
+            coefficients = np.zeros((len(position), len(places)))
             for term in terms:
-                coefficients[places[term.key], position[term.effect]] += term.coefficient
-            tables[lag] = [known[key] for key in places], coefficients
+                coefficients[position[term.effect], places[term.key]] += term.coefficient
+            tables[lag] = [known[key] for key in places], csr_array(coefficients)
         return tables
 
     def _features(self) -> dict[FeatureKey, Feature]:

@@ -12,6 +12,7 @@ Floats = NDArray[np.float64]
 Ints = NDArray[np.int64]
 Bools = NDArray[np.bool_]
 
+TILE = 3  # rows on each side of a tile of `cross_products`, whose nine sums and six loads fit 16 registers
 _BLOCK = 512  # steps that stay in cache together; a product of as many mantissas cannot overflow
 _ROOT_HALF_BITS = int(np.sqrt(0.5).view(np.int64))
 
@@ -28,6 +29,20 @@ def dot(a: Floats, b: Floats) -> float:
 def add_scaled(factor: float, x: Floats, out: Floats) -> None:
     for k in range(len(out)):
         out[k] += factor * x[k]
+
+
+@kernel
+def combine(factors: Floats, table: Floats, rows: Ints, out: Floats) -> None:
+    """`factors[: len(rows)] @ table[rows]`, four rows to a pass over `out`."""
+    out.fill(0.0)
+    whole = len(rows) - len(rows) % 4
+    for x in range(0, whole, 4):
+        f0, f1, f2, f3 = factors[x], factors[x + 1], factors[x + 2], factors[x + 3]
+        r0, r1, r2, r3 = table[rows[x]], table[rows[x + 1]], table[rows[x + 2]], table[rows[x + 3]]
+        for k in range(len(out)):
+            out[k] += f0 * r0[k] + f1 * r1[k] + f2 * r2[k] + f3 * r3[k]
+    for x in range(whole, len(rows)):
+        add_scaled(factors[x], table[rows[x]], out)
 
 
 @kernel
@@ -71,7 +86,7 @@ def weighted_log_sum(values: Floats, weights: Floats) -> float:
 
 @kernel
 def cross_products(a: Floats, b: Floats, out: Floats, lower_only: np.bool_) -> None:
-    """`a @ b.T` into the top left of `out`, in tiles of 2 × 4 so that each loaded number is used several times.
+    """`a @ b.T` into the top left of `out`, in square tiles so that each loaded number is used several times.
 
     Callers pass a numpy boolean, since numba would compile a copy for each plain constant.
     """
@@ -79,21 +94,23 @@ def cross_products(a: Floats, b: Floats, out: Floats, lower_only: np.bool_) -> N
         out[i].fill(0.0)
     for start in range(0, a.shape[1], _BLOCK):
         end = start + _BLOCK
-        for i in range(0, len(a), 2):
-            below = min(i + 1, len(a) - 1)
-            last = below if lower_only else len(b) - 1
-            a0, a1 = a[i, start:end], a[below, start:end]
-            for j in range(0, last + 1, 4):
-                b0, b1 = b[j, start:end], b[min(j + 1, last), start:end]
-                b2, b3 = b[min(j + 2, last), start:end], b[min(j + 3, last), start:end]
-                s0 = s1 = s2 = s3 = t0 = t1 = t2 = t3 = 0.0
+        for i in range(0, len(a), TILE):
+            bottom = min(i + 2, len(a) - 1)
+            last = bottom if lower_only else len(b) - 1
+            a0, a1, a2 = a[i, start:end], a[min(i + 1, bottom), start:end], a[bottom, start:end]
+            for j in range(0, last + 1, TILE):
+                b0, b1, b2 = b[j, start:end], b[min(j + 1, last), start:end], b[min(j + 2, last), start:end]
+                s0 = s1 = s2 = t0 = t1 = t2 = u0 = u1 = u2 = 0.0
                 for k in range(len(a0)):
-                    s0, s1, s2, s3 = s0 + a0[k] * b0[k], s1 + a0[k] * b1[k], s2 + a0[k] * b2[k], s3 + a0[k] * b3[k]
-                    t0, t1, t2, t3 = t0 + a1[k] * b0[k], t1 + a1[k] * b1[k], t2 + a1[k] * b2[k], t3 + a1[k] * b3[k]
-                for offset in range(min(4, last + 1 - j)):
-                    out[i, j + offset] += (s0, s1, s2, s3)[offset]
-                    if below > i:
-                        out[below, j + offset] += (t0, t1, t2, t3)[offset]
+                    s0, s1, s2 = s0 + a0[k] * b0[k], s1 + a0[k] * b1[k], s2 + a0[k] * b2[k]
+                    t0, t1, t2 = t0 + a1[k] * b0[k], t1 + a1[k] * b1[k], t2 + a1[k] * b2[k]
+                    u0, u1, u2 = u0 + a2[k] * b0[k], u1 + a2[k] * b1[k], u2 + a2[k] * b2[k]
+                for offset in range(min(TILE, last + 1 - j)):
+                    out[i, j + offset] += (s0, s1, s2)[offset]
+                    if bottom > i:
+                        out[i + 1, j + offset] += (t0, t1, t2)[offset]
+                    if bottom > i + 1:
+                        out[i + 2, j + offset] += (u0, u1, u2)[offset]
 
 
 @kernel
@@ -114,10 +131,26 @@ def cholesky(matrix: Floats, size: int) -> float:
 def cholesky_solve(factor: Floats, x: Floats) -> None:
     """Solve in place."""
     for i in range(len(x)):
+        rest = x[i]
         for k in range(i):
-            x[i] -= factor[i, k] * x[k]
-        x[i] /= factor[i, i]
+            rest -= factor[i, k] * x[k]
+        x[i] = rest / factor[i, i]
     for i in range(len(x) - 1, -1, -1):
-        x[i] /= factor[i, i]
-        for k in range(i):
-            x[k] -= factor[i, k] * x[i]
+        rest = x[i]
+        for k in range(i + 1, len(x)):
+            rest -= factor[k, i] * x[k]
+        x[i] = rest / factor[i, i]
+
+
+@kernel
+def cholesky_inverse(factor: Floats, size: int) -> Floats:
+    """The inverse of the matrix that was factored, from its last row up (Takahashi's recurrence)."""
+    inverse = np.empty((size, size))
+    for i in range(size - 1, -1, -1):
+        reciprocal = 1 / factor[i, i]
+        for j in range(size - 1, i - 1, -1):
+            rest = reciprocal if j == i else 0.0
+            for k in range(i + 1, size):
+                rest -= factor[k, i] * inverse[j, k]
+            inverse[i, j] = inverse[j, i] = rest * reciprocal
+    return inverse

@@ -3,7 +3,17 @@
 import numpy as np
 
 from scdkit_solvers.compiler import kernel
-from scdkit_solvers.lifted.kernels import Floats, Ints, cholesky_solve, copy, cross_products, dot, multiply
+from scdkit_solvers.lifted.kernels import (
+    TILE,
+    Floats,
+    Ints,
+    cholesky_inverse,
+    cholesky_solve,
+    copy,
+    cross_products,
+    dot,
+    multiply,
+)
 from scdkit_solvers.lifted.likelihood import SLAB_SCALE, Sample, Workspace, linearise, log_posterior
 from scdkit_solvers.lifted.packing import FLOORS
 
@@ -45,11 +55,7 @@ def fit(sample: Sample, support: Ints, parameters: Floats, work: Workspace, hope
         for x in range(count):
             move = step[x] if x < count - FLOORS else min(max(step[x], -_LONGEST_FLOOR_STEP), _LONGEST_FLOOR_STEP)
             trial[x] = parameters[x] + length * move
-    covariance = np.zeros((count, count))
-    for x in range(count):
-        covariance[x, x] = 1.0
-        cholesky_solve(work.factor, covariance[x])
-    return integral, covariance
+    return integral, cholesky_inverse(work.factor, count)
 
 
 @kernel
@@ -57,13 +63,13 @@ def additions(features: Floats, chosen: Ints, work: Workspace, covariance: Float
     """After `fit`, a score test for each chosen feature: its estimate and precision, and how the others move."""
     count, m, n = len(covariance), len(chosen), features.shape[1]
     estimates, precisions, shifts = np.zeros(m), np.zeros(m), np.zeros((m, count))
-    added, products = np.zeros((2, n)), np.zeros((2, count + 1))
-    for first in range(0, m, 2):
-        pair = min(2, m - first)
-        for y in range(pair):
+    added, products = np.empty((TILE, n)), np.empty((TILE, count + 1))
+    for first in range(0, m, TILE):
+        batch = min(TILE, m - first)
+        for y in range(batch):
             multiply(features[chosen[first + y]], work.slope, added[y])
-        cross_products(added[:pair], work.jacobian[: count + 1], products, np.bool_(False))
-        for y in range(pair):
+        cross_products(added[:batch], work.jacobian[: count + 1], products, np.bool_(False))
+        for y in range(batch):
             j = first + y
             for x in range(count):
                 shifts[j, x] = -dot(covariance[x], products[y])

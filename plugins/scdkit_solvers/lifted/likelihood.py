@@ -10,13 +10,13 @@ from typing import NamedTuple
 
 import numpy as np
 
-from scdkit_solvers.compiler import kernel
+from scdkit_solvers.compiler import subkernel
 from scdkit_solvers.lifted.kernels import (
     Floats,
     Ints,
     add_scaled,
     cholesky,
-    copy,
+    combine,
     cross_products,
     log_sum,
     multiply,
@@ -71,29 +71,29 @@ def workspace_for(size: int, steps: int) -> Workspace:
     return Workspace(amplitude, variance, spare, slope, np.empty((rows, steps)), np.empty((rows, rows)))
 
 
-@kernel
+@subkernel
 def known_share(degrees: float) -> float:
     """The squared scale of a Student's t whose variance is 1."""
     return (degrees - 2) / degrees
 
 
-@kernel
+@subkernel
 def log_posterior(sample: Sample, support: Ints, parameters: Floats, work: Workspace) -> float:
     """Up to a constant. `parameters` are packed over the support alone."""
     size, amplitude, variance, widened = len(support), work.amplitude, work.variance, work.spare
-    amplitude.fill(0.0)
+    combine(parameters, sample.features, support, amplitude)
     total = 0.0
     for x in range(size):
-        add_scaled(parameters[x], sample.features[support[x]], amplitude)
         total -= (SLAB_DEGREES + 1) / 2 * np.log(1 + parameters[x] ** 2 / (SLAB_DEGREES * SLAB_SCALE**2))
-    multiply(amplitude, amplitude, variance)
     for q in range(FLOORS):
-        add_scaled(np.exp(parameters[size + q]), sample.floor_shapes[q], variance)
         total -= ((parameters[size + q] - sample.floor_priors[q].centre) / sample.floor_priors[q].spread) ** 2 / 2
+    moving, second, shapes = np.exp(parameters[size]), np.exp(parameters[size + 1]), sample.floor_shapes
+    for k in range(len(variance)):
+        variance[k] = amplitude[k] ** 2 + moving * shapes[0, k] + second * shapes[1, k]
     if len(sample.known):
         add_scaled(known_share(sample.degrees), sample.known, variance)
-    copy(variance, widened)
-    add_scaled(1 / sample.degrees, sample.squares, widened)
+    for k in range(len(variance)):
+        widened[k] = variance[k] + sample.squares[k] / sample.degrees
     if len(sample.step_weights):
         wide, narrow = weighted_log_sum(widened, sample.step_weights), weighted_log_sum(variance, sample.step_weights)
     else:
@@ -101,7 +101,7 @@ def log_posterior(sample: Sample, support: Ints, parameters: Floats, work: Works
     return total - sample.weight / 2 * ((sample.degrees + 1) * wide - sample.degrees * narrow)
 
 
-@kernel
+@subkernel
 def linearise(sample: Sample, support: Ints, parameters: Floats, work: Workspace, gradient: Floats) -> float:
     """After `log_posterior`: fill `gradient` and the workspace, and return half the precision's log determinant.
 

@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy.special import beta, betaln
 
-from scdkit_solvers.compiler import kernel
+from scdkit_solvers.compiler import subkernel
 from scdkit_solvers.lifted.kernels import Bools, Floats, Ints, cholesky
 from scdkit_solvers.lifted.likelihood import SLAB_DEGREES, SLAB_SCALE, Workspace
 
@@ -51,7 +51,7 @@ def masks_of(supports: Bools) -> Ints:
     return masks
 
 
-@kernel
+@subkernel
 def log_prior(prior: SupportPrior, mask: int, size: int) -> float:
     total: float = prior.by_size[size]
     if mask & prior.floating and not mask >> (len(prior.gram) - 1):
@@ -61,7 +61,7 @@ def log_prior(prior: SupportPrior, mask: int, size: int) -> float:
     return total
 
 
-@kernel
+@subkernel
 def score_of(
     prior: SupportPrior, mask: int, support: Ints, integral: float, fitted: Floats, covariance: Floats
 ) -> float:
@@ -79,14 +79,14 @@ def log_slab(coefficients: Floats, variances: Floats) -> Floats:
     return np.asarray(np.log(squares / (squares + _HOLLOW**2)) - tails + _LOG_NORMALISER)
 
 
-@kernel
+@subkernel
 def slab_correction(coefficient: float, variance: float) -> float:
     """What `fit` leaves out of the evidence for each term: the hollow in the slab, and the normalising constants."""
     square = coefficient**2 + variance
     return float(np.log(square / (square + _HOLLOW**2)) + _LOG_NORMALISER + _LAPLACE_FACTOR)
 
 
-@kernel
+@subkernel
 def floor_correction(work: Workspace) -> float:
     """After `fit`: where the floors hold nearly all the variance, the curvature overstates the evidence."""
     share = 0.0
@@ -95,7 +95,7 @@ def floor_correction(work: Workspace) -> float:
     return float(np.log(share / (share + _SLIGHT_SHARE) + _LEAST_FACTOR))
 
 
-@kernel
+@subkernel
 def _redundant(gram: Floats, support: Ints) -> int:
     """How many features of the support the others already span."""
     size, count = len(support), 0

@@ -12,7 +12,7 @@ FLOORS = 2  # the moving floor, then the constant one or, in its place, the reac
 
 
 def packed(coefficients: ArrayLike, log_floors: ArrayLike) -> Floats:
-    return np.append(coefficients, log_floors)
+    return np.concatenate([coefficients, log_floors])
 
 
 def coefficients_of(parameters: Floats) -> Floats:

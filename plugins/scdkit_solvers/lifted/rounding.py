@@ -3,7 +3,7 @@
 import numpy as np
 
 from scdkit_solvers.lifted.kernels import Floats
-from scdkit_solvers.lifted.lifting import lifted_path
+from scdkit_solvers.lifted.lifting import lifted_paths
 from scdkit_solvers.lifted.likelihood import Sample, has_reactions
 from scdkit_solvers.lifted.packing import coefficients_of, packed, support_of
 
@@ -49,18 +49,17 @@ def rounded_starts(
     if reactions:
         others = sample.known if len(sample.known) else 0.0
         sample = sample._replace(known=others + _REACTIONS_SHARE * sample.floor_shapes[1])
-    path = [point for k in range(count) for point in lifted_path(sample, rng, near_constant and not k)][::-1]
-    starts = _starts_along(path, reactions) if path else []
+    starts = _starts_along(*lifted_paths(sample, rng, count, near_constant), reactions) if count else []
     floors = [prior.centre for prior in sample.floor_priors]
-    starts.append(packed(np.append(np.zeros(len(sample.features) - 1), 1.0), floors))
+    starts.append(packed(np.eye(len(sample.features))[-1], floors))
     if silent:
         starts.append(packed(np.zeros(len(sample.features)), floors))
     return starts
 
 
-def _starts_along(path: list[tuple[Floats, Floats]], reactions: bool) -> list[Floats]:
-    squares, directions = np.linalg.eigh([amplitudes @ amplitudes.T for _, amplitudes in path])
-    rounded = directions.swapaxes(1, 2) @ [loadings for loadings, _ in path]
+def _starts_along(loadings: Floats, products: Floats, reactions: bool) -> list[Floats]:
+    squares, directions = np.linalg.eigh(products[::-1])
+    rounded = directions.swapaxes(1, 2) @ loadings[::-1]
     rounded[np.abs(rounded) < _NEGLIGIBLE * np.abs(rounded).max(axis=2, keepdims=True)] = 0
     starts = [with_high_floors(leading, reactions) for leading in rounded[:, -1] if leading.any()]
     # Under a high floor the leading direction is that floor, and an amplitude that changes sign comes second.

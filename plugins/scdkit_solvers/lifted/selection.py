@@ -5,12 +5,11 @@ quadratic model around it, and only the promising ones are fitted. Parameters ar
 """
 
 import threading
-from collections.abc import Iterable
 from typing import NamedTuple, Self
 
 import numpy as np
 
-from scdkit_solvers.compiler import kernel
+from scdkit_solvers.compiler import kernel, subkernel
 from scdkit_solvers.lifted.kernels import Floats, Ints
 from scdkit_solvers.lifted.laplace import additions, fit
 from scdkit_solvers.lifted.likelihood import Sample, Workspace, workspace_for
@@ -63,16 +62,20 @@ class Search:
         self._work, self._queue = workspace_for(m, n), empty_table(_QUEUE_SIZE, m)
         self._ledger = empty_table(_BUDGET + _LEDGER_SLOTS_PER_FEATURE * (m + _PATIENCE), m)
 
-    def climb(self, starts: Iterable[Floats]) -> Self:
+    def climb(self, starts: list[Floats]) -> Self:
         """From each start, follow improving moves to a local best."""
-        for start in starts:
-            self._enqueue(self._admissible(start)[None])
-            self._advance(_CLIMB_FITS_PER_PARAMETER * len(start), greedy=True)
+        if not starts:
+            return self
+        parameters = self._admissible(np.array(starts))
+        for start, mask in zip(parameters[:, None], _masks(parameters)[:, None], strict=True):
+            self._enqueue(start, mask)
+            self._advance(_CLIMB_FITS_PER_PARAMETER * start.size, greedy=True)
         return self
 
     def explore(self) -> None:
         """Fit the supports around the best ones, until those within the window or the budget are used up."""
-        self._enqueue(self.plausible(_INNER_WINDOW).parameters[:_MOST_SEEDS])
+        seeds = self.plausible(_INNER_WINDOW).parameters[:_MOST_SEEDS]
+        self._enqueue(seeds, _masks(seeds))
         self._ledger.visits[:] = 0
         batch = min(_BUDGET, max(1, _STEPS_BETWEEN_CHECKS // len(self.sample.squares)))
         for _ in range(_BUDGET // batch):
@@ -91,26 +94,30 @@ class Search:
     def best_score(self) -> float:
         return float(self._ledger.scores.max())
 
-    def _admissible(self, start: Floats) -> Floats:
-        """With the terms that the prior insists on."""
-        start = start.copy()
-        coefficients = coefficients_of(start)
+    def _admissible(self, starts: Floats) -> Floats:
+        """Changed in place to have the terms that the prior insists on."""
+        coefficients = coefficients_of(starts)
         for group in self.prior.required:
-            if not coefficients[members := (1 << np.arange(len(coefficients))) & group != 0].any():
-                coefficients[members.argmax()] = ENTRY_COEFFICIENT
-        if masks_of(coefficients != 0) & self.prior.floating and not coefficients[-1]:
-            coefficients[-1] = ENTRY_COEFFICIENT
-        return start
+            members = (1 << np.arange(coefficients.shape[1])) & group != 0
+            coefficients[_masks(starts) & group == 0, members.argmax()] = ENTRY_COEFFICIENT
+        if self.prior.floating:
+            unanchored = (_masks(starts) & self.prior.floating != 0) & (coefficients[:, -1] == 0)
+            coefficients[unanchored, -1] = ENTRY_COEFFICIENT
+        return starts
 
-    def _enqueue(self, parameters: Floats) -> None:
+    def _enqueue(self, parameters: Floats, masks: Ints) -> None:
         queue, count = self._queue, len(parameters)
         queue.used[0], queue.scores[:count], queue.parameters[:count] = count, np.inf, parameters
-        queue.masks[:count] = masks_of(coefficients_of(parameters) != 0)
+        queue.masks[:count] = masks
 
     def _advance(self, fits: int, greedy: bool) -> None:
         if self._stop.is_set():
             raise KeyboardInterrupt
         advance(self.sample, self.prior, self._work, self._ledger, self._queue, fits, greedy)
+
+
+def _masks(parameters: Floats) -> Ints:
+    return masks_of(coefficients_of(parameters) != 0)
 
 
 @kernel
@@ -163,7 +170,7 @@ def advance(
             _propose(sample, prior, work, queue, mask, parameters, covariance, integral, best - window)
 
 
-@kernel
+@subkernel
 def _propose(
     sample: Sample,
     prior: SupportPrior,
@@ -180,6 +187,9 @@ def _propose(
     support, full, still = _members(mask, m), np.zeros(m + FLOORS), np.zeros(len(parameters))
     outside = _members(~mask, m)
     estimates, precisions, shifts = additions(sample.features, outside, work, covariance)
+    log_variances = np.empty(len(support))
+    for x in range(len(support)):
+        log_variances[x] = np.log(covariance[x, x])
     for y in range(-1, len(outside)):
         added, estimate, precision = (outside[y], estimates[y], precisions[y]) if y >= 0 else (-1, 0.0, 1.0)
         shift = shifts[y] if y >= 0 else still
@@ -194,6 +204,8 @@ def _propose(
                 value = parameters[dropped] + shift[dropped] * estimate
                 variance = covariance[dropped, dropped] + shift[dropped] ** 2 / precision
                 pull = value / variance
+                if not score - (value * pull + log_variances[dropped]) / 2 + size > cutoff:  # spares most logarithms
+                    continue
                 score -= (value * pull + np.log(variance)) / 2
             if not score + size > cutoff:  # the slab adds at most 1 for each term
                 continue
@@ -212,7 +224,7 @@ def _propose(
                 push(queue, moved, score, full)
 
 
-@kernel
+@subkernel
 def _members(mask: int, m: int) -> Ints:
     members, size = np.zeros(m, np.int64), 0
     for j in range(m):
@@ -221,7 +233,7 @@ def _members(mask: int, m: int) -> Ints:
     return members[:size]
 
 
-@kernel
+@subkernel
 def _position(support: Ints, x: int, m: int) -> int:
     """Where a support's x-th parameter stands in the full-length vector."""
     return int(support[x]) if x < len(support) else m + x - len(support)

@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from scdkit_solvers.compiler import kernel
+from scdkit_solvers.compiler import subkernel
 from scdkit_solvers.lifted.kernels import Floats, Ints, copy
 from scdkit_solvers.lifted.packing import FLOORS
 
@@ -24,7 +24,7 @@ def empty_table(capacity: int, m: int) -> Supports:
     return Supports(used, masks, np.full(capacity, -np.inf), parameters, variances, visits)
 
 
-@kernel
+@subkernel
 def slot_of(table: Supports, mask: int) -> int:
     """The support's slot, or the first free one."""
     for slot in range(table.used[0]):
@@ -33,7 +33,7 @@ def slot_of(table: Supports, mask: int) -> int:
     return int(table.used[0])
 
 
-@kernel
+@subkernel
 def pop(queue: Supports, parameters: Floats) -> tuple[int, float]:
     top, last = 0, queue.used[0] - 1
     for slot in range(last + 1):
@@ -46,7 +46,7 @@ def pop(queue: Supports, parameters: Floats) -> tuple[int, float]:
     return mask, score
 
 
-@kernel
+@subkernel
 def push(queue: Supports, mask: int, score: float, parameters: Floats) -> None:
     """A support is queued once, with its best prediction; a full queue loses its worst."""
     slot = slot_of(queue, mask)

@@ -9,6 +9,7 @@ import numpy as np
 
 from scdkit import DriftProblem
 from scdkit_solvers.lifted.kernels import Bools, Floats, Ints
+from scdkit_solvers.missing_physics.columns import term_values
 from scdkit_solvers.missing_physics.library import WIDER, Library
 from scdkit_solvers.missing_physics.record import Record
 
@@ -16,7 +17,6 @@ KINDS = 12  # three families, delayed or not, on the effect alone or not
 OWN_LINEAR, CROSSING_LINEAR = 0, 1  # the first two
 _LONGEST_UNASKED_LAG = 6
 _ROWS_FOR_A_LAG = 10  # of a typical trajectory, since each lag costs it a step
-_MOST_KEPT_VALUES = 6_000_000  # 48 MB, and as much for their squares
 _MOST_SUMMED_VALUES = 2_000_000  # at a time
 _TYPICAL_POOL = 12  # terms
 _MOST_WIDENED_TOGETHER = 32  # variables; the products of more would cost more than the rest of the fit
@@ -57,7 +57,7 @@ class Equation:
 
 
 class Candidates:
-    """The first offer is the dictionary's features of the present state.
+    """Below `lags`, offer k is the dictionary's features at delay k; the first is of the present state.
 
     Attributes:
         effects: The variables whose drift is sought and that have the steps for it.
@@ -79,7 +79,6 @@ class Candidates:
         spans = sorted({1, self.lags - 1}) if self.lags > 1 else []
         self.offers += [Offer(effects, base.features, k, delayed_kinds, paired=True) for k in spans]
         self._widened = False
-        self._offered: dict[Offer, tuple[Floats, Floats]] = {}
         self.expansions: dict[bytes, Any] = {}
 
     def widen(self, suspects: Callable[[], Mapping[int, Ints]]) -> None:
@@ -137,22 +136,6 @@ class Candidates:
         instruments[others] = self.values(terms[others], self._latest, self._latest)
         return instruments
 
-    def offered_values(self, offer: Offer) -> tuple[Floats, Floats]:
-        """An offer's instruments and their squares. They are kept while there is room."""
-        if offer in self._offered:
-            return self._offered[offer]
-        if offer.delay:
-            present = self.offered_values(self.offers[0])[0]
-            values = present.take(self._earlier[offer.delay], axis=1)
-            if offer.paired:
-                values -= present
-        else:
-            values = self.library.values(offer.features, self._past)
-        kept = sum(len(other.features) for other in list(self._offered)) * values.shape[1]
-        if offer is self.offers[0] or kept + values.size <= _MOST_KEPT_VALUES:
-            self._offered[offer] = values, values**2
-        return self._offered.get(offer) or (values, values**2)
-
     def acting(self, stepwise: bool) -> Floats:
         """The atoms at which the terms are taken to act from each row to the next."""
         return self.start if stepwise else self._middle
@@ -185,12 +168,8 @@ class Candidates:
     def values(self, terms: Ints, present: Floats, recorded: Floats | None = None) -> Floats:
         """(terms, rows), from atoms: `present` for the terms without a delay, and the recorded path for the others."""
         features, delays = np.divmod(terms, self.lags)
-        values = self.library.values(features, present)
-        if len(delayed := np.flatnonzero(delays)):
-            undelayed = self.library.values(features[delayed], self.start if recorded is None else recorded)
-            for place, row in zip(delayed.tolist(), undelayed, strict=True):
-                row.take(self._earlier[delays[place]], out=values[place], mode="clip")  # checking is slower
-        return values
+        recorded = self.start if recorded is None else recorded
+        return term_values(self.library.factors(features), delays, self._earlier, present, recorded)
 
     def _evaluate(self) -> None:
         record, atoms = self.record, self.library.atoms

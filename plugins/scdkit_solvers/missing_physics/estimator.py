@@ -7,8 +7,10 @@ import numpy as np
 
 from scdkit import DriftProblem, DriftSolution
 from scdkit_solvers.compiler import announcing_compilation
+from scdkit_solvers.lifted.kernels import cross_products
 from scdkit_solvers.missing_physics.candidates import Candidates
-from scdkit_solvers.missing_physics.filters import past_means, whiten
+from scdkit_solvers.missing_physics.columns import score_sums, term_values
+from scdkit_solvers.missing_physics.filters import average_over_steps, past_means, whiten
 from scdkit_solvers.missing_physics.fit import FEWEST_STEPS, Fit
 from scdkit_solvers.missing_physics.guess import forgets
 from scdkit_solvers.missing_physics.holding import advantage, is_in_doubt
@@ -17,7 +19,7 @@ from scdkit_solvers.missing_physics.record import Record
 from scdkit_solvers.missing_physics.search import plausible_supports
 from scdkit_solvers.missing_physics.verdict import ambiguities, edge_probabilities
 
-_PRESENT_ROUNDS, _LATER_ROUNDS = 5, 3  # at most; real data never quite settles, and simulated data does in two or three
+_ROUNDS = 3  # of each stage, at most; real data never quite settles, and simulated data does in two or three
 _HELD_LOG_ODDS = -2.0  # short steps cannot tell holding from flowing, and a flow's coefficients are the physics
 
 
@@ -36,7 +38,7 @@ def find_missing_physics(problem: DriftProblem, threshold: float = 0.5) -> Drift
     _load_kernels()
     if earlier := _resumable(problem):
         fit = earlier.resumed(problem)
-        fit.improve(_LATER_ROUNDS, delays=True)
+        fit.improve(_ROUNDS, delays=True)
         if not (earlier.has_terms and fit.sound):
             fit = _flowing_or_held(fit)
     else:
@@ -63,8 +65,8 @@ def _grown(problem: DriftProblem, candidates: Candidates, stepwise: bool) -> Fit
     fit.improve(1, delays=False)
     if fit.sound:
         fit.widen()
-        fit.improve(_PRESENT_ROUNDS, delays=False)
-        fit.improve(_LATER_ROUNDS, delays=True)
+        fit.improve(_ROUNDS, delays=False)
+        fit.improve(_ROUNDS, delays=True)
     return fit
 
 
@@ -90,7 +92,7 @@ def _flowing_or_held(fit: Fit) -> Fit:
 
 def _sharing(fit: Fit) -> Fit:
     fit.share()
-    fit.improve(_LATER_ROUNDS, delays=True)
+    fit.improve(_ROUNDS, delays=True)
     return fit
 
 
@@ -122,6 +124,10 @@ def _load_kernels() -> None:
     """Run each on a trifle, so that any compiling is announced and happens at once."""
     square, ones, none = np.ones((1, 1)), np.ones(2), np.zeros(0, dtype=np.int64)
     with announcing_compilation():
+        term_values(none[:, None].copy(), none, none[:, None].copy(), square, square)
+        cross_products(square, square, square.copy(), np.True_)
+        score_sums(square, ones[:1], ones[:1], 1)
+        average_over_steps(square.copy(), none, ones[:1], ones[:1])
         whiten(square, ones[:1], 1.0)
         past_means(square, square, 1, 1)
         plausible_supports(square, ones[:1], ones * 9, ones, ones[:1], none, none, 0, 1)

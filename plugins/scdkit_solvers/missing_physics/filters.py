@@ -3,7 +3,22 @@
 import numpy as np
 
 from scdkit_solvers.compiler import kernel
-from scdkit_solvers.lifted.kernels import Floats
+from scdkit_solvers.lifted.kernels import Floats, Ints
+
+
+@kernel
+def average_over_steps(rates: Floats, starts: Ints, intervals: Floats, durations: Floats) -> None:
+    """In place, from rates between rows to their means from each of `starts` to the next; 0 in the other rows."""
+    count, n = rates.shape
+    for row in range(count):
+        own, total, step = rates[row], 0.0, len(starts) - 1
+        for k in range(n - 1, -1, -1):
+            total += own[k] * intervals[k]
+            own[k] = 0.0
+            if step >= 0 and k == starts[step]:
+                if durations[k] > 0:
+                    own[k] = total / durations[k]
+                total, step = 0.0, step - 1
 
 
 @kernel

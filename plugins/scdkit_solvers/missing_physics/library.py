@@ -84,15 +84,9 @@ class Library:
         atoms[~np.isfinite(atoms)] = 0.0
         return atoms
 
-    def values(self, features: Ints, atoms: Floats) -> Floats:
-        """(features, rows)."""
-        first, *others = self._factor_table[features].T
-        values: Floats = atoms[first]
-        for factors in others:
-            for row, atom in zip(values, factors.tolist(), strict=True):
-                if atom != CONSTANT:
-                    row *= atoms[atom]
-        return values
+    def factors(self, features: Ints) -> Ints:
+        """(features, degree), the atoms of each, padded with the constant."""
+        return self._factor_table[features]
 
     def divisors(self, feature: int) -> list[int]:
         """Other than the constant and the feature itself."""

@@ -5,7 +5,8 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.linalg.lapack import dposv
 
-from scdkit_solvers.lifted.kernels import Floats
+from scdkit_solvers.lifted.kernels import Floats, cross_products
+from scdkit_solvers.missing_physics.columns import score_sums
 
 _JITTER = 1e-11  # of a Gram matrix's diagonal, so that exactly collinear columns can be solved for
 _RIDGE_STEPS = 2.0  # the fit that measures the noise leans this many steps' worth towards the present one
@@ -71,7 +72,10 @@ def objective_of(
         doubts: For each term, the variance that the other variables' fits of it add, relative to this one's.
     """
     steps, weighted = int(np.count_nonzero(precisions)), instruments * precisions
-    covariance, crossed = weighted @ instruments.T, weighted @ columns.T
+    covariance, crossed = np.empty((len(weighted), len(weighted))), np.empty((len(weighted), len(columns)))
+    cross_products(weighted, instruments, covariance, np.True_)
+    cross_products(weighted, columns, crossed, np.False_)
+    covariance = np.where(np.tri(len(covariance), dtype=bool), covariance, covariance.T)
     means = covariance[0] / covariance[0, 0]
     centred = covariance - means[:, None] * covariance[0]
     sizes = np.where(centred.diagonal() > _JITTER * covariance.diagonal(), centred.diagonal(), np.inf)
@@ -84,11 +88,9 @@ def objective_of(
     fits = present + np.array([solve(gram + ridge, moments - gram @ present) for ridge in ridges])
     residuals = columns[-1] - fits @ columns[:-1]
     scores = precisions * residuals[np.argmin(residuals**2 @ precisions)]
-    step_scores = np.subtract(instruments, means[:, None], out=weighted)
-    step_scores *= scores
-    variance = max(float(scores @ scores) / covariance[0, 0], _mean_ratio(step_scores, sizes)) + 1e-200
     length = max(min(int(len(scores) ** 0.5), len(scores) // _FEWEST_BLOCKS), 1)
-    blocks = np.add.reduceat(step_scores, np.arange(0, len(scores), length), axis=1)
+    blocks, squares = score_sums(instruments, means, scores, length)
+    variance = max(float(scores @ scores) / covariance[0, 0], _mean_ratio(squares, sizes)) + 1e-200
     # Both as the terms stand and as they differ from each other, which for smooth variables is a faster thing.
     varying = sizes < np.inf
     apart = (
@@ -96,13 +98,13 @@ def objective_of(
         if varying.any()
         else 0.0
     )
-    ratio = max(_mean_ratio(blocks, sizes), apart) / variance
+    ratio = max(_mean_ratio(np.vecdot(blocks, blocks), sizes), apart) / variance
     discount = 1 + (ratio - 1) * min(max((ratio - _CHANCE[0]) / (_CHANCE[1] - _CHANCE[0]), 0.0), 1.0)
     resolution = _RESOLUTION**2 * float(precisions @ rates**2)
     dispersion = variance * discount * steps / max(steps - len(gram), 1) + resolution
     return Objective(gram / dispersion, moments / dispersion, steps, dispersion, discount, resolution)
 
 
-def _mean_ratio(scores: Floats, sizes: Floats) -> float:
+def _mean_ratio(squares: Floats, sizes: Floats) -> float:
     """Each term's sum of squared scores over its size, averaged over the terms that vary."""
-    return float((np.vecdot(scores, scores) / sizes).sum() / max(np.count_nonzero(sizes < np.inf), 1))
+    return float((squares / sizes).sum() / max(np.count_nonzero(sizes < np.inf), 1))

@@ -4,6 +4,7 @@ import numpy as np
 
 from scdkit import DriftProblem
 from scdkit_solvers.lifted.kernels import Bools, Floats, Ints
+from scdkit_solvers.missing_physics.filters import average_over_steps
 
 _OUTAGE = 10  # times a column's usual step; the state at the start of a longer one says too little about it
 _LONGEST_BRIDGE = 5  # rows; across more, repeatedly following the model may not converge
@@ -102,16 +103,10 @@ class Record:
         """The row so many before each, or else its trajectory's first."""
         return np.asarray(np.maximum(np.arange(len(self.history)) - delay, self._first_rows))
 
-    def over_own_steps(self, effect: int, rates: Floats) -> Floats:
-        """(count, rows), the means of these rates over each of a variable's steps."""
-        if effect not in self._observations:
-            return rates
-        starts, means = self._observations[effect], np.zeros_like(rates)
-        if len(starts):
-            durations = self.durations[effect, starts]
-            totals = np.add.reduceat(rates * self.intervals, starts, axis=1)
-            means[:, starts] = totals / np.where(durations > 0, durations, np.inf)
-        return means
+    def average_over_own_steps(self, effect: int, rates: Floats) -> None:
+        """Replace these (count, rows) rates by their means over each of a variable's steps."""
+        if effect in self._observations:
+            average_over_steps(rates, self._observations[effect], self.intervals, self.durations[effect])
 
     def _own_durations(self, observations: Ints, times: Floats) -> Floats:
         starts, ends, durations = observations[:-1], observations[1:], np.zeros(len(times))

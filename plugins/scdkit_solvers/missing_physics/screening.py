@@ -7,6 +7,7 @@ import numpy as np
 
 from scdkit_solvers.lifted.kernels import Bools, Floats, Ints
 from scdkit_solvers.missing_physics.candidates import KINDS, OWN_LINEAR, Candidates, Equation, Offer
+from scdkit_solvers.missing_physics.library import CONSTANT
 from scdkit_solvers.missing_physics.posterior import Posterior
 from scdkit_solvers.missing_physics.prior import Prior
 from scdkit_solvers.missing_physics.search import LARGEST_POOL
@@ -15,6 +16,7 @@ from scdkit_solvers.missing_physics.weights import Weights
 
 _COLLINEAR = 1e-9  # the share of a term's variance that the support must leave
 _JITTER = 1e-11  # of a Gram matrix's diagonal, so that a collinear support has a factor
+_LEADING_ROWS = 2  # of each effect in the stack, before its support's
 _NEWCOMERS = 8  # to a pool in one round
 _RIVALS, _RIVAL_NOVELTY = 6, 0.2  # more of them: terms so like the support that they could stand in for part of it
 _EQUIVALENT = 1e-4  # the novelty under which a wider term may write the support more briefly
@@ -31,11 +33,13 @@ class Scores:
     Attributes:
         sizes: Of the z-score for adding the term to the support.
         novelties: The share of its variance that the support does not hold.
+        products: With these effects' rows of the screen's stack; a paired offer's are the difference of two others'.
     """
 
     offer: Offer
     sizes: Floats
     novelties: Floats
+    products: Floats
 
 
 class Screen:
@@ -48,20 +52,25 @@ class Screen:
         effects = candidates.effects
         self._precisions, residuals = weights.precisions[effects], weights.residuals[effects]
         self._totals = self._precisions.sum(axis=1) + 1e-300
-        # Each support less its constant, as a basis that is orthonormal under the precisions, times those.
-        self._bounds = np.cumsum([0, *map(len, self._supports.values())])
-        self._bases = candidates.instruments(np.concatenate(list(self._supports.values())))
+        # Each effect's rows: its precisions, its scores, and its support less the constant, as a basis that is
+        # orthonormal under the precisions, times those.
+        blocks = [[CONSTANT, *equation.terms] for equation in equations.values()]
+        self._bounds, self._stack = np.cumsum([0, *map(len, blocks)]), candidates.instruments(np.concatenate(blocks))
         scores = self._precisions * (residuals - (np.vecdot(self._precisions, residuals) / self._totals)[:, None])
-        for row in np.flatnonzero(np.diff(self._bounds)):
-            basis, precisions = self._bases[self._bounds[row] : self._bounds[row + 1]], self._precisions[row]
+        for row in np.flatnonzero(np.diff(self._bounds) > _LEADING_ROWS):
+            basis, precisions = (
+                self._stack[self._bounds[row] + _LEADING_ROWS : self._bounds[row + 1]],
+                self._precisions[row],
+            )
             basis -= (basis @ precisions / self._totals[row])[:, None]
             weighted = basis * precisions
             gram = weighted @ basis.T
             gram += np.diag(_JITTER * (gram.diagonal() + self._totals[row]))
-            basis[:] = np.linalg.inv(np.linalg.cholesky(gram)) @ weighted
+            np.matmul(np.linalg.inv(np.linalg.cholesky(gram)), weighted, out=basis)
             scores[row] -= (basis @ residuals[row]) @ basis
         discounts = np.array([rows[i].objective.discount if i in rows else 1.0 for i in equations])
-        self._scores = scores / np.sqrt(discounts * np.vecdot(scores, scores) / self._totals + 1e-300)[:, None]
+        scores /= np.sqrt(discounts * np.vecdot(scores, scores) / self._totals + 1e-300)[:, None]
+        self._stack[self._bounds[:-1]], self._stack[self._bounds[:-1] + 1] = self._precisions, scores
         # Earlier rows would average such an error away, which is no physics.
         self.undelayed: Bools = weights.misread & (candidates.problem.lags is None)
         self._tested: dict[Offer, Scores] = {}
@@ -78,18 +87,22 @@ class Screen:
             return self._tested[offer]
         candidates = self._candidates
         first, last = np.searchsorted(candidates.effects, offer.effects[[0, -1]]) + np.array([0, 1])
-        values, squares = candidates.offered_values(offer)
-        precisions, bounds = self._precisions[first:last], self._bounds[first : last + 1]
-        totals = precisions @ squares.T
-        varying = totals - (precisions @ values.T) ** 2 / self._totals[first:last, None]
-        held = np.zeros((bounds[-1] - bounds[0] + 1, len(values)))
-        np.cumsum((self._bases[bounds[0] : bounds[-1]] @ values.T) ** 2, axis=0, out=held[1:])
-        free = varying - np.diff(held[bounds - bounds[0]], axis=0)
-        sizes = np.abs(self._scores[first:last] @ values.T) / np.sqrt(
-            np.where(free > _COLLINEAR * totals, free, np.inf)
-        )
+        values, bounds = candidates.instruments(candidates.numbers(offer)), self._bounds[first : last + 1]
+        if offer.paired:
+            delayed, present = candidates.offers[offer.delay], candidates.offers[0]
+            values -= candidates.instruments(candidates.numbers(present))
+            products = self.test(delayed).products - self.test(present).products
+        else:
+            products = self._stack[bounds[0] : bounds[-1]] @ values.T
+        totals = self._precisions[first:last] @ np.square(values, out=values).T
+        starts, squares = bounds[:-1] - bounds[0], products**2
+        varying = totals - squares[starts] / self._totals[first:last, None]
+        squares[starts] = squares[starts + 1] = 0.0
+        free = varying - np.add.reduceat(squares, starts)
+        sizes = np.abs(products[starts + 1]) / np.sqrt(np.where(free > _COLLINEAR * totals, free, np.inf))
         offered = (varying > _COLLINEAR * totals) & (offer.kinds < KINDS)
-        self._tested[offer] = Scores(offer, sizes, np.divide(free, varying, out=np.ones_like(free), where=offered))
+        novelties = np.divide(free, varying, out=np.ones_like(free), where=offered)
+        self._tested[offer] = Scores(offer, sizes, novelties, products)
         return self._tested[offer]
 
     def suspects(self) -> dict[int, Ints]:

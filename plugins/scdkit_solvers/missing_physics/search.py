@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from scdkit_solvers.compiler import kernel
+from scdkit_solvers.compiler import kernel, subkernel
 from scdkit_solvers.lifted.kernels import Floats, Ints
 
 LARGEST_POOL = 56
@@ -20,7 +20,7 @@ def table_entries(sizes: Floats, table: Floats) -> Ints:
     return np.minimum(np.log1p(sizes) / SIZE_STEP + 0.5, len(table) - 1).astype(np.int64)
 
 
-@kernel
+@subkernel
 def _evidence(
     support: int, gram: Floats, moments: Floats, misfit: Floats, slab: Floats, work: Floats, members: Ints
 ) -> float:

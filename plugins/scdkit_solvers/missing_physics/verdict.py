@@ -61,7 +61,7 @@ def ambiguities(fit: Fit, equations: Mapping[int, Equation]) -> list[tuple[int, 
     candidates, offer = fit.candidates, fit.candidates.offers[0]
     if not fit.has_terms or len(offer.features) > min(_MOST_COMPARED, len(fit.record.history) / 2):
         return []
-    values = candidates.library.values(offer.features, candidates.start)
+    values = candidates.values(candidates.numbers(offer), candidates.start)
     values -= values.mean(axis=1, keepdims=True)
     gram = values @ values.T
     varying = gram.diagonal() > _COLLINEAR * values.shape[1]

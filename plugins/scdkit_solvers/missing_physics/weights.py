@@ -43,7 +43,7 @@ class Weights:
     ) -> None:
         self._record, self.residuals = record, residuals
         for i in record.incomplete:
-            residuals[i] = record.over_own_steps(i, residuals[i : i + 1])
+            record.average_over_own_steps(i, residuals[i : i + 1])
         self._durations = record.durations * usable
         worth, used = self._durations.copy(), self._durations > 0
         self._counts = np.maximum(np.count_nonzero(used, axis=1, keepdims=True), 1)
@@ -97,8 +97,8 @@ class Weights:
         return predicted
 
     def as_steps(self, effect: int, rates: Floats) -> Floats:
-        """Rates from row to row, which it may overwrite, treated as the effect's residuals were."""
-        rates = self._record.over_own_steps(effect, rates)
+        """Rates from row to row, which it overwrites, treated as the effect's residuals were."""
+        self._record.average_over_own_steps(effect, rates)
         if self._error_ratios[effect]:
             whiten(rates, self._durations[effect], self._error_ratios[effect])
         return rates

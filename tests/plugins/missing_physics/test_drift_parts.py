@@ -5,7 +5,8 @@ from itertools import product
 import numpy as np
 import pytest
 
-from scdkit_solvers.missing_physics.filters import past_means, whiten
+from scdkit_solvers.missing_physics.columns import score_sums, term_values
+from scdkit_solvers.missing_physics.filters import average_over_steps, past_means, whiten
 from scdkit_solvers.missing_physics.objective import objective_of
 from scdkit_solvers.missing_physics.search import plausible_supports
 
@@ -31,6 +32,29 @@ def test_a_past_mean_sees_a_step_only_after_the_delay(delay):
     values[0, 10] = 5
     means = past_means(values, np.ones((1, 20)), 4, delay)[0]
     np.testing.assert_allclose(means[: 12 + delay], [1] * (10 + delay) + [2, 1.75])
+
+
+def test_rates_are_averaged_over_each_step_and_are_zero_elsewhere():
+    rates, intervals = np.array([[9.0, 1, 4, 5, 7, 7, 9]]), np.array([1.0, 1, 2, 3, 1, 1, 0])
+    durations = np.array([0.0, 3, 0, 3, 0, 0, 0])  # the step from row 4 is an outage
+    average_over_steps(rates, np.array([1, 3, 4, 6]), intervals, durations)
+    np.testing.assert_allclose(rates, [[0, 3, 0, 5, 0, 0, 0]])
+
+
+def test_a_term_is_a_product_of_present_atoms_or_of_recorded_ones_at_its_delay():
+    present, recorded = np.random.default_rng(0).normal(size=(2, 3, 4))
+    earlier = np.array([[0, 1, 2, 3], [0, 0, 1, 2]])
+    values = term_values(np.array([[1, 0], [1, 2], [2, 2]]), np.array([0, 0, 1]), earlier, present, recorded)
+    np.testing.assert_allclose(values, [present[1], present[1] * present[2], recorded[2, [0, 0, 1, 2]] ** 2])
+
+
+def test_score_sums_match_numpy_with_a_short_last_block():
+    rng = np.random.default_rng(0)
+    values, means, scores = rng.normal(size=(3, 23)), rng.normal(size=3), rng.normal(size=23)
+    blocks, squares = score_sums(values, means, scores, 5)
+    products = (values - means[:, None]) * scores
+    np.testing.assert_allclose(blocks, np.add.reduceat(products, np.arange(0, 23, 5), axis=1))
+    np.testing.assert_allclose(squares, (products**2).sum(axis=1))
 
 
 def test_the_objective_removes_the_bias_of_least_squares():

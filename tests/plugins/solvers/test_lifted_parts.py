@@ -2,10 +2,12 @@ import numpy as np
 import pytest
 from scipy import optimize, signal, stats
 
+from scdkit_solvers.compiler import kernel
 from scdkit_solvers.lifted import kernels, laplace, likelihood, robustness
 from scdkit_solvers.lifted.estimator import load_kernels
 
 SUPPORT = np.array([0, 2])
+log_posterior, linearise = kernel(likelihood.log_posterior), kernel(likelihood.linearise)
 
 
 @pytest.fixture(autouse=True)
@@ -46,6 +48,22 @@ def test_cross_products_match_numpy(rng, rows, columns, steps):
     np.testing.assert_allclose(np.tril(out[:rows, :rows]), np.tril(a @ a.T))
 
 
+@pytest.mark.parametrize("count", [0, 3, 4, 9])
+def test_combined_rows_match_numpy(rng, count):
+    factors, table, rows, out = rng.normal(size=11), rng.normal(size=(10, 50)), rng.permutation(10)[:count], np.ones(50)
+    kernels.combine(factors, table, rows, out)
+    np.testing.assert_allclose(out, factors[:count] @ table[rows], atol=1e-12)
+
+
+def test_a_cholesky_factor_gives_the_determinant_solutions_and_inverse(rng):
+    matrix, right = np.cov(rng.normal(size=(7, 12))), rng.normal(size=5)
+    factor, solution, corner = np.tril(matrix), right.copy(), matrix[:5, :5]
+    assert 2 * kernels.cholesky(factor, 5) == pytest.approx(np.linalg.slogdet(corner)[1])
+    kernels.cholesky_solve(factor, solution)
+    np.testing.assert_allclose(solution, np.linalg.solve(corner, right))
+    np.testing.assert_allclose(kernels.cholesky_inverse(factor, 5), np.linalg.inv(corner))
+
+
 def test_log_sum_matches_numpy_over_the_whole_range(rng):
     for values in (10 ** rng.uniform(-300, 300, 5000), np.full(5000, 1.999999)):
         assert kernels.log_sum(values) == pytest.approx(np.log(values).sum())
@@ -56,11 +74,9 @@ def test_log_sum_matches_numpy_over_the_whole_range(rng):
 def test_the_posterior_and_its_gradient_match_scipy(sample):
     work, gradient = likelihood.workspace_for(2, 3000), np.zeros(4)
     other, here = np.array([0.1, 0.9, -1, -2]), np.array([0.5, -0.2, -3, -1])
-    change = likelihood.log_posterior(sample, SUPPORT, other, work) - likelihood.log_posterior(
-        sample, SUPPORT, here, work
-    )
+    change = log_posterior(sample, SUPPORT, other, work) - log_posterior(sample, SUPPORT, here, work)
     assert change == pytest.approx(reference(sample, other) - reference(sample, here))
-    likelihood.linearise(sample, SUPPORT, here, work, gradient)
+    linearise(sample, SUPPORT, here, work, gradient)
     np.testing.assert_allclose(gradient, optimize.approx_fprime(here, lambda x: reference(sample, x), 1e-7), rtol=1e-4)
 
 
