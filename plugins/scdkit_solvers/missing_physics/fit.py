@@ -25,6 +25,7 @@ from scdkit_solvers.missing_physics.weights import Weights
 FEWEST_STEPS = 6  # for a variable to get any term
 SETTLED = 4.0  # squared standard errors by which a round may still move a variable's fit
 _SAME_WEIGHTS = 0.004  # of the residuals' variance; a smaller move, however significant, leaves the weights alone
+_SLIGHT_MOVE = 0.05  # of the residuals' variance; what such a round leaves, the next stage takes up
 _SHARED_SWEEPS = 2  # variables that share shocks lean on each other's fit, so each is weighed at least this often
 _RUNAWAY = 3.0  # how many times worse than no terms a flow may forecast a variable
 _SLIGHT_BIAS = 1.5  # standard errors, for a bound that counts the variable's harmless pull on itself too
@@ -99,8 +100,11 @@ class Fit:
         return any(self._longest_delay(i) for i in self.rows)
 
     def improve(self, rounds: int, delays: bool) -> None:
-        """Weigh a new pool for each effect that is stale or has a promising term, until none is."""
-        for _ in range(rounds):
+        """Weigh a new pool for each effect that is stale or has a promising term, until none is.
+
+        Real data always has such a term, so a round after the first that moves no fit by much is the last.
+        """
+        for repeat in range(rounds):
             if not self.sound:
                 return
             offers = [offer for offer in self.candidates.offers if delays or not offer.delay]
@@ -110,7 +114,9 @@ class Fit:
                 due |= {i for i in self.rows if self._sweeps[i] < _SHARED_SWEEPS}
             if not due:
                 return
-            self._select({i: shortlist.pool(i, self.equations[i].terms, self.rows.get(i)) for i in sorted(due)})
+            pools = {i: shortlist.pool(i, self.equations[i].terms, self.rows.get(i)) for i in sorted(due)}
+            if self._select(pools) < _SLIGHT_MOVE and repeat:
+                return
 
     def share(self) -> None:
         """Only once each variable has been fitted alone: drift that two of them lack would pass for a shared shock."""
@@ -222,7 +228,8 @@ class Fit:
     def _middle(self, moves: Floats) -> Floats:
         return self.candidates.library.atoms(self._path + moves / 2)
 
-    def _select(self, pools: Mapping[int, Ints]) -> None:
+    def _select(self, pools: Mapping[int, Ints]) -> float:
+        """Weigh these pools. Returns the most that a fit or its response moved, over the variance of its residuals."""
         weights, earlier = self.weights, self.responses
 
         def posterior(i: int) -> Posterior:
@@ -232,21 +239,26 @@ class Fit:
         self.rows.update(zip(pools, for_each(list(pools), posterior, self.problem), strict=True))
         self._sweeps.update(pools.keys() if weights.shocks else ())
         self.prior.weigh(list(self.rows.values()))
-        self.stale = set()
+        self.stale, largest = set(), 0.0
         for i, row in self.rows.items():
             average = row.average()
             moved = row.objective.distance(average.coefficients - self._averages[i].on(average.terms))
             if moved > max(SETTLED, _SAME_WEIGHTS * row.objective.steps):
                 self.stale.add(i)
+            largest = max(largest, moved / row.objective.steps)
             self.equations[i], self._averages[i] = row.chosen(), average
         crowded = sum(row.weights @ row.cause_counts for row in self.rows.values()) > _CROWD * len(self.equations)
         if crowded and not self.confounded and have_common_cause(weights.correlation):
-            self.confounded, self.stale = True, set(self.rows)
+            self.confounded, self.stale, largest = True, set(self.rows), np.inf
         self.integrate(self.drift_terms())
         if self.responses is not earlier:
             shifts = np.vecdot(weights.precisions, (self.responses - earlier) ** 2)
-            self.stale |= {i for i, row in self.rows.items() if shifts[i] > SETTLED * row.objective.dispersion}
+            for i, row in self.rows.items():
+                if (moved := shifts[i] / row.objective.dispersion) > SETTLED:
+                    self.stale.add(i)
+                largest = max(largest, moved / row.objective.steps)
         self._forget()
+        return largest
 
     def _longest_delay(self, effect: int) -> int:
         return int((self.equations[effect].terms % self.candidates.lags).max())
