@@ -93,9 +93,10 @@ def real_file(path):
     series = scdkit.read(path)
     rows, p = series.values.shape
     fit(decaying("loop", 5, 0))
-    simulated = np.mean([median_seconds(decaying("sparse", p, seed, rows - 1)) for seed in seeds(3)])
-    real = np.median([seconds(scdkit.discover, series) for _ in range(3)])
-    table("file, s", "simulated, s", "ratio")(f"{real:.1f}", f"{simulated:.1f}", f"{real / simulated:.1f}")
+    systems = [decaying("sparse", p, seed, rows - 1) for seed in seeds(5)]
+    # In turn, since a shared machine's speed wanders.
+    real, simulated = np.median([(seconds(scdkit.discover, series), median_seconds(s)) for s in systems], axis=0)
+    table("file, s", "simulated, s", "ratio")(f"{real:.1f}", f"{simulated:.2f}", f"{real / simulated:.1f}")
 
 
 def start_up():

@@ -77,7 +77,7 @@ class SupportPosterior:
 
 def _intercept_choices(terms: Bools, pool: Ints, basis: Basis) -> Floats:
     """(supports, 2): whether each chose to have an intercept, and whether it chose not to. Some have no choice."""
-    floating, centred = basis.floating[pool], (basis.centres[pool] != 0) & (not basis.is_linear)
+    floating, centred = basis.floating[pool], (basis.columns.centres[pool] != 0) & (not basis.is_linear)
     free = ~terms[:, floating].any(axis=1) & ~floating[:-1].all()
     shifted = terms[:, -1] | terms[:, centred].any(axis=1)
     return np.column_stack([free & shifted, free & ~shifted]).astype(float)

@@ -1,5 +1,7 @@
 """The features as the search sees them: free of units, signs and the columns' order, with an intercept."""
 
+from typing import NamedTuple
+
 import numpy as np
 
 from scdkit import Problem
@@ -16,8 +18,34 @@ def root_mean_square(values: Floats) -> float:
     return float(largest * np.sqrt(np.mean((values / largest) ** 2))) if largest else 0.0
 
 
+class Columns(NamedTuple):
+    """Column c is `(feature[c] - centre[c]) / scale[c]`. The intercept's feature is -1."""
+
+    features: Ints
+    centres: Floats
+    scales: Floats
+
+    def some(self, places: Ints) -> "Columns":
+        return Columns(self.features[places], self.centres[places], self.scales[places])
+
+    def values(self, problem: Problem, steps: Ints) -> Floats:
+        """(columns, steps)."""
+        values = np.ones((len(self.features), len(steps)))
+        for out, feature, centre, scale in zip(values, *self, strict=True):
+            if feature >= 0:
+                np.divide(problem.features[:, feature][steps] - centre, scale, out=out)
+        return values
+
+    def to_features(self, feature_count: int) -> Floats:
+        """The matrix that takes their coefficients to the features' own, with the intercept last."""
+        transform = np.zeros((feature_count + 1, len(self.features)))
+        transform[-1] = -self.centres / self.scales
+        transform[self.features, np.arange(len(self.features))] = 1 / self.scales
+        return transform
+
+
 class Basis:
-    """Column c is `(feature[c] - centre[c]) / scale[c]`, of about unit size in `steps`. The last is the intercept.
+    """Columns of about unit size in `steps`. The last is the intercept.
 
     Where the features are the variables themselves, the basis `is_linear` and no origin matters. A variable is measured
     from where the told drift brings it to rest, if that is near. Otherwise it is centred, and `floating`: an amplitude
@@ -29,7 +57,7 @@ class Basis:
     def __init__(self, problem: Problem, steps: Ints) -> None:
         varying = []
         for index in np.flatnonzero(problem.allowed.any(axis=0)).tolist():
-            values = problem.features[steps, index]
+            values = problem.features[:, index][steps]
             mean = values.mean()
             if (spread := root_mean_square(values - mean)) > _CONSTANT * abs(mean):
                 varying.append((index, mean, spread))
@@ -47,27 +75,16 @@ class Basis:
                 floating.append(index)
             # Sorting by shape and fixing the sign give the random starts one meaning, however the columns come.
             for centre, scale in versions:
-                values = (problem.features[steps, index] - centre) / scale
+                values = (problem.features[:, index][steps] - centre) / scale
                 sign = np.sign(values[(np.abs(values) > _CLEAR_OF_ZERO).argmax()])
                 described.append((round(np.abs(values).mean(), _SHAPE_DIGITS), index, centre, sign * scale))
         _, features, centres, scales = np.array([*sorted(described), (0, -1, 0, 1)]).T
-        self.features: Ints = features.astype(np.int64)
-        self.floating: Bools = np.isin(self.features, floating)
-        self.centres: Floats = centres
-        self.scales: Floats = scales
-        self.values: Floats = np.ones((len(features), len(steps)))
-        for out, index, centre, scale in zip(self.values[:-1], self.features, centres, scales, strict=False):
-            out[:] = (problem.features[steps, index] - centre) / scale
-        self.depends: Bools = np.pad(problem.depends, ((0, 1), (0, 0)))[self.features]
-        self.allowed: Bools = np.pad(problem.allowed, ((0, 0), (0, 1)), constant_values=True)[:, self.features]
-        self.feature_count = problem.features.shape[1]
-
-    def to_features(self, columns: Ints) -> Floats:
-        """The matrix that takes these columns' coefficients to the features' own, with the intercept last."""
-        transform = np.zeros((self.feature_count + 1, len(columns)))
-        transform[-1] = -self.centres[columns] / self.scales[columns]
-        transform[self.features[columns], np.arange(len(columns))] = 1 / self.scales[columns]
-        return transform
+        features = features.astype(np.int64)
+        self.columns = Columns(features, centres, scales)
+        self.floating: Bools = np.isin(features, floating)
+        self.values = self.columns.values(problem, steps)
+        self.depends: Bools = np.vstack([problem.depends, np.zeros(len(problem.variables), dtype=bool)])[features]
+        self.allowed: Bools = np.column_stack([problem.allowed, np.ones(len(problem.allowed), dtype=bool)])[:, features]
 
 
 def _is_a_variable(problem: Problem, feature: int) -> bool:

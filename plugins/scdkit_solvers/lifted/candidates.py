@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from scdkit import Problem
-from scdkit_solvers.lifted.basis import Basis
+from scdkit_solvers.lifted.basis import Basis, Columns
 from scdkit_solvers.lifted.kernels import Bools, Floats, Ints
 from scdkit_solvers.lifted.packing import coefficients_of, expanded
 from scdkit_solvers.lifted.pooling import PoolSearch
@@ -24,8 +24,8 @@ _NOTABLE_TAILS, _NOTABLE_WEIGHT = 0.025, 0.16  # changes in 1 / degrees and in l
 class Candidates:
     """The plausible supports of one variable."""
 
-    pool: Ints  # the basis columns that were searched; the last is the intercept
-    features: Ints  # the problem's feature in each of them, but for the intercept
+    pool: Ints  # the places in the basis that were searched; the last is the intercept's
+    columns: Columns  # of the pool
     depends: Bools  # (pool, p)
     parameters: Floats  # for each support, packed over the pool
     variances: Floats  # of the parameters
@@ -70,7 +70,7 @@ def find_candidates(
     best = _best(searches)
     return Candidates(
         pool=pool,
-        features=basis.features[pool[:-1]],
+        columns=basis.columns.some(pool),
         depends=basis.depends[pool],
         parameters=parameters,
         variances=variances,

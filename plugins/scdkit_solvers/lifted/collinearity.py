@@ -28,7 +28,8 @@ class Relations:
         self._depends = problem.depends
         self._groups: list[tuple[Ints, Floats]] = []
         self._ways: dict[bytes, list[tuple[Ints, Bools]]] = {}
-        columns = np.sort(np.unique(basis.features[:-1], return_index=True)[1])
+        features = basis.columns.features
+        columns = np.sort(np.unique(features[:-1], return_index=True)[1])
         values, fewest = basis.values[columns], _STEPS_PER_FEATURE * len(columns)
         if problem.step_weights is not None:  # an estimated value need not keep the relation
             complete = problem.step_weights[:, problem.step_weights.any(axis=0)].all(axis=1)
@@ -41,7 +42,7 @@ class Relations:
         for members in (labels == label for label in range(count)):
             if members.sum() > 1:
                 own = relations[:, members]
-                self._groups.append((basis.features[columns[members]], own[own.any(axis=1)]))
+                self._groups.append((features[columns[members]], own[own.any(axis=1)]))
 
     def tied_causes(self, used: Ints, allowed: Bools) -> list[list[int]]:
         """The variables of each group that holds a `used` feature and is allowed whole."""

@@ -5,8 +5,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from scdkit import Problem
 from scdkit_solvers.lifted.averaging import SupportPosterior
-from scdkit_solvers.lifted.basis import Basis
 from scdkit_solvers.lifted.candidates import Candidates
 from scdkit_solvers.lifted.kernels import Floats, Ints
 from scdkit_solvers.lifted.laplace import fit
@@ -92,18 +92,18 @@ def chosen_model(posterior: SupportPosterior, groups: list[Ints], threshold: flo
 
 
 def final_model(
-    candidates: Candidates, start: Floats, reactions: bool, basis: Basis, residuals: ScaledResiduals
+    candidates: Candidates, start: Floats, reactions: bool, problem: Problem, residuals: ScaledResiduals
 ) -> FittedNoise:
     """The fit on the support of `start`."""
     support = support_of(start)
-    columns, parameters = candidates.pool[support], restricted(start, support)
-    sample = residuals.sample(basis.values[columns], reactions, candidates.degrees, candidates.weight)
-    transform, n = basis.to_features(columns), len(sample.squares)
-    if (
-        not reactions and not basis.depends[columns].any()
-    ):  # with no cause, the floors would only take a share of the intercept
+    columns, parameters = candidates.columns.some(support), restricted(start, support)
+    values, feature_count = columns.values(problem, residuals.steps), problem.features.shape[1]
+    sample = residuals.sample(values, reactions, candidates.degrees, candidates.weight)
+    transform, n = columns.to_features(feature_count), len(sample.squares)
+    # With no cause, the floors would only take a share of the intercept.
+    if not reactions and not candidates.depends[support].any():
         variance, error = residuals.constant, residuals.constant_error() / np.sqrt(sample.weight)
-        intercept = np.append(np.zeros(basis.feature_count), residuals.scale)
+        intercept = np.append(np.zeros(feature_count), residuals.scale)
         # This difference is error / (2 √variance) where that is small, and stays finite where the variance is 0.
         spread = np.sqrt(variance + error) - np.sqrt(variance)
         return FittedNoise(intercept * np.sqrt(variance), intercept * spread, np.zeros(n))

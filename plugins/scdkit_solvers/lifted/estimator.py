@@ -51,23 +51,20 @@ class _Steps:
         self.problem, self.basis = problem, Basis(problem, np.arange(len(problem.residuals)))
         self._screen = Screen(self.basis.values) if self.basis.allowed.sum(axis=1).max() > NARROW else None
 
-    def basis_for(self, residuals: ScaledResiduals) -> Basis:
-        whole = len(residuals.steps) == len(self.problem.residuals)
-        return self.basis if whole else Basis(self.problem, residuals.steps)
-
     def search(self, i: int, stop: threading.Event, lenient: bool = True) -> "_Row | None":
         if not self.problem.residuals[observed_steps(self.problem, i), i].any():
             return None
         residuals = ScaledResiduals(self.problem, i)
-        basis, screen = self.basis_for(residuals), None
+        whole, screen = len(residuals.steps) == len(self.problem.residuals), None
+        basis = self.basis if whole else Basis(self.problem, residuals.steps)
         if basis.allowed[i].sum() > NARROW:
-            screen = self._screen if basis is self.basis else Screen(basis.values)
+            screen = self._screen if whole else Screen(basis.values)
         candidates = find_candidates(self.problem, i, basis, residuals, screen, stop, lenient)
-        return _Row(self, residuals, SupportPosterior(candidates, basis, basis.allowed[i]))
+        return _Row(self.problem, residuals, SupportPosterior(candidates, basis, basis.allowed[i]))
 
 
 class _Row(NamedTuple):
-    steps: _Steps
+    problem: Problem  # as it stood when the row was searched
     residuals: ScaledResiduals
     posterior: SupportPosterior
 
@@ -98,13 +95,13 @@ def estimate(problem: Problem, threshold: float) -> Solution:
     searched = _searched_rows(problem, steps)
     rows = {i: row.posterior for i, row in searched.items()}
     probabilities, relations = edge_probabilities(rows, problem.required), Relations(problem, steps.basis)
-    coefficients, errors = np.zeros((2, p, steps.basis.feature_count + 1))
+    coefficients, errors = np.zeros((2, p, problem.features.shape[1] + 1))
     floors, reaction_scales, ambiguities = np.zeros((n, p), order="F"), np.zeros(p), []
-    for i, (own_steps, residuals, posterior) in searched.items():
+    for i, (own_problem, residuals, posterior) in searched.items():
         groups = rival_groups(posterior)
         ambiguities += [(i, posterior.causes[group].tolist()) for group in groups]
         start, reactions = chosen_model(posterior, groups, threshold)
-        model = final_model(posterior.candidates, start, reactions, own_steps.basis_for(residuals), residuals)
+        model = final_model(posterior.candidates, start, reactions, own_problem, residuals)
         coefficients[i], errors[i], reaction_scales[i] = model.coefficients, model.standard_errors, model.reaction_scale
         floors[:, i] = np.interp(np.arange(n), residuals.steps, model.floor)
         ambiguities += [
@@ -127,7 +124,7 @@ def estimate(problem: Problem, threshold: float) -> Solution:
 
 def _beyond_the_amplitude(problem: Problem, row: int, posterior: SupportPosterior, relations: Relations) -> Floats:
     """How the reactions, and the other ways of writing tied features, change the probability of each cause."""
-    features, none = posterior.candidates.features, np.zeros(len(problem.variables), dtype=bool)
+    features, none = posterior.candidates.columns.features[:-1], np.zeros(len(problem.variables), dtype=bool)
     ways, depends = relations.ways(features, problem.allowed[row]), problem.depends[features]
     if not ways and problem.reaction_depends is None:
         return np.zeros(len(none))

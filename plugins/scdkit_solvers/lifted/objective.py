@@ -10,7 +10,7 @@ import numpy as np
 from scipy.special import beta, betaln
 
 from scdkit_solvers.compiler import subkernel
-from scdkit_solvers.lifted.kernels import Bools, Floats, Ints, cholesky
+from scdkit_solvers.lifted.kernels import Bools, Floats, Ints, cholesky, cross_products
 from scdkit_solvers.lifted.likelihood import SLAB_DEGREES, SLAB_SCALE, Workspace
 
 _HOLLOW = 0.15  # the slab is multiplied by θ² / (θ² + this²), so that a term must matter; chosen on simulations
@@ -33,7 +33,7 @@ class SupportPrior(NamedTuple):
     by_size: Floats  # log probability of one support of each size
     required: Ints  # masks; a support must meet each
     floating: int  # the mask of the features that need the intercept, which is the last
-    gram: Floats  # of the features, to tell supports that hold a redundant one
+    gram: Floats  # of the features, in its lower triangle, to tell supports that hold a redundant one
 
 
 def support_prior(features: Floats, choices: int, required: Bools, floating: Bools) -> SupportPrior:
@@ -43,7 +43,9 @@ def support_prior(features: Floats, choices: int, required: Bools, floating: Boo
     if floating[:-1].all():  # the intercept is then no choice
         sizes, choices = np.maximum(sizes - 1, 0), choices - 1
     by_size = betaln(sizes + _TERMS_IN, np.maximum(choices - sizes, 0) + _TERMS_OUT)
-    return SupportPrior(by_size, masks_of(required), int(masks_of(floating)), features @ features.T / n)
+    gram = np.empty((m, m))
+    cross_products(features, features, gram, np.True_)
+    return SupportPrior(by_size, masks_of(required), int(masks_of(floating)), gram / n)
 
 
 def masks_of(supports: Bools) -> Ints:
@@ -101,7 +103,7 @@ def _redundant(gram: Floats, support: Ints) -> int:
     size, count = len(support), 0
     factor = np.zeros((size, size))
     for x in range(size):
-        for y in range(size):
+        for y in range(x + 1):
             factor[x, y] = gram[support[x], support[y]] + _COLLINEAR / 100 * (x == y)
     cholesky(factor, size)
     for x in range(size):

@@ -1,4 +1,4 @@
-"""Passes over the terms' values, which are (terms, rows). Each is one call, so that other threads run meanwhile."""
+"""Passes over the terms' values, which are (terms, rows). Array expressions would take several each."""
 
 import numpy as np
 

@@ -19,7 +19,6 @@ from scdkit_solvers.missing_physics.posterior import Posterior
 from scdkit_solvers.missing_physics.prior import Prior
 from scdkit_solvers.missing_physics.screening import Screen
 from scdkit_solvers.missing_physics.shared_shocks import have_common_cause
-from scdkit_solvers.missing_physics.threads import for_each
 from scdkit_solvers.missing_physics.weights import Weights
 
 FEWEST_STEPS = 6  # for a variable to get any term
@@ -231,12 +230,9 @@ class Fit:
     def _select(self, pools: Mapping[int, Ints]) -> float:
         """Weigh these pools. Returns the most that a fit or its response moved, over the variance of its residuals."""
         weights, earlier = self.weights, self.responses
-
-        def posterior(i: int) -> Posterior:
-            objective, start = self.objective(i, np.concatenate([[CONSTANT], pools[i]])), self.equations[i].terms
-            return Posterior(i, pools[i], objective, self.candidates, self.prior.log_odds, self.prior.slab, start)
-
-        self.rows.update(zip(pools, for_each(list(pools), posterior, self.problem), strict=True))
+        for i, pool in pools.items():
+            objective, start = self.objective(i, np.concatenate([[CONSTANT], pool])), self.equations[i].terms
+            self.rows[i] = Posterior(i, pool, objective, self.candidates, self.prior.log_odds, self.prior.slab, start)
         self._sweeps.update(pools.keys() if weights.shocks else ())
         self.prior.weigh(list(self.rows.values()))
         self.stale, largest = set(), 0.0

@@ -11,7 +11,6 @@ from scdkit_solvers.missing_physics.library import CONSTANT
 from scdkit_solvers.missing_physics.posterior import Posterior
 from scdkit_solvers.missing_physics.prior import Prior
 from scdkit_solvers.missing_physics.search import LARGEST_POOL
-from scdkit_solvers.missing_physics.threads import for_each
 from scdkit_solvers.missing_physics.weights import Weights
 
 _COLLINEAR = 1e-9  # the share of a term's variance that the support must leave
@@ -127,8 +126,8 @@ class Shortlist:
         effects, terms = [np.repeat(candidates.effects, best.shape[1])], [self._numbers[best].ravel()]
         log_odds = [np.take_along_axis(self._log_odds, best, axis=1).ravel()]
         self._equivalents: dict[int, list[int]] = {i: [] for i in candidates.effects.tolist()}
-        for scores in for_each(offers[1:], screen.test, candidates.problem):
-            offer = scores.offer
+        for offer in offers[1:]:
+            scores = screen.test(offer)
             odds = prior.log_odds_of_adding(scores.sizes, offer.kinds)
             if offer.delay:
                 odds[screen.undelayed[offer.effects]] = -np.inf
