@@ -33,7 +33,8 @@ def kernel(function: F) -> F:
 
 def subkernel(function: F) -> F:
     """For what only kernels call. It compiles sooner, having no entry from Python, where it stays a plain function."""
-    return cast(F, register_jitable(**_OPTIONS)(function))
+    register_jitable(**_OPTIONS)(function)
+    return function
 
 
 @cache

@@ -58,7 +58,8 @@ class Expansion:
     def sparse_fit(self, objective: Objective, kept: Bools | None) -> tuple[Floats, Floats, Bools]:
         """The dictionary's coefficients and their errors, and which terms are kept.
 
-        Unless `kept` says which, implied terms go one by one while Schwarz's criterion says so.
+        Unless `kept` says which, implied terms go one by one while Schwarz's criterion says so, with a cost
+        for every variable's having such terms to pass it by chance.
         """
         free = np.ones(len(self.terms), dtype=bool) if kept is None else kept
         inverse = np.linalg.inv(self.matrix / self.matrix.diagonal()[:, None]) / self.matrix.diagonal()
@@ -69,7 +70,7 @@ class Expansion:
             solved = solve(basis.T @ objective.gram @ basis, np.column_stack([basis.T @ objective.moments, back.T]))
             coefficients, variances = back @ solved[:, 0], np.abs(np.einsum("ab,ba->a", back, solved[:, 1:]))
             scores = np.where(self.implied[free], coefficients**2 / variances, np.inf)
-            if kept is not None or scores.min() >= np.log(objective.steps):
+            if kept is not None or scores.min() >= np.log(objective.steps * len(self._candidates.effects)):
                 found = np.zeros((2, len(free)))
                 found[:, free] = coefficients, np.sqrt(variances / objective.sharpness)
                 return found[0], found[1], free

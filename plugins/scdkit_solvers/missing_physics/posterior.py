@@ -5,10 +5,11 @@ from dataclasses import replace
 import numpy as np
 
 from scdkit_solvers.lifted.kernels import Floats, Ints
-from scdkit_solvers.missing_physics.candidates import KINDS, Candidates, Equation
+from scdkit_solvers.missing_physics.candidates import KINDS, OWN_LINEAR, Candidates, Equation
 from scdkit_solvers.missing_physics.library import CONSTANT
 from scdkit_solvers.missing_physics.objective import Objective, solve
 from scdkit_solvers.missing_physics.search import plausible_supports, table_entries
+from scdkit_solvers.missing_physics.wandering import wandering
 
 _MOST_TERMS = 30
 _STEPS_FOR_A_TERM = 4
@@ -33,6 +34,7 @@ class Posterior:
             product brings them unless the origins are special.
         implied_counts: (supports,), how many those are.
         cause_counts: (supports,), how many causes other than the effect.
+        wandering: From 0 to 1, how far the effect's pull on itself may be a random walk's illusion.
         weights: (supports,), the probabilities, which `Prior.weigh` sets.
     """
 
@@ -85,6 +87,9 @@ class Posterior:
             self.evidence += np.vecdot(implied, np.log(np.where(self.members, _IMPLIED, 1 - _IMPLIED)))
         self.cause_counts: Ints = (self.edges @ (self.causes != effect)).astype(np.int64)
         self._terms = np.concatenate([[CONSTANT], pool])
+        self.wandering = 1.0
+        if len(own := pool[self.kinds == OWN_LINEAR]) and len(others := start[start != own[0]]) > 1:
+            self.wandering = wandering(candidates, own[0], others)
 
     def chosen(self, threshold: float = 0.5) -> Equation:
         """The likeliest support among the credible ones whose causes make the fewest expected errors.

@@ -3,13 +3,14 @@
 from collections.abc import Sequence
 
 import numpy as np
-from scipy.special import gammaln, logit
+from scipy.special import expit, gammaln, logit
 
 from scdkit_solvers.lifted.kernels import Floats, Ints
 from scdkit_solvers.missing_physics.candidates import CROSSING_LINEAR, KINDS, OWN_LINEAR, Candidates, describe
 from scdkit_solvers.missing_physics.library import LINEAR, WIDER
 from scdkit_solvers.missing_physics.posterior import Posterior
-from scdkit_solvers.missing_physics.search import SIZE_STEP, table_entries
+from scdkit_solvers.missing_physics.search import table_entries
+from scdkit_solvers.missing_physics.sizes import SizeLaw
 
 _ROUNDS = 6  # of expectation and maximisation, each time that supports have been found
 # The terms of each kind that a variable is expected to have before any is seen, and how many variables that is worth.
@@ -20,14 +21,7 @@ _OWN_DELAY = 4.0  # nats by which a variable's earlier row is at least less like
 _HIGHEST_RATE, _SUREST_RATE = 0.4, 0.95  # of the terms of one kind, before and after learning
 _SPURIOUS_PULL = 2.0  # nats: a random walk seems drawn to its own mean, by 1.5 standard errors on average
 _COUNT_STRENGTH = 12.0  # variables that it takes to move the law of the number of causes from the binomial
-_SLAB_STRENGTH = 4.0  # terms that it takes to move the law of effect sizes
-
-# Effect sizes, in standard errors, are a mixture of bumps at ±1.9, ±3, ±4.9, ...: a smaller term counts as none.
-_SIZES = np.expm1(SIZE_STEP * np.arange(240))
-_CENTRES = 1.9 * 1.6 ** np.arange(25)[:, None]
-_WIDTHS = np.hypot(1.0, 0.25 * _CENTRES)
-_BUMPS = sum(np.exp(-(((_SIZES - sign * _CENTRES) / _WIDTHS) ** 2) / 2) for sign in (1, -1)) / (2 * _WIDTHS)
-_FIRST_SHARES = _CENTRES[:, 0] ** -0.5 / (_CENTRES**-0.5).sum()
+_SMALL_TERMS = np.log(9)  # the log odds that a system has any term so small that chance could mimic it
 
 
 class Prior:
@@ -35,7 +29,6 @@ class Prior:
 
     Attributes:
         log_odds: (kinds + 1,), of one term of each kind; the last is for a term that is not allowed.
-        slab: The log of √(2π) times the density of an estimated effect size, tabulated.
     """
 
     def __init__(self, candidates: Candidates) -> None:
@@ -46,9 +39,12 @@ class Prior:
         self._expected *= np.where(families == LINEAR, 1.0, _NONLINEAR_SHARE) * np.where(unasked, _UNASKED_SHARE, 1.0)
         self._strengths = np.where(unasked, _UNASKED_STRENGTH, _RATE_STRENGTH)
         self._found, self._variables = np.zeros(KINDS), 0
-        self._shares = _FIRST_SHARES
-        self.slab: Floats = np.log(self._shares @ _BUMPS)
+        self._sizes = SizeLaw()
         self.count_offers()
+
+    @property
+    def slab(self) -> Floats:
+        return self._sizes.slab
 
     def count_offers(self) -> None:
         offered = sum(
@@ -69,6 +65,8 @@ class Prior:
         firsts, owners = np.cumsum([0, *lengths[:-1]]), np.repeat(np.arange(len(rows)), lengths)
         evidence = np.concatenate([row.evidence for row in rows])
         kinds = np.concatenate([row.kind_counts for row in rows])
+        # The odds of a pull are those for a variable that wanders fully.
+        evidence += _SPURIOUS_PULL * kinds[:, OWN_LINEAR] * np.array([1 - row.wandering for row in rows])[owners]
         implied = np.concatenate([row.implied_counts for row in rows])
         counts = np.concatenate([row.cause_counts for row in rows])
         holders = np.concatenate([row.holders + first for row, first in zip(rows, firsts, strict=True)])
@@ -84,9 +82,15 @@ class Prior:
             weights /= np.add.reduceat(weights, firsts)[owners]
             self._found, self._variables = weights @ kinds, len(self._candidates.effects)
             self._set_odds()
-            self._learn_slab(np.bincount(entries, weights[holders], len(_SIZES)).astype(float))
+            self._sizes = self._sizes.learned(entries, weights[holders])
             laws = np.bincount(cells, weights, len(rows) * width).astype(float)
             count_scores = self._count_scores(laws.reshape(-1, width))
+        # Among many large terms, a few of the size that chance gives would otherwise vouch for one another.
+        large = np.log(self._sizes.chances_of_being_large() + 1e-300)
+        all_large = weights * np.exp(np.bincount(holders, large[entries], len(weights)))
+        totals = np.add.reduceat(all_large, firsts) + 1e-300
+        some_small = expit(_SMALL_TERMS - np.log(totals).sum() - self._sizes.cost_of_small_terms())
+        weights = some_small * weights + (1 - some_small) * all_large / totals[owners]
         for row, first, length in zip(rows, firsts, lengths, strict=True):
             row.weights = weights[first : first + length]
 
@@ -108,9 +112,3 @@ class Prior:
         binomial = np.exp(choices + counts * np.log(density) + (others - counts) * np.log1p(-density))
         seen = np.maximum(totals - laws, 0.0)
         return np.asarray(np.log(_COUNT_STRENGTH + seen / np.maximum(binomial, 0.01)))
-
-    def _learn_slab(self, sizes: Floats) -> None:
-        """From the expected number of terms at each entry of the table."""
-        found = self._shares * (_BUMPS @ (sizes / (self._shares @ _BUMPS)))
-        self._shares = (found + _SLAB_STRENGTH * _FIRST_SHARES) / (sizes.sum() + _SLAB_STRENGTH)
-        self.slab = np.log(self._shares @ _BUMPS)
