@@ -23,7 +23,7 @@ def fit_from_truth(system):
 
     class Informed(PoolSearch):
         def _climb(self, pool, sample, starts):
-            used = np.append(self.residuals.parents[self.basis.features[pool[:-1]]], True)
+            used = np.append(self.residuals.parents[self.basis.columns.features[pool[:-1]]], True)
             start = np.zeros(len(pool))
             start[used] = np.linalg.lstsq(sample.features[used].T, self.residuals.amplitude)[0]
             floors = [prior.centre for prior in sample.floor_priors]
