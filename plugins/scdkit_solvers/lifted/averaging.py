@@ -1,6 +1,7 @@
 """Averaging: edge probabilities from each row's plausible supports, under a prior on graphs learned across rows."""
 
 from collections.abc import Mapping
+from itertools import pairwise
 
 import numpy as np
 from scipy.special import betaln, logit
@@ -28,8 +29,8 @@ class SupportPosterior:
     Causes and edges here are the amplitude's. The reactions' edges come all together, and are no choice of graph.
     """
 
-    def __init__(self, candidates: Candidates, basis: Basis, allowed: Bools) -> None:
-        self.candidates, self.is_linear = candidates, basis.is_linear
+    def __init__(self, candidates: Candidates, basis: Basis, row: int) -> None:
+        self.candidates, self.is_linear, self._row, allowed = candidates, basis.is_linear, row, basis.allowed[row]
         self.terms = coefficients_of(candidates.parameters) != 0
         self.intercept_choices = _intercept_choices(self.terms, candidates.pool, basis)
         depends, choices = candidates.depends, basis.depends[allowed].sum(axis=0)
@@ -42,29 +43,28 @@ class SupportPosterior:
         gains = np.exp(np.minimum(candidates.addition_evidence[allowed], 0.0))
         self.unexplored_odds = gains @ basis.depends[allowed] / np.maximum(choices, 1)
         self.weights: Floats = np.zeros(len(self.evidence))
+        # Of the causes other than the variable itself: how many each support has, and how many each count leaves out.
+        self._sizes, self._counts = (
+            (self.edges @ (self.causes != row)).astype(np.int64),
+            np.arange(len(self.causes) + 1),
+        )
+        self._left_out = np.maximum(np.count_nonzero(self.possible) - self.possible[row] - self._counts, 0)
 
-    def update(self, row: int, log_odds: Floats, density: float, learned: Floats) -> Floats:
+    def update(self, log_odds: Floats, density: float, learned: Floats) -> Floats:
         """The edge probabilities. `log_odds` are relative to the density, except for the self-loop's.
 
         `learned` is the rest of each support's learned log prior.
         """
-        choices, others = np.count_nonzero(self.possible) - self.possible[row], self.edges @ (self.causes != row)
-        counts = np.arange(len(self.causes) + 1)
-        present, absent = (
-            counts + _ROW_STRENGTH * density,
-            np.maximum(choices - counts, 0) + _ROW_STRENGTH * (1 - density),
-        )
-        sizes = others.astype(np.int64)
-        scores = self.evidence + betaln(present, absent)[sizes] + self.edges @ log_odds[self.causes] + learned
-        size = sizes[scores.argmax()]
+        present, absent = self._counts + _ROW_STRENGTH * density, self._left_out + _ROW_STRENGTH * (1 - density)
+        scores = self.evidence + betaln(present, absent)[self._sizes] + self.edges @ log_odds[self.causes] + learned
+        size = self._sizes[scores.argmax()]
         weights = np.exp(_TEMPER * (scores - scores.max()))
         self.weights = weights / weights.sum()
         # A cause in no plausible support is judged by the score test for adding it to the best one.
-        odds = (
-            self.unexplored_odds
-            * np.exp(log_odds)
-            * np.where(np.arange(len(log_odds)) == row, 1, present[size] / absent[size])
-        )
+        odds = self.unexplored_odds * np.exp(log_odds)
+        own = odds[self._row]
+        odds *= present[size] / absent[size]
+        odds[self._row] = own
         probabilities: Floats = np.minimum(odds, _MOST_UNEXPLORED)
         probabilities[self.causes] = np.minimum(self.weights @ self.edges, 1.0)
         return probabilities
@@ -88,6 +88,7 @@ class _TermPriors:
 
     def __init__(self, rows: Mapping[int, SupportPosterior], p: int) -> None:
         self._rows = rows
+        self._bounds = np.cumsum([0, *(len(row.weights) for row in rows.values())]).tolist()
         candidates = {i: row.candidates for i, row in rows.items()}
         self._with_reactions = [row for row in rows.values() if row.candidates.has_reactions.any()]
         self._sizes: list[CouplingSizes | SystemSize] = []
@@ -108,7 +109,7 @@ class _TermPriors:
         reactions = logit(rate(reacting, len(self._with_reactions), _REACTIONS))
         weights = np.concatenate([row.weights for row in rows.values()])
         ratios = sum((prior.log_ratios(weights) for prior in self._sizes), np.zeros(len(weights)))
-        by_row = np.split(ratios, np.cumsum([len(row.weights) for row in rows.values()])[:-1])
+        by_row = (ratios[start:end] for start, end in pairwise(self._bounds))
         return {
             i: own + row.intercept_choices @ intercepts + row.candidates.has_reactions * reactions
             for (i, row), own in zip(rows.items(), by_row, strict=True)
@@ -133,5 +134,5 @@ def edge_probabilities(rows: Mapping[int, SupportPosterior], required: Bools) ->
             graph.learn(probabilities)
         learned = terms.learned() if turn else terms.first()
         for i, row in rows.items():
-            probabilities[i] = row.update(i, graph.log_odds[i], graph.density, learned[i])
+            probabilities[i] = row.update(graph.log_odds[i], graph.density, learned[i])
     return np.where(required, 1.0, probabilities)

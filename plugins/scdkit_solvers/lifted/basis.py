@@ -15,7 +15,7 @@ _SHAPE_DIGITS = 8  # shapes that agree to so many digits differ by rounding
 
 def root_mean_square(values: Floats) -> float:
     largest = np.abs(values).max()
-    return float(largest * np.sqrt(np.mean((values / largest) ** 2))) if largest else 0.0
+    return float(largest * np.linalg.norm(values / largest) / len(values) ** 0.5) if largest else 0.0
 
 
 class Columns(NamedTuple):

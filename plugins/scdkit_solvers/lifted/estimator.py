@@ -60,7 +60,7 @@ class _Steps:
         if basis.allowed[i].sum() > NARROW:
             screen = self._screen if whole else Screen(basis.values)
         candidates = find_candidates(self.problem, i, basis, residuals, screen, stop, lenient)
-        return _Row(self.problem, residuals, SupportPosterior(candidates, basis, basis.allowed[i]))
+        return _Row(self.problem, residuals, SupportPosterior(candidates, basis, i))
 
 
 class _Row(NamedTuple):

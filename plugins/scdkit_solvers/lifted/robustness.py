@@ -37,12 +37,13 @@ def persistence(standardised_squares: Floats, weights: Floats, own_shares: Float
     """
     scores = standardised_squares / (degrees + standardised_squares)
     scores = own_shares * (scores - (weights * own_shares) @ scores / (weights @ own_shares))
-    n, spread = len(scores), np.sqrt(np.mean(weights * scores**2))
+    n, spread = len(scores), np.sqrt(weights @ scores**2 / len(scores))
     if not spread or n < _FEWEST_BLOCKS * _SHORTEST_BLOCK:
         return 1.0
     totals = np.concatenate([[0.0], np.cumsum(weights * scores / spread)])
     lengths = n // (_FEWEST_BLOCKS * 2 ** np.arange(int(np.log2(n / _FEWEST_BLOCKS / _SHORTEST_BLOCK)) + 1))
-    ratios = np.array([np.mean((totals[size:] - totals[:-size]) ** 2) / (size * (1 - size / n)) for size in lengths])
+    blocks = (totals[size:] - totals[:-size] for size in lengths.tolist())
+    ratios = np.array([sums @ sums / len(sums) for sums in blocks]) / (lengths * (1 - lengths / n))
     # The cube root of a chi-squared ratio is close to normal (Wilson and Hilferty).
     variances = 2 / (9 * _DEGREES_PER_BLOCK * (n / lengths - 1))
     significance = ((np.cbrt(ratios) - 1 + variances) / np.sqrt(variances)).max()

@@ -1,5 +1,7 @@
 """One variable's residuals as the likelihood sees them: those that exist, squared, free of units, with their floors."""
 
+from statistics import median
+
 import numpy as np
 from scipy.special import ndtri
 
@@ -49,6 +51,7 @@ class ScaledResiduals:
         self.weights: Floats = np.ones(len(steps)) if problem.step_weights is None else problem.step_weights[steps, row]
         residuals, states = problem.residuals[steps, row], problem.states[steps, row]
         self.shares: Floats = self.weights / self.weights.sum()
+        self._step_weights = np.zeros(0) if (self.weights == 1).all() else self.weights
         unit = self.shares @ np.abs(residuals)
         squares = (residuals / unit) ** 2
         constant = self.shares @ squares
@@ -56,7 +59,7 @@ class ScaledResiduals:
             np.zeros(len(steps)) if problem.known_variances is None else problem.known_variances[steps, row] / unit**2
         )
         # No change means a change too small to record. Taken at its word it would make the likelihood unbounded.
-        changes = np.abs(np.diff(states))
+        changes = np.abs(states[1:] - states[:-1])
         unchanged = np.flatnonzero(changes == 0)
         if _OFTEN_UNCHANGED * len(changes) < len(unchanged) < len(changes):
             resolution = changes[changes > 0].min() / unit
@@ -73,7 +76,7 @@ class ScaledResiduals:
             own = share * (share * squares + known)
         # Steps that overlap would let a square foretell itself.
         delay = int(min(_OVERLAP_STEPS * (1 / self.weights.mean() - 1) + 0.5, len(steps)))
-        first = _MEAN_OVER_MEDIAN * float(np.median(own[:_FIRST_STEPS]))
+        first = _MEAN_OVER_MEDIAN * median(own[:_FIRST_STEPS].tolist())
         recent = _recent_mean(squares, known, self.weights, first, delay)
         rank = len(recent) // _QUIET_ONE_IN
         level, quiet = self.shares @ recent, np.partition(recent, rank)[rank]
@@ -93,9 +96,8 @@ class ScaledResiduals:
     def sample(self, features: Floats, reactions: bool, degrees: float = GAUSSIAN, weight: float = 1.0) -> Sample:
         """With `reactions`, their variance takes the place of the constant floor."""
         shapes, prior = (self._reaction_shapes, REACTION_LEVEL) if reactions else (self._floor_shapes, CONSTANT_LEVEL)
-        step_weights = np.zeros(0) if (self.weights == 1).all() else self.weights
         return Sample(
-            features, self._squares, shapes, (MOVING_LEVEL, prior), self._known, step_weights, degrees, weight
+            features, self._squares, shapes, (MOVING_LEVEL, prior), self._known, self._step_weights, degrees, weight
         )
 
     def are_steady_in(self, features: Floats) -> bool:

@@ -53,7 +53,8 @@ class Objective:
 def solve(gram: Floats, right: Floats) -> Floats:
     """For a positive semi-definite matrix."""
     steadied = gram.copy()
-    steadied.flat[:: len(gram) + 1] = gram.diagonal() * (1 + _JITTER) + _JITTER**2 * gram[0, 0] + 1e-300
+    diagonal = steadied.ravel()[:: len(gram) + 1]
+    diagonal += _JITTER * diagonal + (_JITTER**2 * gram[0, 0] + 1e-300)
     _, solution, failed = dposv(steadied, right)
     return np.asarray(np.linalg.lstsq(steadied, right)[0] if failed else solution)
 
@@ -84,8 +85,9 @@ def objective_of(
     gram, moments = projected[:, :-1], projected[:, -1]
 
     # The noise is what a fit of all the terms leaves. Where weak instruments send it astray, a ridge does better.
-    ridges = np.diag(np.abs(centred.diagonal())) * np.array([[[0.0]], [[_RIDGE_STEPS / steps]]])
-    fits = present + np.array([solve(gram + ridge, moments - gram @ present) for ridge in ridges])
+    ridge = np.diag(np.abs(centred.diagonal()) * (_RIDGE_STEPS / steps))
+    slopes = moments - gram @ present
+    fits = present + np.array([solve(gram, slopes), solve(gram + ridge, slopes)])
     residuals = columns[-1] - fits @ columns[:-1]
     scores = precisions * residuals[np.argmin(residuals**2 @ precisions)]
     length = max(min(int(len(scores) ** 0.5), len(scores) // _FEWEST_BLOCKS), 1)
