@@ -18,35 +18,36 @@ class Gaps:
 
     def __init__(self, series: TimeSeries, steps: OwnSteps) -> None:
         self._series, self._steps = series, steps
-        self._before, self._after = np.maximum(steps.before, 0), np.maximum(steps.after, 0)
-        self.bridged: Bools = ~steps.seen & (steps.before >= 0) & self._at_start(steps.usable)
+        in_a_step = np.take_along_axis(steps.usable, np.maximum(steps.before, 0), axis=0)
+        self.bridged: Bools = ~steps.seen & (steps.before >= 0) & in_a_step
         self.kriged: Bools = ~steps.seen & ~self.bridged
         self.unknown: Bools = np.zeros_like(self.kriged)
-        self._elapsed = series.times[:, None] - series.times[self._before]
-        self._share = np.where(self.bridged, self._elapsed / self._at_start(steps.durations), 0.0)
+        # Each bridged cell, and the cells at the start and the end of its step.
+        rows, columns = self._cells = np.nonzero(self.bridged)
+        self._starts, self._ends = (steps.before[rows, columns], columns), (steps.after[rows, columns], columns)
+        self._elapsed = series.times[rows] - series.times[self._starts[0]]
+        self._share = self._elapsed / steps.durations[self._starts]
         self._kriged_values, self._kriged_variances = np.zeros((2, *series.values.shape))
         for column in np.flatnonzero(self.kriged.any(axis=0)).tolist():
             self._krige(column)
 
-    def _at_start(self, values: np.ndarray) -> np.ndarray:
-        return np.take_along_axis(values, self._before, axis=0)
-
     def filled(self, values: Floats, changes: Floats | None = None) -> Floats:
         """`values` in the observed cells. A bridge follows the drift's `changes`, and spreads the rest evenly."""
-        rest, drifted = self._steps.differences(values), 0.0
+        rest, drifted = values[self._ends] - values[self._starts], 0.0
         if changes is not None:
             running = np.cumsum(changes, axis=0) - changes
-            rest, drifted = rest - self._steps.totals(changes), running - self._at_start(running)
-        bridges = self._at_start(values) + drifted + self._share * self._at_start(rest)
-        return np.where(self._steps.seen, values, np.where(self.bridged, bridges, self._kriged_values))
+            rest -= running[self._ends] - running[self._starts]
+            drifted = running[self._cells] - running[self._starts]
+        filled = np.where(self._steps.seen, values, self._kriged_values)
+        filled[self._cells] = values[self._starts] + drifted + self._share * rest
+        return filled
 
     def variances(self, noise: Floats, observed: Floats) -> Floats:
         """Of every cell, from the noise's variance in a unit of time and the variances of the observed cells."""
-        at_ends = (1 - self._share) * self._at_start(observed) + self._share * np.take_along_axis(
-            observed, self._after, axis=0
-        )
-        bridges = self._at_start(noise) * self._elapsed * (1 - self._share) + at_ends
-        return np.where(self._steps.seen, observed, np.where(self.bridged, bridges, self._kriged_variances))
+        at_ends = (1 - self._share) * observed[self._starts] + self._share * observed[self._ends]
+        variances = np.where(self._steps.seen, observed, self._kriged_variances)
+        variances[self._cells] = noise[self._starts] * self._elapsed * (1 - self._share) + at_ends
+        return variances
 
     def _krige(self, column: int) -> None:
         """From the nearest observation on each side, each trusted as far as the column's own variogram allows."""

@@ -158,11 +158,12 @@ class Candidates:
         Each is taken to be wrong by its whole size, for as long as its causes remember.
         """
         record, total = self.record, np.zeros(len(self.record.history))
-        for term, coefficient in zip(equation.terms[1:], equation.coefficients[1:], strict=True):
-            if (causes := self.depends(term))[record.ever_blind].any():
-                blind = np.take(record.blind[causes].any(axis=0), self._earlier[term % self.lags])
-                memory = min(2 / max(1 - record.memories[causes].max(initial=0), 1e-9), blind.sum())
-                total += coefficient**2 * memory * record.intervals * blind
+        blinded = (self.depends(equation.terms) & record.ever_blind).any(axis=1)
+        for term, coefficient in zip(equation.terms[blinded], equation.coefficients[blinded], strict=True):
+            causes = self.depends(term)
+            blind = np.take(record.blind[causes].any(axis=0), self._earlier[term % self.lags])
+            memory = min(2 / max(1 - record.memories[causes].max(initial=0), 1e-9), blind.sum())
+            total += coefficient**2 * memory * record.intervals * blind
         return total
 
     def values(self, terms: Ints, present: Floats, recorded: Floats | None = None) -> Floats:

@@ -87,9 +87,10 @@ class Posterior:
             self.evidence += np.vecdot(implied, np.log(np.where(self.members, _IMPLIED, 1 - _IMPLIED)))
         self.cause_counts: Ints = (self.edges @ (self.causes != effect)).astype(np.int64)
         self._terms = np.concatenate([[CONSTANT], pool])
-        self.wandering = 1.0
-        if len(own := pool[self.kinds == OWN_LINEAR]) and len(others := start[start != own[0]]) > 1:
-            self.wandering = wandering(candidates, own[0], others)
+        self.wandering = 1.0  # it matters only where some supports have the pull and some lack it
+        for pull in pool[(self.kinds == OWN_LINEAR) & (np.ptp(self.members, axis=0) > 0)][:1]:
+            if len(others := start[start != pull]) > 1:
+                self.wandering = wandering(candidates, pull, others)
 
     def chosen(self, threshold: float = 0.5) -> Equation:
         """The likeliest support among the credible ones whose causes make the fewest expected errors.

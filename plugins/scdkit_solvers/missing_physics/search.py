@@ -22,11 +22,12 @@ def table_entries(sizes: Floats, table: Floats) -> Ints:
 
 @subkernel
 def _evidence(
-    support: int, gram: Floats, moments: Floats, misfit: Floats, slab: Floats, work: Floats, members: Ints
+    support: int, gram: Floats, moments: Floats, misfit: Floats, slab: Floats, work: Floats, members: Ints, least: float
 ) -> float:
     """The log marginal likelihood by Laplace's method. Leaves the coefficients and sizes in the last rows of `work`.
 
     `gram` has a unit diagonal. `misfit` holds the residual sum of squares without terms, and the number of steps.
+    A support that falls under `least` before its sizes are counted is given up.
     """
     k = 0
     for term in range(len(moments)):
@@ -59,6 +60,8 @@ def _evidence(
     left = max(left, 1.0)
     variance = left / (misfit[1] - k)
     evidence = np.log(determinant) - (misfit[1] - 1) / 2 * np.log(left)
+    if evidence < least:
+        return -np.inf
     for a in range(k):
         coefficient, inflation = 0.0, 0.0
         for b in range(a, k):
@@ -94,7 +97,7 @@ def plausible_supports(
     waiting, slots = np.empty(_MOST_VISITED), np.zeros(_SLOTS, dtype=np.int64)
     visited, best, stale, centre = 1, -np.inf, 0, start
     supports[0], slots[0] = 0, 1  # the empty support is always possible, whatever else proves singular
-    scores[0] = waiting[0] = _evidence(0, gram, moments, misfit, slab, work, members) - _UNMET * len(needs)
+    scores[0] = waiting[0] = _evidence(0, gram, moments, misfit, slab, work, members, -np.inf) - _UNMET * len(needs)
     while stale < _EXPANSIONS:
         # One of `out` and `into` is flipped alone where the other is -1. Only the best support tries swaps.
         for out in range(-1, count if stale == 0 else 0):
@@ -118,7 +121,11 @@ def plausible_supports(
                 for need in needs:
                     if not support & need:
                         score -= _UNMET
-                score += _evidence(support, gram, moments, misfit, slab, work, members) if size <= most else -np.inf
+                least = best - _KEPT_WITHIN - score  # the slab is never positive
+                if size <= most:
+                    score += _evidence(support, gram, moments, misfit, slab, work, members, least)
+                else:
+                    score = -np.inf
                 supports[visited], scores[visited], waiting[visited] = support, score, score
                 visited += 1
         following = 0
@@ -138,7 +145,7 @@ def plausible_supports(
             kept += 1
     evidence, coefficients, sizes = np.empty(kept), np.zeros((kept, count)), np.zeros((kept, count))
     for place in range(kept):
-        evidence[place], k = _evidence(supports[place], gram, moments, misfit, slab, work, members), 0
+        evidence[place], k = _evidence(supports[place], gram, moments, misfit, slab, work, members, -np.inf), 0
         for term in range(count):
             if supports[place] >> term & 1:
                 coefficients[place, term], sizes[place, term] = work[-2, k], work[-1, k] + 1e-300

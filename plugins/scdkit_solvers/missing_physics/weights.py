@@ -48,7 +48,10 @@ class Weights:
         worth, used = self._durations.copy(), self._durations > 0
         self._counts = np.maximum(np.count_nonzero(used, axis=1, keepdims=True), 1)
         squares = residuals**2 * worth
-        inflation = 1.0 if blindness is None else _inflation(squares, used, blindness)
+        inflation = np.ones(squares.shape if blindness is not None else (1, 1))
+        if blindness is not None:
+            blinded = blindness.any(axis=1)
+            inflation[blinded] = _inflation(squares[blinded], used[blinded], blindness[blinded])
         variances, self.follows_amplitudes = _variances(squares, worth * (inflation < _BLINDED), amplitudes, record)
         variances *= inflation
         self._error_ratios = np.zeros(len(residuals))
