@@ -33,7 +33,7 @@ class Gaps:
 
     def filled(self, values: Floats, changes: Floats | None = None) -> Floats:
         """`values` in the observed cells. A bridge follows the drift's `changes`, and spreads the rest evenly."""
-        rest, drifted = values[self._ends] - values[self._starts], 0.0
+        rest, drifted = values[self._ends] - values[self._starts], np.zeros(len(self._share))
         if changes is not None:
             running = np.cumsum(changes, axis=0) - changes
             rest -= running[self._ends] - running[self._starts]

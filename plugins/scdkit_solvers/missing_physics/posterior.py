@@ -87,8 +87,9 @@ class Posterior:
             self.evidence += np.vecdot(implied, np.log(np.where(self.members, _IMPLIED, 1 - _IMPLIED)))
         self.cause_counts: Ints = (self.edges @ (self.causes != effect)).astype(np.int64)
         self._terms = np.concatenate([[CONSTANT], pool])
-        self.wandering = 1.0  # it matters only where some supports have the pull and some lack it
-        for pull in pool[(self.kinds == OWN_LINEAR) & (np.ptp(self.members, axis=0) > 0)][:1]:
+        self.wandering = 1.0
+        if np.ptp(self.kind_counts[:, OWN_LINEAR]):  # or else it weighs on every support alike
+            pull = pool[self.kinds == OWN_LINEAR][0]
             if len(others := start[start != pull]) > 1:
                 self.wandering = wandering(candidates, pull, others)
 
