@@ -44,10 +44,8 @@ class SupportPosterior:
         self.unexplored_odds = gains @ basis.depends[allowed] / np.maximum(choices, 1)
         self.weights: Floats = np.zeros(len(self.evidence))
         # Of the causes other than the variable itself: how many each support has, and how many each count leaves out.
-        self._sizes, self._counts = (
-            (self.edges @ (self.causes != row)).astype(np.int64),
-            np.arange(len(self.causes) + 1),
-        )
+        self._sizes = (self.edges @ (self.causes != row)).astype(np.int64)
+        self._counts = np.arange(len(self.causes) + 1)
         self._left_out = np.maximum(np.count_nonzero(self.possible) - self.possible[row] - self._counts, 0)
 
     def update(self, log_odds: Floats, density: float, learned: Floats) -> Floats:

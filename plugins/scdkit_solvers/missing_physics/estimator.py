@@ -123,8 +123,9 @@ def _notes(fit: Fit) -> list[str]:
 def _load_kernels() -> None:
     """Run each on a trifle, so that any compiling is announced and happens at once."""
     square, ones, none = np.ones((1, 1)), np.ones(2), np.zeros(0, dtype=np.int64)
+    no_rows = np.zeros((0, 1), dtype=np.int64)
     with announcing_compilation():
-        term_values(none[:, None].copy(), none, none[:, None].copy(), square, square)
+        term_values(no_rows, none, no_rows, square, square)
         cross_products(square, square, square.copy(), np.True_)
         score_sums(square, ones[:1], ones[:1], 1)
         average_over_steps(square.copy(), none, ones[:1], ones[:1])

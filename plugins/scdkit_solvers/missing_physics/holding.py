@@ -2,9 +2,8 @@
 
 import numpy as np
 
-from scdkit_solvers.lifted.kernels import Floats
 from scdkit_solvers.missing_physics.fit import Fit
-from scdkit_solvers.missing_physics.objective import solve
+from scdkit_solvers.missing_physics.objective import regressed
 
 _TELLING = 4.0  # squared standard errors; a slighter bend in a variable's steps can make no term
 _SHIFTED = 0.25  # of a coefficient; a term that holding would change by more may be there only to undo a bend
@@ -23,7 +22,7 @@ def is_in_doubt(flowing: Fit) -> bool:
         equation, discount = flowing.equations[i], row.objective.discount
         precisions = weights.precisions[i] * discount / row.objective.dispersion
         terms = candidates.instruments(equation.terms)
-        shifts = _regressed(bends[i], terms, precisions)
+        shifts = regressed(bends[i], terms, precisions)
         beyond, visible = bends[i] - shifts @ terms, shifts**2 * (terms**2 @ precisions) > 1
         telling |= precisions @ beyond**2 > _TELLING
         telling |= (visible & (np.abs(shifts) > _SHIFTED * np.abs(equation.coefficients)))[1:].any()
@@ -58,7 +57,7 @@ def advantage(held: Fit, flowing: Fit) -> float:
         terms = held.equations[i].terms, flowing.equations[i].terms
         # What the terms of both could take up says only that one fit is further along.
         common = flowing.candidates.instruments(np.intersect1d(*terms))
-        difference = differences[i] - _regressed(differences[i], common, precisions) @ common
+        difference = differences[i] - regressed(differences[i], common, precisions) @ common
         variance = ((both[:, i] * precisions) ** 2).sum(axis=1).min() / precisions.sum()
         dispersion = variance * objective.discount + objective.resolution + 1e-200
         total += (precisions * difference) @ both[:, i].mean(axis=0) / dispersion
@@ -66,8 +65,3 @@ def advantage(held: Fit, flowing: Fit) -> float:
     # Each kind of step mixes the other's independent shocks, and a correlation costs at least two parameters.
     mixed = int(flowing.weights.shocks is not None) - int(held.weights.shocks is not None)
     return total + (mixed * np.log(record.counts.max()) if flowing.sharing and held.sharing else 0.0)
-
-
-def _regressed(rates: Floats, terms: Floats, precisions: Floats) -> Floats:
-    weighted = terms * precisions
-    return solve(weighted @ terms.T, weighted @ rates)

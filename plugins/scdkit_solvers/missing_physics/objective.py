@@ -59,6 +59,12 @@ def solve(gram: Floats, right: Floats) -> Floats:
     return np.asarray(np.linalg.lstsq(steadied, right)[0] if failed else solution)
 
 
+def regressed(values: Floats, terms: Floats, precisions: Floats | float = 1.0) -> Floats:
+    """The coefficients of weighted least squares on these (terms, rows)."""
+    weighted = terms * precisions
+    return solve(weighted @ terms.T, weighted @ values)
+
+
 def objective_of(
     instruments: Floats, columns: Floats, precisions: Floats, present: Floats, rates: Floats, doubts: Floats | None
 ) -> Objective:

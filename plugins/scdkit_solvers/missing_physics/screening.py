@@ -57,10 +57,8 @@ class Screen:
         self._bounds, self._stack = np.cumsum([0, *map(len, blocks)]), candidates.instruments(np.concatenate(blocks))
         scores = self._precisions * (residuals - (np.vecdot(self._precisions, residuals) / self._totals)[:, None])
         for row in np.flatnonzero(np.diff(self._bounds) > _LEADING_ROWS):
-            basis, precisions = (
-                self._stack[self._bounds[row] + _LEADING_ROWS : self._bounds[row + 1]],
-                self._precisions[row],
-            )
+            basis = self._stack[self._bounds[row] + _LEADING_ROWS : self._bounds[row + 1]]
+            precisions = self._precisions[row]
             basis -= (basis @ precisions / self._totals[row])[:, None]
             weighted = basis * precisions
             gram = weighted @ basis.T

@@ -27,16 +27,17 @@ class SizeLaw:
     def __init__(self, found: Floats | float = 0.0) -> None:
         self._counts = found + _STRENGTH * _FIRST_SHARES
         self._shares = self._counts / self._counts.sum()
-        self.slab: Floats = np.log(self._shares @ _BUMPS)
+        self._density = self._shares @ _BUMPS
+        self.slab: Floats = np.log(self._density)
 
     def learned(self, entries: Ints, weights: Floats) -> "SizeLaw":
         """From terms at these entries of the table, with these probabilities."""
         sizes = np.bincount(entries, weights, len(_SIZES))
-        return SizeLaw(self._shares * (_BUMPS @ (sizes / (self._shares @ _BUMPS))))
+        return SizeLaw(self._shares * (_BUMPS @ (sizes / self._density)))
 
     def chances_of_being_large(self) -> Floats:
         """For a term at each entry of the table."""
-        return np.asarray((self._shares * ~_SMALL) @ _BUMPS / (self._shares @ _BUMPS))
+        return np.asarray((self._shares * ~_SMALL) @ _BUMPS / self._density)
 
     def cost_of_small_terms(self) -> float:
         """In nats, beside a law with none: the number that it expects, and what it had to learn of their share."""

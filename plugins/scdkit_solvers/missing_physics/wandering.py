@@ -4,7 +4,7 @@ import numpy as np
 
 from scdkit_solvers.lifted.kernels import Ints
 from scdkit_solvers.missing_physics.candidates import Candidates
-from scdkit_solvers.missing_physics.objective import solve
+from scdkit_solvers.missing_physics.objective import regressed
 
 _STRETCHES = 10
 _WALKING_SHARE = 0.5  # of the variance, between stretches: a walk has about 0.9, and over this if it seems drawn back
@@ -17,8 +17,7 @@ def wandering(candidates: Candidates, pull: int, others: Ints) -> float:
     feedback loop, what is left to show the pull is fast.
     """
     values = candidates.instruments(np.append(others, pull))
-    products = values[:-1] @ values.T
-    left = values[-1] - solve(products[:, :-1], products[:, -1]) @ values[:-1]
+    left = values[-1] - regressed(values[-1], values[:-1]) @ values[:-1]
     length = max(len(left) // _STRETCHES, 1)
     means = left[: len(left) // length * length].reshape(-1, length).mean(axis=1)
     return float(min(means.var() / (_WALKING_SHARE * left.var() + 1e-300), 1.0))

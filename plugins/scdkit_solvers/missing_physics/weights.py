@@ -48,10 +48,7 @@ class Weights:
         worth, used = self._durations.copy(), self._durations > 0
         self._counts = np.maximum(np.count_nonzero(used, axis=1, keepdims=True), 1)
         squares = residuals**2 * worth
-        inflation = np.ones(squares.shape if blindness is not None else (1, 1))
-        if blindness is not None:
-            blinded = blindness.any(axis=1)
-            inflation[blinded] = _inflation(squares[blinded], used[blinded], blindness[blinded])
+        inflation = 1.0 if blindness is None else _inflation(squares, used, blindness)
         variances, self.follows_amplitudes = _variances(squares, worth * (inflation < _BLINDED), amplitudes, record)
         variances *= inflation
         self._error_ratios = np.zeros(len(residuals))
@@ -109,10 +106,13 @@ class Weights:
 
 def _inflation(squares: Floats, used: Bools, blindness: Floats) -> Floats:
     """How many times more variance each step has for the causes that are unknown in it."""
+    whole, blinded = np.ones(squares.shape), blindness.any(axis=1)
+    squares, used, blindness = squares[blinded], used[blinded], blindness[blinded]
     best = used & (blindness <= np.min(blindness, axis=1, where=used, initial=np.inf, keepdims=True))
     noise = (squares * best).sum(axis=1, keepdims=True) / np.maximum(best.sum(axis=1, keepdims=True), 1)
     inflation = 1 + np.minimum(blindness / (noise + 1e-200), 1e12)
-    return np.asarray(inflation / np.min(inflation, axis=1, where=used, initial=1e13, keepdims=True))
+    whole[blinded] = inflation / np.min(inflation, axis=1, where=used, initial=1e13, keepdims=True)
+    return whole
 
 
 def _variances(squares: Floats, durations: Floats, amplitudes: Floats | None, record: Record) -> tuple[Floats, Bools]:

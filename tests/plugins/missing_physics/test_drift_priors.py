@@ -31,7 +31,7 @@ def test_a_walk_that_another_variable_pushes_gets_no_pull(lab):
     assert pulls <= 3
 
 
-def test_chance_earns_little_belief_where_all_the_true_ones_are_large(lab):
+def test_chance_earns_little_belief_where_all_the_true_terms_are_large(lab):
     expected_false = []
     for seed in range(15):
         rng = np.random.default_rng(seed)
