@@ -72,7 +72,7 @@ def errors(name, grid, setting, seed):
         result = fits[shared]
         found = (result.scores > point["threshold"] if name in CUT_SCORES else result.adjacency).to_numpy()
         if method.kind == "baseline":
-            found = found & ~(result.drift_edges.to_numpy() & ~dataset.truth)
+            found = found & ~(result.told_edges.to_numpy() & ~dataset.truth)
         yield spec_of(method.with_options(**point)), shd(found, dataset.truth)
 
 

@@ -14,8 +14,8 @@ from .errors import OptionError as OptionError
 from .errors import PluginError as PluginError
 from .errors import ScdkitError as ScdkitError
 from .errors import ScdkitWarning as ScdkitWarning
-from .fitting.fit import DriftFit as DriftFit
-from .fitting.fit import fit_drift as fit_drift
+from .estimation.parameters.fit import DriftFit as DriftFit
+from .estimation.parameters.fit import fit_drift as fit_drift
 from .interfaces.baseline import Baseline as Baseline
 from .interfaces.baseline import Context as Context
 from .interfaces.baseline import EdgeScores as EdgeScores
@@ -40,5 +40,6 @@ from .results.forecast import Forecast as Forecast
 from .results.result import Result as Result
 from .results.storage import load as load
 from .series.time_series import TimeSeries as TimeSeries
+from .series.transitions import Transitions as Transitions
 from .simulation.simulate import Simulation as Simulation
 from .simulation.simulate import simulate as simulate

@@ -19,7 +19,7 @@ from scdkit.errors import OptionError
 def discover(
     data: DataFiles,
     drift: Annotated[str, typer.Option(metavar="SPEC", help='The known physics, such as "lorenz(rho=28)".')] = "zero",
-    fit_drift: Annotated[bool, typer.Option("--fit-drift", help="Estimate the drift's parameters first.")] = False,
+    fit_drift: Annotated[bool, typer.Option("--fit-drift", help="Estimate the drift's parameters too.")] = False,
     fit_method: Annotated[
         str | None, typer.Option(metavar="NAME", help="For --fit-drift: quasi_likelihood (default) or trajectory.")
     ] = None,
@@ -64,6 +64,7 @@ def discover(
 ) -> None:
     """Find which columns of your data drive which others' noise, and the physics that your drift lacks."""
     import scdkit
+    from scdkit.estimation.parameters.fit import estimate_drift
     from scdkit.report.folder import prepare_folder, write_result
     from scdkit.report.result_text import result_text
     from scdkit.results.storage import summarise
@@ -86,7 +87,7 @@ def discover(
         if fit_drift:
             how: Any = fit_method or "quasi_likelihood"
             fixed, free = items_of(fix), items_of(fit) or None
-            fitted = scdkit.fit_drift(
+            fitted = estimate_drift(
                 series, physics, method=how, bounds=bounds, fixed=fixed, free=free, sensor_error=errors
             )
         result = scdkit.discover(

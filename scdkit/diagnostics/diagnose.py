@@ -9,10 +9,10 @@ from scdkit.diagnostics.residual_checks import check_autocorrelation, check_scal
 from scdkit.diagnostics.sampling import check_observation_noise, check_sampling
 from scdkit.diagnostics.shocks import Shocks
 from scdkit.diagnostics.verdict import not_checked
+from scdkit.estimation.loop import ModelFit
+from scdkit.estimation.study import Study
 from scdkit.interfaces.solver import Solver
 from scdkit.results.finding import Finding
-from scdkit.solving.fit_model import ModelFit
-from scdkit.solving.study import Study
 from scdkit.threads import single_threaded_blas
 
 _SHOCK_CHECKS = (check_tails, check_autocorrelation, check_volatility, check_observation_noise)
@@ -29,7 +29,7 @@ def diagnose(solver: Solver, study: Study, fit: ModelFit) -> list[Finding]:
         return [check_held_out(solver, study, fit, shocks), *findings]
 
 
-def quick_doubts(study: Study, fit: ModelFit) -> list[str]:
+def quick_cautions(study: Study, fit: ModelFit) -> list[str]:
     """From the checks that are cheap enough to run with every fit."""
     with np.errstate(all="ignore"), single_threaded_blas():
         shocks, findings = Shocks(study, fit), [check_sampling(study, fit)]

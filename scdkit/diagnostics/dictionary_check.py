@@ -5,9 +5,9 @@ import numpy as np
 from scdkit.arrays import ratio
 from scdkit.diagnostics.shocks import Shocks, critical_value
 from scdkit.diagnostics.verdict import LEVEL, verdict
+from scdkit.estimation.loop import ModelFit
+from scdkit.estimation.study import Study
 from scdkit.results.finding import Finding
-from scdkit.solving.fit_model import ModelFit
-from scdkit.solving.study import Study
 
 _LEAST_CORRELATION = 0.05
 

@@ -5,10 +5,10 @@ import numpy as np
 from scdkit.arrays import Floats, ratio
 from scdkit.diagnostics.shocks import positive_amplitudes
 from scdkit.diagnostics.verdict import LEVEL, verdict
-from scdkit.measurement.noiseless import SMALL, relative_sizes
+from scdkit.estimation.loop import ModelFit
+from scdkit.estimation.noiseless import SMALL, relative_sizes
+from scdkit.estimation.study import Study
 from scdkit.results.finding import Finding
-from scdkit.solving.fit_model import ModelFit
-from scdkit.solving.study import Study
 
 _LEAST_SHARE = 0.02
 _MOST_TERMS, _STEPS_A_TERM = 60, 10
@@ -21,7 +21,7 @@ def check_drift(study: Study, fit: ModelFit) -> Finding:
     left, rows = fit.measurement.residuals, fit.steps.rows
     # The fit holds no residuals for a variable that shows no noise, though its drift may still be wrong.
     quiet = fit.measurement.noiseless & (fit.measurement.errors == 0)
-    residuals = np.where(quiet, np.where(left.steps.usable, left.scaled, np.nan)[rows], fit.steps.residuals)
+    residuals = np.where(quiet, np.where(left.transitions.usable, left.scaled, np.nan)[rows], fit.steps.residuals)
     weights = 1 / positive_amplitudes(fit.steps.amplitudes, residuals)
     centred = left.states[rows] - left.states[rows].mean(axis=0)
     states = ratio(centred, np.abs(centred).mean(axis=0))
@@ -30,7 +30,7 @@ def check_drift(study: Study, fit: ModelFit) -> Finding:
     for column in np.flatnonzero(sizeable).tolist():
         own = np.isfinite(residuals[:, column])
         count, weight = own.sum(), weights[own, column]
-        terms = _terms(states[own], column) * (weight * np.sqrt(left.steps.durations[rows[own], column]))[:, None]
+        terms = _terms(states[own], column) * (weight * np.sqrt(left.transitions.durations[rows[own], column]))[:, None]
         share, rank = _explained(residuals[own, column] * weight, terms)
         shares[column] = max(1 - (1 - share) * count / (count - rank), 0)
         chance = _UNIT_ROOT_INFLATION * chdtri(rank, LEVEL / len(shares))

@@ -8,12 +8,13 @@ from scdkit.arrays import Bools, Floats
 from scdkit.diagnostics.blocks import FOLDS, blocks_of
 from scdkit.diagnostics.shocks import Shocks, critical_value, positive_amplitudes
 from scdkit.diagnostics.verdict import FEWEST_STEPS, LEVEL, not_checked, verdict
+from scdkit.estimation.families import find_noise_in_best_family
+from scdkit.estimation.loop import ModelFit
+from scdkit.estimation.study import Study
 from scdkit.interfaces.solver import Solver
 from scdkit.model.shock_law import SCORING_DEGREES, log_t_density
 from scdkit.results.finding import Finding
-from scdkit.solving.families import find_noise_in_best_family
-from scdkit.solving.fit_model import ModelFit
-from scdkit.solving.study import Study
+from scdkit.threads import single_threaded_blas
 
 _CHECK, _SUBJECT = "held_out", "on held-out steps"
 _FOLD = 2  # one is enough for a check; this one holds neither end of the path
@@ -67,5 +68,6 @@ def check_held_out(solver: Solver, study: Study, fit: ModelFit, shocks: Shocks) 
 def _predicted_amplitudes(solver: Solver, study: Study, fit: ModelFit, held: Bools) -> Floats:
     assert fit.model.noise is not None
     required = study.knowledge.required & fit.model.noise.amplitude.edges()
-    noise = find_noise_in_best_family(solver, study, fit.data.some(~held), required).noise
+    with single_threaded_blas():
+        noise = find_noise_in_best_family(solver, study, fit.model, fit.data.some(~held), required).noise
     return replace(fit.model, noise=noise).deviations(fit.data.times[held], fit.data.states[held])

@@ -10,10 +10,10 @@ import numpy as np
 from scdkit.arrays import ratio
 from scdkit.diagnostics.shocks import Shocks, critical_value
 from scdkit.diagnostics.verdict import LEVEL, verdict
+from scdkit.estimation.drift_stage import DEFAULT_SOLVER
 from scdkit.interfaces.solver import Solver
 from scdkit.registry.catalog import name_of
 from scdkit.results.finding import Finding
-from scdkit.solving.drift_stage import DEFAULT_SOLVER
 
 _NORMAL_GEARY, _GEARY_DEVIATION = math.sqrt(2 / math.pi), math.sqrt(1 - 3 / math.pi)
 _LAGS, _VOLATILITY_LAGS = 3, 10

@@ -5,9 +5,9 @@ import numpy as np
 from scdkit.arrays import ratio
 from scdkit.diagnostics.shocks import Shocks, critical_value
 from scdkit.diagnostics.verdict import LEVEL, not_checked, verdict
+from scdkit.estimation.loop import ModelFit
+from scdkit.estimation.study import Study
 from scdkit.results.finding import Finding
-from scdkit.solving.fit_model import ModelFit
-from scdkit.solving.study import Study
 
 _COARSE = 0.75  # a Gaussian variable whose successive values have correlation 0.72
 _SHORT_WALK = 40  # a random walk of n steps seldom moves by more than √(40 / n) of its own spread
@@ -32,10 +32,10 @@ def check_observation_noise(shocks: Shocks) -> Finding:
 
 def check_sampling(study: Study, fit: ModelFit) -> Finding:
     """The model holds each amplitude still across a step, which fails once a step spans much of a variable's range."""
-    steps, states, columns = study.record.steps, fit.measurement.states, np.flatnonzero(study.effects)
+    steps, states, columns = fit.measurement.transitions, fit.measurement.states, np.flatnonzero(study.effects)
     names, counts = [study.series.names[column] for column in columns], steps.usable.sum(axis=0)[columns]
     spreads = steps.mean(np.abs(states - steps.mean(states)))
-    moves = ratio(steps.mean(np.abs(steps.differences(states))), spreads)[columns]
+    moves = ratio(steps.mean(np.abs(steps.at_ends(states) - states)), spreads)[columns]
     limits = np.maximum(_COARSE, np.sqrt(_SHORT_WALK / np.maximum(counts, 1)))
     finding = verdict(
         "sampling",

@@ -5,8 +5,8 @@ from statistics import NormalDist
 import numpy as np
 
 from scdkit.arrays import Floats, Ints, ratio
-from scdkit.solving.fit_model import ModelFit
-from scdkit.solving.study import Study
+from scdkit.estimation.loop import ModelFit
+from scdkit.estimation.study import Study
 
 _CLIPPED_AT = 5.0
 _NORMAL_90 = 1.645
@@ -47,7 +47,7 @@ class Shocks:
         order = np.argsort(~present, axis=0, kind="stable")
         self._present = np.take_along_axis(present, order, axis=0)
         self.values: Floats = np.nan_to_num(np.take_along_axis(self.by_row, order, axis=0))
-        ends = np.take_along_axis(study.record.steps.ends[np.ix_(rows, self.columns)], order, axis=0)
+        ends = np.take_along_axis(fit.measurement.transitions.ends[np.ix_(rows, self.columns)], order, axis=0)
         breaks = (rows[order] != np.roll(ends, 1, axis=0)) | ~self._present
         self._runs = np.cumsum(breaks, axis=0)
 

@@ -9,24 +9,30 @@ from functools import cache, partial
 from importlib import metadata
 from typing import Any
 
-from scdkit.diagnostics.diagnose import diagnose, quick_doubts
+import numpy as np
+
+from scdkit.arrays import Ints
+from scdkit.diagnostics.diagnose import diagnose, quick_cautions
 from scdkit.discovery.bootstrap import MAX_RESAMPLES, edge_frequencies
 from scdkit.discovery.prepare import Inputs, prepare
-from scdkit.discovery.remarks import data_cautions, model_cautions, model_notes
+from scdkit.discovery.remarks import data_cautions, held_fit_cautions, model_cautions, model_notes
 from scdkit.errors import OptionError, ScdkitWarning, check_count
-from scdkit.fitting.fit import DriftFit
+from scdkit.estimation.graph import Graph
+from scdkit.estimation.knowledge import EdgeList
+from scdkit.estimation.loop import ModelFit, fit_model
+from scdkit.estimation.parameters.fit import DriftFit, refitted
+from scdkit.estimation.run_baseline import run_baseline
+from scdkit.estimation.study import Channel, Study
 from scdkit.interfaces.baseline import Baseline
 from scdkit.interfaces.solver import Solver
-from scdkit.measurement.sensor_error import SensorError
+from scdkit.model.observation import SensorError
+from scdkit.model.step_fit import StepFit
 from scdkit.reading.convert import as_series
 from scdkit.registry.resolve import DictionaryLike, DriftLike, MethodLike, create, spec_of
 from scdkit.results.result import Ambiguity, Result, edge_frame
-from scdkit.series.time_series import with_values
-from scdkit.solving.fit_model import ModelFit, fit_model
-from scdkit.solving.graph import Graph
-from scdkit.solving.knowledge import EdgeList
-from scdkit.solving.run_baseline import run_baseline
-from scdkit.solving.study import Channel, Study
+from scdkit.series.run_order import canonical_rows, with_rows
+from scdkit.series.time_series import TimeSeries, with_values
+from scdkit.series.transitions import Transitions
 
 
 def discover(
@@ -70,7 +76,7 @@ def discover(
             constant within each run are added to them; False makes no column an input.
         sensor_error: "auto" finds each column's error of measurement. Or its standard deviation: a number for all
             columns, 0 to rule it out, or a mapping for some.
-        fit_drift: Estimate the drift's parameters first, as `scdkit.fit_drift` does by default.
+        fit_drift: Estimate the drift's parameters as `scdkit.fit_drift` does, and again beside any missing physics.
         forbidden: (cause, effect) pairs that cannot be edges.
         required: (cause, effect) pairs that must be edges.
         self_loops: Whether a variable may be its own cause in the graph.
@@ -97,19 +103,25 @@ def discover(
         self_loops=self_loops,
     )
     study, drift_fit = prepared.study, prepared.drift_fit
-    series, names, placed, record = study.series, study.series.names, study.drift, study.record
-    starts = record.steps.usable.any(axis=1)
-    times, states = series.times[starts], record.interpolated[starts]
-    drift_edges = placed.known_edges(times, states)
+    series, names, order = study.series, study.series.names, canonical_rows(study.series)
+    if isinstance(estimator, Solver) and (ordered := with_rows(series, order)) is not series:
+        study = replace(study, transitions=Transitions(ordered))
+    starts = study.transitions.usable.any(axis=1)
+    times, states = study.series.times[starts], study.transitions.filled[starts]
 
     started = time.perf_counter()
     graph, notes, fit = _run(estimator, study)
-    seconds = time.perf_counter() - started
+    seconds, placed = time.perf_counter() - started, fit.model.drift if fit else study.drift
+    issued = drift_fit.warnings if drift_fit and drift_fit._issued else ()
+    if drift_fit and fit and fit.parameters:
+        drift_fit = refitted(drift_fit, fit.parameters)
     frequencies = None
     if bootstrap:
-        settled = replace(study, stated_errors=fit.measurement.errors) if fit else study
-        frequencies = edge_frequencies(lambda resampled: _run(estimator, resampled)[0].selected, settled, bootstrap)
-    transitions = len(fit.steps.rows) if fit else len(series.steps())
+        lags = fit.model.missing.longest_lag if fit else 1
+        frequencies = edge_frequencies(
+            lambda each: _run(estimator, each)[0].selected, _as_fitted(study, fit), lags, bootstrap
+        )
+    transitions = len(fit.steps.rows) if fit else len(study.series.steps())
     if isinstance(estimator, Baseline) and estimator.takes_gaps:
         transitions = len(times)
     of_drift = drift_fit.warnings if drift_fit else placed.cautions(times, states)
@@ -117,9 +129,10 @@ def discover(
     if fit:
         assert isinstance(estimator, Solver)
         notes = (*model_notes(study, fit), *notes)
-        cautions += [*model_cautions(estimator, study, fit), *quick_doubts(study, fit)]
-    warned = drift_fit.warnings if drift is drift_fit and drift_fit else ()  # fit_drift has issued these
-    for caution in (caution for caution in cautions if caution not in warned):
+        if drift_fit and not study.parameters:
+            cautions += held_fit_cautions(fit)
+        cautions += [*model_cautions(estimator, study, fit), *quick_cautions(study, fit)]
+    for caution in (caution for caution in cautions if caution not in issued):
         warnings.warn(caution, ScdkitWarning, stacklevel=2)
     fit_notes = drift_fit.notes if drift_fit else ()
     return Result(
@@ -132,7 +145,7 @@ def discover(
         scores_are_probabilities=graph.scores_are_probabilities,
         frequencies=None if frequencies is None else edge_frame(frequencies, names),
         ambiguities=tuple(Ambiguity(names[i], tuple(names[j] for j in group)) for i, group in graph.ambiguities),
-        drift_edges=edge_frame(drift_edges, names),
+        told_edges=edge_frame(placed.known_edges(times, states), names),
         method=spec_of(estimator),
         drift=spec_of(placed.drift),
         dictionary=spec_of(study.dictionary) if fit else None,
@@ -144,17 +157,37 @@ def discover(
         explained=_finite(drift_fit.explained) if drift_fit else {},
         transitions=transitions,
         series=series,
-        smoothed=with_values(series, fit.measurement.states) if fit and not fit.measurement.is_exact else series,
+        smoothed=_smoothed(series, fit, order) if fit else series,
         seed=study.seed,
         seconds=seconds,
         notes=(*series.notes, *prepared.notes, *(note for note in fit_notes if note not in cautions), *notes),
         warnings=tuple(cautions),
         version=_version(),
         _model=fit.model if fit else None,
-        _steps=fit.steps if fit else None,
+        _steps=_in_given_order(fit.steps, order) if fit else None,
         _drift_probabilities=fit.drift_probabilities if fit else None,
         _diagnose=partial(diagnose, estimator, study, fit) if fit and isinstance(estimator, Solver) else tuple,
     )
+
+
+def _as_fitted(study: Study, fit: ModelFit | None) -> Study:
+    """With the told parameters, the errors and the glitches that the whole record showed."""
+    if fit is None:
+        return study
+    cleaned, errors = fit.measurement.transitions, fit.measurement.errors
+    return replace(study, transitions=cleaned, drift=fit.model.drift, parameters=None, stated_errors=errors)
+
+
+def _smoothed(series: TimeSeries, fit: ModelFit, order: Ints) -> TimeSeries:
+    if fit.measurement.is_exact:
+        return series
+    return with_values(series, fit.model.observation.readings(fit.measurement.states)[np.argsort(order)])
+
+
+def _in_given_order(steps: StepFit, order: Ints) -> StepFit:
+    rows = order[steps.rows]
+    places = np.argsort(rows)
+    return StepFit(rows[places], steps.residuals[places], steps.amplitudes[places])
 
 
 def _finite(values: Mapping[str, float]) -> dict[str, float]:

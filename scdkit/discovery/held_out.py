@@ -10,15 +10,16 @@ from scdkit.diagnostics.blocks import FOLDS, blocks_of
 from scdkit.discovery.defaults import with_defaults
 from scdkit.discovery.prepare import prepare
 from scdkit.errors import DataError, OptionError
-from scdkit.fitting.fit import estimate_drift
+from scdkit.estimation.loop import fit_model
+from scdkit.estimation.parameters.fit import estimate_drift, open_parameters
+from scdkit.estimation.study import MIN_STEPS
+from scdkit.filtering.predictive import log_densities
 from scdkit.interfaces.solver import Solver
-from scdkit.measurement.predictive import log_densities
-from scdkit.measurement.residuals import Record
 from scdkit.model.placement import PlacedDrift
 from scdkit.registry.resolve import MethodLike, create
-from scdkit.series.time_series import TimeSeries, pieces_of
-from scdkit.solving.fit_model import fit_model
-from scdkit.solving.study import MIN_STEPS
+from scdkit.series.run_order import canonical_rows, with_rows
+from scdkit.series.time_series import TimeSeries
+from scdkit.series.transitions import Transitions, of_blocks
 
 FEWEST_STEPS = 16  # each fit then sees at least MIN_STEPS
 
@@ -43,10 +44,10 @@ def held_out_scores(series: TimeSeries, method: MethodLike = "lifted", **options
     solver = create("method", method)
     if not isinstance(solver, Solver):
         raise OptionError("A baseline fits no model of the steps, so it has no held-out score.")
-    options = with_defaults(options)
+    options, series = with_defaults(options), with_rows(series, canonical_rows(series))
     unfitted: dict[str, Any] = options | {"fit_drift": False}
-    everything = prepare(series, **unfitted).study
-    rows = np.flatnonzero(everything.record.steps.usable[:, everything.effects].any(axis=1))
+    everything = replace(prepare(series, **unfitted).study, parameters=None)
+    rows = np.flatnonzero(everything.transitions.usable[:, everything.effects].any(axis=1))
     if len(rows) < FEWEST_STEPS:
         raise DataError(f"Too few steps to hold some out: the data has {len(rows)}, and needs {FEWEST_STEPS}.")
     latest_step = np.maximum(np.searchsorted(rows, np.arange(len(series.times)), "right") - 1, 0)
@@ -54,23 +55,24 @@ def held_out_scores(series: TimeSeries, method: MethodLike = "lifted", **options
     whole, physics = np.zeros((2, len(series.times)))
     for fold in range(FOLDS):
         held = block_of % FOLDS == fold
-        study = replace(everything, record=Record(_without(series, held)))
-        if not (study.record.steps.usable.sum(axis=0)[everything.effects] >= MIN_STEPS // 2).all():
+        study = replace(everything, transitions=_without(everything.transitions, held))
+        if not (study.transitions.usable.sum(axis=0)[everything.effects] >= MIN_STEPS // 2).all():
             raise DataError("Too few steps to hold some out: a column is observed only in a short stretch.")
         if options["fit_drift"]:
             fit = estimate_drift(study.series, everything.drift.drift, sensor_error=options["sensor_error"])
-            study = replace(study, drift=PlacedDrift(fit.drift, series.names))
+            study = replace(
+                study, drift=PlacedDrift(fit.drift, series.names), parameters=open_parameters(fit, study.series)
+            )
         model = fit_model(solver, study).model
-        whole[held] = log_densities(model, everything.record, everything.effects)[held]
+        whole[held] = log_densities(model, everything.transitions, everything.effects)[held]
         if model.missing.terms:
             model = fit_model(solver, study, complete_physics=False).model
-        physics[held] = log_densities(model, everything.record, everything.effects)[held]
+        physics[held] = log_densities(model, everything.transitions, everything.effects)[held]
     starts = np.flatnonzero(np.diff(block_of, prepend=-1))
     return HeldOut(np.bincount(block_of[rows]), np.add.reduceat(whole, starts), np.add.reduceat(physics, starts))
 
 
-def _without(series: TimeSeries, held: Bools) -> TimeSeries:
-    """The series less the steps that start in these rows."""
-    kept = np.setdiff1d(np.flatnonzero(~held), np.cumsum(series.lengths) - 1)
-    runs = np.split(kept, np.flatnonzero(np.diff(kept) > 1) + 1)
-    return pieces_of(series, [np.append(run, run[-1] + 1) for run in runs])
+def _without(transitions: Transitions, held: Bools) -> Transitions:
+    """Less the steps that start in these rows."""
+    kept = np.flatnonzero(~held & (transitions.intervals > 0))
+    return of_blocks(transitions, np.split(kept, np.flatnonzero(np.diff(kept) > 1) + 1))

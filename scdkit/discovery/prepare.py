@@ -8,17 +8,17 @@ import numpy as np
 
 from scdkit.arrays import Bools
 from scdkit.errors import DataError, OptionError, check_count, unknown
-from scdkit.fitting.fit import DriftFit, estimate_drift
-from scdkit.measurement.residuals import Record
-from scdkit.measurement.sensor_error import SensorError, stated_errors
+from scdkit.estimation.knowledge import EdgeList, Knowledge, edge_mask
+from scdkit.estimation.parameters.fit import DriftFit, estimate_drift, open_parameters
+from scdkit.estimation.study import MIN_STEPS, Channel, Study
+from scdkit.model.observation import SensorError, stated_errors
 from scdkit.model.placement import PlacedDrift
 from scdkit.phrases import listed
 from scdkit.registry.resolve import DictionaryLike, DriftLike, create
 from scdkit.series.inputs import apparent_inputs, constant_columns
 from scdkit.series.names import column_index
 from scdkit.series.time_series import TimeSeries
-from scdkit.solving.knowledge import EdgeList, Knowledge, edge_mask
-from scdkit.solving.study import MIN_STEPS, Channel, Study
+from scdkit.series.transitions import Transitions
 from scdkit.threads import worker_count
 
 Inputs = str | Iterable[str | int] | Literal[False]
@@ -62,12 +62,12 @@ def prepare(
     terms, drift_terms = create("dictionary", dictionary), create("dictionary", drift_dictionary)
     physics = drift.drift if isinstance(drift, DriftFit) else create("drift", drift)
     _check_extent(series)
-    record = Record(series)
+    record = Transitions(series)
     _check_steps(record)
     barred, needed = edge_mask(names, forbidden, "forbidden"), edge_mask(names, required, "required")
     errors = stated_errors(sensor_error, names)
 
-    constant, scarce = constant_columns(series), record.steps.usable.sum(axis=0) < MIN_STEPS
+    constant, scarce = constant_columns(series), record.usable.sum(axis=0) < MIN_STEPS
     is_input, apparent = _inputs(record, inputs, needed.any(axis=1) | constant | scarce)
     errors[list(apparent)] = 0  # flags and settings are exact
     unused = constant | (scarce & ~is_input)
@@ -81,10 +81,11 @@ def prepare(
     if fit_drift:
         fit = estimate_drift(series, physics, sensor_error=sensor_error)
     study = Study(
-        record=record,
+        transitions=record,
         unused=unused,
         effects=~unused & ~is_input,
         drift=PlacedDrift(fit.drift if fit else physics, names),
+        parameters=open_parameters(fit, series) if fit else None,
         dictionary=terms,
         drift_dictionary=drift_terms,
         channel=channel,
@@ -97,7 +98,7 @@ def prepare(
     return Prepared(study, fit, tuple(names[j] for j in np.flatnonzero(is_input)), _notes_on(apparent, names))
 
 
-def _inputs(record: Record, inputs: Inputs, exempt: Bools) -> tuple[Bools, dict[int, str]]:
+def _inputs(record: Transitions, inputs: Inputs, exempt: Bools) -> tuple[Bools, dict[int, str]]:
     """Whether each column is an input, and what those that were not named look like."""
     names, is_input = record.series.names, np.zeros_like(exempt)
     if inputs is False:
@@ -106,7 +107,7 @@ def _inputs(record: Record, inputs: Inputs, exempt: Bools) -> tuple[Bools, dict[
         raise OptionError(f"inputs takes a list of columns, or False for none at all; got {inputs!r:.80}.")
     for name in [inputs] if isinstance(inputs, str) else inputs:
         is_input[column_index(name, names, "column in inputs:")] = True
-    found = {j: kind for j, kind in apparent_inputs(record.series, record.steps).items() if not (exempt | is_input)[j]}
+    found = {j: kind for j, kind in apparent_inputs(record).items() if not (exempt | is_input)[j]}
     is_input[list(found)] = True
     return is_input, found
 
@@ -129,11 +130,11 @@ def _check_extent(series: TimeSeries) -> None:
         )
 
 
-def _check_steps(record: Record) -> None:
-    (rows, width), most = record.series.values.shape, int(record.steps.usable.sum(axis=0).max())
+def _check_steps(record: Transitions) -> None:
+    (rows, width), most = record.series.values.shape, int(record.usable.sum(axis=0).max())
     if most >= MIN_STEPS:
         return
-    missing, hint = (~record.steps.seen).sum(axis=0), ""
+    missing, hint = (~record.seen).sum(axis=0), ""
     if missing.all():
         fullest = record.series.names[missing.argmin()]
         hint = f" Even the fullest column, {fullest!r}, misses {missing.min()} of {rows} cells."

@@ -7,17 +7,19 @@ import numpy as np
 
 from scdkit.arrays import Bools
 from scdkit.errors import ScdkitWarning
+from scdkit.estimation.loop import ModelFit
+from scdkit.estimation.measure import Measurement
+from scdkit.estimation.noiseless import FEWEST_STEPS_FOR_FAINT_NOISE
+from scdkit.estimation.study import Study
 from scdkit.interfaces.solver import Solver
-from scdkit.measurement.noiseless import FEWEST_STEPS_FOR_FAINT_NOISE
-from scdkit.measurement.sensor_error import belied_by_calm
+from scdkit.model.local import local_mean
 from scdkit.model.reactions import reaction_variances
 from scdkit.phrases import counted, listed
 from scdkit.registry.catalog import name_of
 from scdkit.series.inputs import constant_columns
-from scdkit.solving.fit_model import ModelFit
-from scdkit.solving.study import Study
 
 _FEW_STEPS, _FEW_STEPS_A_VARIABLE = 50, 10
+_CALM, _TOO_STILL = 0.1, 0.25  # a quantile of the local mean square, and a share of it: error alone gives twice that
 _NOTABLE_ERROR = 0.5  # of a column's standard deviation
 
 
@@ -26,11 +28,11 @@ def _names(study: Study, chosen: Bools) -> str:
 
 
 def data_cautions(study: Study, transitions: int) -> list[str]:
-    names, counts, constant = study.series.names, study.record.steps.usable.sum(axis=0), constant_columns(study.series)
+    names, counts, constant = study.series.names, study.transitions.usable.sum(axis=0), constant_columns(study.series)
     cautions = []
     for index in np.flatnonzero(study.unused):
         reason = f"has only {counted(counts[index], 'step')} between its observations"
-        if constant[index] and study.record.steps.seen[:, index].any():
+        if constant[index] and study.transitions.seen[:, index].any():
             reason = "is constant"
         cautions.append(f"Column {names[index]!r} {reason}, so it has no edges.")
     if transitions < max(_FEW_STEPS, _FEW_STEPS_A_VARIABLE * len(names)):
@@ -54,19 +56,39 @@ def model_cautions(solver: Solver, study: Study, fit: ModelFit) -> Iterator[str]
             f"Sensor error is over half of the spread of {_names(study, drowned)}, so little can be learned about "
             "them. If those fluctuations are the system's own, rule it out with sensor_error=0 (--sensor-error 0)."
         )
-    elif (uneven := belied_by_calm(study.record, errors)).any():
+    elif (uneven := _belied_by_calm(fit.measurement)).any():
         yield (
             f"The sensor error of {_names(study, uneven)} is larger than its calmest steps allow, so the noise and "
-            "forecasts are doubtful. If it grows with the value, take the logarithm (--log). If the rebounds are the "
+            "forecasts are doubtful. If it grows with the value, take the logarithm (--log). If the reversals are the "
             "system's own, rule it out with sensor_error=0 (--sensor-error 0)."
         )
+
+
+def held_fit_cautions(fit: ModelFit) -> Iterator[str]:
+    """For fitted parameters that were not fitted again."""
+    told = set(fit.model.drift.mapping.values())
+    if effects := list(dict.fromkeys(term.effect for term in fit.model.missing.terms if term.effect in told)):
+        yield (
+            f"The drift's parameters were fitted without the missing physics of {listed(effects)}, so some of those "
+            "terms may only correct them. fit_drift=True (--fit-drift, by quasi_likelihood) estimates both together."
+        )
+
+
+def _belied_by_calm(measurement: Measurement) -> Bools:
+    """Whether a column has stretches that move less than its error alone would make them."""
+    transitions, errors = measurement.transitions, measurement.errors
+    belied = np.zeros(len(errors), dtype=bool)
+    for column in np.flatnonzero(errors):
+        squares = local_mean(transitions.moves[transitions.usable[:, column], column] ** 2)
+        belied[column] = np.quantile(squares, _CALM) < _TOO_STILL * 2 * errors[column] ** 2
+    return belied
 
 
 def _cautions_of_reactions(study: Study, fit: ModelFit) -> list[str]:
     """What the drift warns of when it is asked for its reactions belongs in the result too."""
     with warnings.catch_warnings(record=True) as caught:
         warnings.simplefilter("always")
-        reaction_variances(study.drift, fit.data.times, fit.data.states)
+        reaction_variances(fit.model.drift, fit.data.times, fit.data.states)
     return list(dict.fromkeys(str(each.message) for each in caught if each.category is ScdkitWarning))
 
 
@@ -98,11 +120,22 @@ def model_notes(study: Study, fit: ModelFit) -> Iterator[str]:
     if measurement.errors.any() and fit.data.weights is not None:
         sizes = [f"{names[j]} {measurement.errors[j]:.3g}" for j in np.flatnonzero(measurement.errors)]
         yield f"The model was fitted with sensor error, apart from the system's noise, of size: {listed(sizes)}."
+    if (glitches := measurement.glitches.sum(axis=0)).any():
+        counts = listed([f"{glitches[j]:,} in {names[j]}" for j in np.flatnonzero(glitches)])
+        yield (
+            f"Lone readings that lie far from both neighbours were taken as glitches, and so as missing: {counts}. "
+            "sensor_error=0 (--sensor-error 0) keeps them."
+        )
     yield from _gap_notes(study, fit)
 
 
 def _gap_notes(study: Study, fit: ModelFit) -> Iterator[str]:
-    missing = ~study.record.steps.seen
+    record = study.transitions
+    if outages := len(np.unique(record.first_rows[record.intervals > 0])) - len(
+        np.unique(record.runs[record.intervals > 0])
+    ):
+        yield f"No step or delay crosses a gap of over ten usual steps: the record has {counted(outages, 'outage')}."
+    missing = ~study.transitions.seen
     if not missing.any():
         return
     cells = f"{counted(int(missing.sum()), 'cell')} missing in {_names(study, np.any(missing, axis=0))}"

@@ -6,6 +6,7 @@ from dataclasses import dataclass, field
 from scdkit.arrays import Bools, Floats
 from scdkit.interfaces.dictionary import Dictionary, Feature
 from scdkit.series.time_series import TimeSeries
+from scdkit.series.transitions import Transitions
 
 
 @dataclass(frozen=True)
@@ -38,6 +39,7 @@ class DriftSolution:
             instead of being integrated along with the told drift.
         ambiguities: Pairs of an effect and a group of variables that the data cannot tell apart as its causes.
         notes: Plain sentences for the user.
+        alternative: An answer with the opposite `stepwise`. The core keeps whichever the data makes likelier.
     """
 
     terms: Sequence[DriftTerm]
@@ -45,6 +47,7 @@ class DriftSolution:
     stepwise: bool = field(default=False, kw_only=True)
     ambiguities: Sequence[tuple[int, Sequence[int]]] = field(default=(), kw_only=True)
     notes: Sequence[str] = field(default=(), kw_only=True)
+    alternative: "DriftSolution | None" = field(default=None, kw_only=True)
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
@@ -54,7 +57,8 @@ class DriftProblem:
     Arrays of shape (rows, p) have a row for each row of the series, about the step from it to the next.
 
     Attributes:
-        series: The data as recorded, with NaN in missing cells.
+        series: The data as recorded, with NaN in missing cells and in the place of glitches.
+        transitions: Its steps, runs and outages; by default, those of `series`.
         states: (rows, p), the best estimate of every cell from the whole record; always finite. It uses later rows, so
             it differs from `series.values` only where a cell is missing or its column has sensor error.
         sensor_errors: (p,), the standard deviation of each column's error of measurement; 0 for none.
@@ -68,12 +72,13 @@ class DriftProblem:
         required: (p, p), whether it must.
         evaluate: `evaluate(features, states)` gives their values, of shape (states, features).
         change: `change(terms, stepwise, states)` gives (rows, p): how far the told physics and these terms move each
-            row of `states` by the time of the next row. It is zero in a trajectory's last row.
+            row of `states` by the time of the next row. It is zero in a trajectory's last row, and across an outage.
         seed: The only source of randomness that a solver may use.
         n_jobs: How many threads it may use; at least 1.
     """
 
     series: TimeSeries
+    transitions: Transitions = None  # type: ignore[assignment]
     states: Floats
     sensor_errors: Floats
     amplitudes: Floats | None = None
@@ -87,3 +92,7 @@ class DriftProblem:
     change: Callable[[Sequence[DriftTerm], bool, Floats], Floats]
     seed: int = 0
     n_jobs: int = 1
+
+    def __post_init__(self) -> None:
+        if self.transitions is None or self.transitions.series is not self.series:
+            object.__setattr__(self, "transitions", Transitions(self.series))

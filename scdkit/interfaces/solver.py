@@ -4,11 +4,14 @@ import threading
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
+from functools import cached_property
 from typing import ClassVar, Literal, TypeVar
 
-from scdkit.arrays import Bools, Floats
+from scdkit.arrays import Bools, Floats, Ints
 from scdkit.interfaces.drift_problem import DriftProblem, DriftSolution
 from scdkit.interfaces.plugin import Plugin
+from scdkit.series.collinearity import can_show_relations, linear_relations
+from scdkit.series.transitions import Transitions
 from scdkit.threads import map_on_threads
 
 T = TypeVar("T")
@@ -26,6 +29,11 @@ class Problem:
         residuals: (n, p), each step's change less the drift, divided by the square root of its duration.
         states: (n, p), the variables at the start of each step.
         durations: (n,), each step's length in time.
+        transitions: The steps, runs and outages of the whole record. This and the next three are None only in a
+            problem that was made by hand.
+        rows: (n,), the row of `transitions` at which each step starts.
+        times: (n,), when it starts.
+        runs: (n,), its trajectory. The runs come in an order of the core's choosing.
         depends: (m, p), whether feature f depends on variable j.
         allowed: (p, m), whether row i may use feature f. The core zeroes all other coefficients.
         required: (p, p), whether row i must use some feature that depends on variable j.
@@ -53,6 +61,10 @@ class Problem:
     depends: Bools
     allowed: Bools
     required: Bools
+    transitions: Transitions | None = None
+    rows: Ints | None = None
+    times: Floats | None = None
+    runs: Ints | None = None
     step_weights: Floats | None = None
     known_variances: Floats | None = None
     reaction_variances: Floats | None = None
@@ -62,6 +74,15 @@ class Problem:
     rest_state: Mapping[int, float] = field(default_factory=dict)
     seed: int = 0
     n_jobs: int = 1
+
+    @cached_property
+    def relations(self) -> list[tuple[Ints, Floats]]:
+        """Each group of exactly collinear features, with rows of loadings that sum its standardised members to 0."""
+        if self.step_weights is None:
+            return linear_relations(self.features)
+        # An estimated value need not keep a relation.
+        complete = self.features[self.step_weights[:, self.step_weights.any(axis=0)].all(axis=1)]
+        return linear_relations(complete if can_show_relations(complete) else self.features)
 
     def map_rows(self, solve_row: Callable[[int, threading.Event], T]) -> list[T]:
         """Call `solve_row(i, stop)` for each row on `n_jobs` threads, with a progress bar.

@@ -13,3 +13,11 @@ def local_mean(values: Floats, half_window: int = HALF_WINDOW) -> Floats:
     size = 2 * half_window + 1
     means: Floats = convolve1d(values.T, np.full(size, 1 / size), mode="reflect").T  # stored column by column
     return means
+
+
+def neighbours_mean(values: Floats, half_window: int) -> Floats:
+    """Of a vector, over the entries within the window but more than one away."""
+    kernel = np.ones(2 * half_window + 1)
+    kernel[half_window - 1 : half_window + 2] = 0
+    sums, counts = convolve1d([values, np.ones(len(values))], kernel, mode="constant")
+    return np.asarray(sums / np.maximum(counts, 1))

@@ -11,6 +11,7 @@ from scdkit.model.sde import SDE
 from scdkit.model.terms import TermSum
 from scdkit.progress import progress
 from scdkit.series.time_series import TimeSeries
+from scdkit.series.transitions import Transitions
 
 _DIVERGED = 1e9  # times the size of a column's data
 _LONGEST_HORIZON = 512  # rows; longer solutions take long, and a picture does not show them
@@ -51,18 +52,19 @@ def draw_paths(
 
 
 def told_solution(model: SDE, series: TimeSeries, horizon: int | None) -> tuple[Floats, int]:
-    """The told physics solved from the data, which has no gaps, and started again from it every `horizon` rows.
+    """The told physics solved from the data, which has no gaps, and started again from it every `horizon` rows, and
+    after each outage.
 
     Without a horizon, the longest over which the solution still follows the data. It is NaN for columns that the
     physics does not move, and where it diverges.
     """
-    model = replace(model, missing=TermSum(model.variables))
-    moved = np.flatnonzero(np.nan_to_num(model.changes_along(series, series.values)).any(axis=0))
+    model, transitions = replace(model, missing=TermSum(model.variables)), Transitions(series)
+    moved = np.flatnonzero(np.nan_to_num(model.changes_along(transitions, series.values)).any(axis=0))
     if horizon is not None or not len(moved):
-        return _solved(model, series, moved, horizon or 1), horizon or 1
+        return _solved(model, transitions, moved, horizon or 1), horizon or 1
     horizon, values = min(max(series.lengths), _LONGEST_HORIZON), series.values[:, moved]
     while True:
-        solution = _solved(model, series, moved, horizon)
+        solution = _solved(model, transitions, moved, horizon)
         with np.errstate(all="ignore"):
             explained = 1 - ((solution[:, moved] - values) ** 2).mean(axis=0) / values.var(axis=0)
         if explained.mean() >= _FOLLOWED or horizon <= _SHORTEST_HORIZON:
@@ -70,10 +72,9 @@ def told_solution(model: SDE, series: TimeSeries, horizon: int | None) -> tuple[
         horizon = -(-horizon // 2)
 
 
-def _solved(model: SDE, series: TimeSeries, moved: np.ndarray, horizon: int) -> Floats:
-    ends = np.cumsum(series.lengths)
-    ages = (np.arange(ends[-1]) - np.repeat(ends - series.lengths, series.lengths)) % horizon
-    states, times = series.values.copy(), series.times
+def _solved(model: SDE, transitions: Transitions, moved: np.ndarray, horizon: int) -> Floats:
+    states, times = transitions.series.values.copy(), transitions.series.times
+    ages = (np.arange(len(times)) - transitions.first_rows) % horizon
     for age in range(1, ages.max() + 1):
         rows = np.flatnonzero(ages == age)
         start = states[rows - 1]

@@ -1,7 +1,7 @@
 """The fitted model: `dx = (told physics + missing physics) dt + noise dW`, seen through sensors."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -10,11 +10,12 @@ from scdkit.errors import PluginError, ScdkitError
 from scdkit.interfaces.drift import Drift
 from scdkit.model.integration import Scheme, integrate
 from scdkit.model.noise import Noise
+from scdkit.model.observation import Observation
 from scdkit.model.placement import PlacedDrift
 from scdkit.model.reactions import reaction_variances
 from scdkit.model.terms import Earlier, TermSum
 from scdkit.registry.resolve import create
-from scdkit.series.time_series import TimeSeries, rows_with_a_next
+from scdkit.series.transitions import Transitions
 
 
 @dataclass
@@ -68,7 +69,7 @@ class SDE:
         substeps: Of Runge-Kutta, wherever it is used.
         stepwise: Whether the missing physics keeps its value across a step, instead of joining the flow.
         noise: None until it is fitted.
-        sensor_errors: (p,), standard deviations.
+        observation: What is read of the states.
         pinned: Columns that are held from outside, and so do not move within a step.
     """
 
@@ -79,18 +80,21 @@ class SDE:
     substeps: int = 1
     stepwise: bool = False
     noise: Noise | None = None
-    sensor_errors: Floats
+    observation: Observation
     pinned: tuple[int, ...] = ()
 
     @classmethod
     def of(cls, drift: PlacedDrift) -> "SDE":
         """The told physics alone."""
         names = drift.names
-        return cls(variables=names, told=drift, missing=TermSum(names), sensor_errors=np.zeros(len(names)))
+        return cls(variables=names, told=drift, missing=TermSum(names), observation=Observation.exact(names))
 
     @property
     def drift(self) -> PlacedDrift:
         return self.told.on(self.variables) if isinstance(self.told, SavedDrift) else self.told
+
+    def with_errors(self, errors: Floats) -> "SDE":
+        return replace(self, observation=replace(self.observation, errors=errors))
 
     def change(self, t: Floats, x: Floats, durations: Floats, earlier: Earlier) -> Floats:
         """How far the whole drift moves each state in its duration. It may hold NaN."""
@@ -125,24 +129,21 @@ class SDE:
             rates[:, self.pinned] = 0
         return rates
 
-    def changes_along(self, series: TimeSeries, states: Floats) -> Floats:
-        """`changes_from` every row; 0 in a trajectory's last."""
-        rows = rows_with_a_next(series)
+    def changes_along(self, transitions: Transitions, states: Floats) -> Floats:
+        """`changes_from` every row; 0 in a stretch's last."""
+        rows = np.flatnonzero(transitions.intervals)
         changes = np.zeros(states.shape, order="F")
-        changes.T[:, rows] = self.changes_from(series, states, rows).T
+        changes.T[:, rows] = self.changes_from(transitions, states, rows).T
         return changes
 
-    def changes_from(self, series: TimeSeries, states: Floats, rows: Ints) -> Floats:
-        """`change` from these rows of `states` to the time of the next, stored by column as in `OwnSteps`.
+    def changes_from(self, transitions: Transitions, states: Floats, rows: Ints) -> Floats:
+        """`change` from these rows of `states` to the time of the next, stored by column as in `Transitions`."""
 
-        Where a delay reaches back past the start of a trajectory, the first row stands in.
-        """
-        times, first_rows = series.times, np.repeat(np.cumsum(series.lengths) - series.lengths, series.lengths)[rows]
+        def earlier(delay: int) -> Floats:
+            return take_rows(states, transitions.earlier(delay)[rows])
 
-        def earlier(count: int) -> Floats:
-            return take_rows(states, np.maximum(rows - count, first_rows))
-
-        return self.change(times[rows], earlier(0), times[rows + 1] - times[rows], earlier)
+        times, intervals = transitions.series.times, transitions.intervals
+        return self.change(times[rows], take_rows(states, rows), intervals[rows], earlier)
 
     def deviations(self, t: Floats, x: Floats) -> Floats:
         """The standard deviation of the noise over one unit of time."""

@@ -52,11 +52,18 @@ class TermSum:
         self._known = {key_of(feature): feature for feature in features}
 
     def __getstate__(self) -> dict[str, Any]:
-        return {name: value for name, value in vars(self).items() if name != "_by_lag"} | {"_known": {}}
+        return {name: value for name, value in vars(self).items() if not name.startswith("_")} | {"_known": {}}
 
     @cached_property
     def longest_lag(self) -> int:
         return max((term.lag for term in self.terms), default=1)
+
+    def with_terms(self, terms: Iterable[Term]) -> "TermSum":
+        """Some of these terms, or the same with other coefficients."""
+        return TermSum(self.variables, terms, self.dictionary, self.channel, self._features.values())
+
+    def feature_at(self, term: Term, states: Floats) -> Floats:
+        return evaluate([self._features[term.key]], self.variables, states)[:, 0]
 
     def edges(self) -> Bools:
         """(p, p), whether some term of i (row) depends on j (column)."""
@@ -80,7 +87,7 @@ class TermSum:
 
     @cached_property
     def _by_lag(self) -> dict[int, tuple[list[Feature], csr_array]]:
-        known, position = self._features(), {name: j for j, name in enumerate(self.variables)}
+        known, position = self._features, {name: j for j, name in enumerate(self.variables)}
         tables = {}
         for lag in sorted({term.lag for term in self.terms}):
             terms = [term for term in self.terms if term.lag == lag]
@@ -91,6 +98,7 @@ class TermSum:
             tables[lag] = [known[key] for key in places], csr_array(coefficients)
         return tables
 
+    @cached_property
     def _features(self) -> dict[FeatureKey, Feature]:
         known = {key_of(CONSTANT): CONSTANT} | self._known
         lacking, offered = {term.key for term in self.terms} - known.keys(), self._offered()

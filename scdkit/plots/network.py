@@ -76,7 +76,7 @@ def graph(result: Result | pd.DataFrame | ArrayLike, *, ax: Axes | None = None) 
 
 
 def _of_result(result: Result) -> _Edges:
-    found, told, names = result.adjacency.to_numpy(), result.drift_edges.to_numpy(), list(result.variables)
+    found, told, names = result.adjacency.to_numpy(), result.told_edges.to_numpy(), list(result.variables)
     confidence, meaning = _confidence(result)
     position, edges = {name: j for j, name in enumerate(names)}, result.edges
     noise, reactions, missing = np.zeros((3, *found.shape), dtype=bool)

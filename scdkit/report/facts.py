@@ -85,7 +85,7 @@ def edge_table(result: Result) -> pd.DataFrame:
     edges = result.edges.sort_values("score", ascending=False, kind="stable", ignore_index=True)
     if result.scores is None:
         del edges["score"]
-    if not result.drift_edges.to_numpy().any():
+    if not result.told_edges.to_numpy().any():
         del edges["in_drift"]
     return edges.rename(columns=_HEADINGS | {"score": "probability" if result.scores_are_probabilities else "score"})
 

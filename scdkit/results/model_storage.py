@@ -6,8 +6,9 @@ from typing import Any
 
 import numpy as np
 
-from scdkit.arrays import Floats
+from scdkit.arrays import Floats, Ints
 from scdkit.model.noise import Noise, ReactionNoise
+from scdkit.model.observation import Observation
 from scdkit.model.sde import SDE, SavedDrift
 from scdkit.model.shock_law import ShockLaw
 from scdkit.model.step_fit import StepFit
@@ -58,8 +59,8 @@ def decode_model(document: dict[str, Any], series: TimeSeries, drift: DriftLike 
     told = SavedDrift(document["drift"], tuple(document["drift_mapping"].values()))
     if drift is not None:
         told.restore(create("drift", drift), names, document["fitted_parameters"])
-    model = SDE(variables=names, told=told, missing=TermSum(names), noise=noise, sensor_errors=np.zeros(p))
-    rows, chances = series.steps().rows, None
+    model = SDE(variables=names, told=told, missing=TermSum(names), noise=noise, observation=Observation.exact(names))
+    rows, chances = _version_1_rows(series), None
     if rest is not None:
         noise = replace(
             noise,
@@ -72,11 +73,17 @@ def decode_model(document: dict[str, Any], series: TimeSeries, drift: DriftLike 
             **{key: rest[key] for key in ("scheme", "substeps", "stepwise")},
             missing=TermSum(names, _terms(document["missing_physics"]), document["drift_dictionary"], "drift"),
             noise=noise,
-            sensor_errors=np.array([document["sensor_errors"][name] for name in names]),
+            observation=Observation(names, np.array([document["sensor_errors"][name] for name in names])),
         )
         rows, chances = unpack(rest["rows"], -1).astype(np.intp), unpack(rest["drift_probabilities"], p, p)
     steps = StepFit(rows, unpack(stored["residuals"], len(rows), p), unpack(stored["amplitudes"], len(rows), p))
     return {"_model": model, "_steps": steps, "_drift_probabilities": chances}
+
+
+def _version_1_rows(series: TimeSeries) -> Ints:
+    """It has residuals for all successive complete rows of a run, even those across an outage."""
+    complete = np.asarray(~np.isnan(series.values).any(axis=1))
+    return np.flatnonzero(complete[:-1] & complete[1:] & (np.diff(series.trajectory) == 0))
 
 
 def _terms(rows: list[dict[str, Any]]) -> list[Term]:

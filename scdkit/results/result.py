@@ -72,7 +72,7 @@ class Result:
         scores_are_probabilities: Whether `scores` are inclusion probabilities, as the default solver's are.
         frequencies: The share of bootstrap resamples in which each edge was found, if asked for.
         ambiguities: Groups of causes that the data cannot tell apart, each with `effect` and `causes`.
-        drift_edges: The edges that the told physics already states. Those that it lacks are in `missing_physics`.
+        told_edges: The edges that the told physics already states. Those that it lacks are in `missing_physics`.
         method: The spec of the solver or baseline.
         drift: The spec of the drift, with fitted values if it was fitted.
         dictionary: The spec of the dictionary; None for a baseline.
@@ -85,7 +85,7 @@ class Result:
         explained: For each column of a fitted drift, the share of the variance that the fit explains.
         transitions: The number of steps that served any variable.
         series: The data.
-        smoothed: The data with missing cells estimated and sensor error removed; `series` itself if it has neither.
+        smoothed: The data with missing cells and glitches estimated and sensor error removed; `series` if it has none.
         seed: The seed given to the method.
         seconds: How long the method took.
         notes: What was decided on the way, in plain sentences.
@@ -102,7 +102,7 @@ class Result:
     scores_are_probabilities: bool
     frequencies: pd.DataFrame | None
     ambiguities: tuple[Ambiguity, ...]
-    drift_edges: pd.DataFrame
+    told_edges: pd.DataFrame
     method: str
     drift: str
     dictionary: str | None
@@ -126,6 +126,11 @@ class Result:
     _diagnose: Callable[[], Sequence[Finding]] = field(default=tuple)
 
     @property
+    def drift_edges(self) -> pd.DataFrame:
+        """Another name for `told_edges`."""
+        return self.told_edges
+
+    @property
     def edges(self) -> pd.DataFrame:
         """A row for each edge: cause, effect, weight, score and in_drift (whether the told physics states it).
 
@@ -134,7 +139,7 @@ class Result:
         """
         effects, causes = np.nonzero(self.adjacency.to_numpy())
         names = np.array(self.variables, dtype=object)
-        tables: dict[str, Any] = {"weight": self.weights, "score": self.scores, "in_drift": self.drift_edges}
+        tables: dict[str, Any] = {"weight": self.weights, "score": self.scores, "in_drift": self.told_edges}
         if self._model and (noise := self._model.noise):
             if self.channel != "noise":
                 tables["kind"] = self._kinds(noise.edges(), self._model.missing.edges())
@@ -195,7 +200,7 @@ class Result:
         """The standard deviation of each column's error of measurement; 0 where it has none. None for a baseline."""
         if self._drift_probabilities is None or self._model is None:
             return None
-        return pd.Series(self._model.sensor_errors, self.variables, name="sensor_error", copy=True)
+        return pd.Series(self._model.observation.errors, self.variables, name="sensor_error", copy=True)
 
     @property
     def steps_used(self) -> "pd.Series[int]":

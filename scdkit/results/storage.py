@@ -20,7 +20,7 @@ from scdkit.results.result import Ambiguity, Result, edge_frame
 from scdkit.series.time_series import TimeSeries, with_values
 
 FORMAT = "scdkit-result"
-_TABLES = ("adjacency", "weights", "scores", "frequencies", "drift_edges")
+_TABLES = ("adjacency", "weights", "scores", "frequencies")
 _TUPLES = ("variables", "inputs", "notes", "warnings")
 _PLAIN = (
     *("method", "channel", "drift", "dictionary", "drift_dictionary", "drift_mapping", "drift_mapped_by"),
@@ -40,7 +40,7 @@ def summarise(result: Result) -> dict[str, Any]:
         "sensor_errors": None if errors is None else errors.to_dict(),
         "ambiguities": [asdict(ambiguity) for ambiguity in result.ambiguities],
         "diagnostics": [asdict(finding) for finding in result.diagnostics],
-        **{key: _rows(getattr(result, key)) for key in (*_TABLES, "shock_correlation")},
+        **{key: _rows(getattr(result, key)) for key in (*_TABLES, "drift_edges", "shock_correlation")},
     }
 
 
@@ -121,6 +121,7 @@ def _decode(document: dict[str, Any], drift: DriftLike | None) -> Result:
     }
     return Result(
         **values,
+        told_edges=edge_frame(np.array(document["drift_edges"]), names),
         ambiguities=tuple(Ambiguity(group["effect"], tuple(group["causes"])) for group in document["ambiguities"]),
         series=series,
         smoothed=series if smoothed is None else with_values(series, unpack(smoothed, *series.values.shape)),

@@ -11,6 +11,7 @@ from scdkit.errors import OptionError
 from scdkit.model.features import MAX_CELLS
 from scdkit.series.names import column_index
 from scdkit.series.time_series import TimeSeries
+from scdkit.series.transitions import Transitions
 
 
 def future_times(series: TimeSeries, steps: int, start_time: float | None) -> Floats:
@@ -24,7 +25,7 @@ def future_times(series: TimeSeries, steps: int, start_time: float | None) -> Fl
 
 def starting_rows(start: Any, smoothed: TimeSeries) -> Floats:
     """(rows, p): the state to start from, after any earlier rows that delays may read."""
-    names, latest = smoothed.names, smoothed.values[-smoothed.lengths[-1] :]
+    names, latest = smoothed.names, smoothed.values[Transitions(smoothed).first_rows[-1] :]
     if start is None:
         return latest
     if isinstance(start, pd.DataFrame):

@@ -3,8 +3,8 @@
 import numpy as np
 
 from scdkit.arrays import Bools, Floats
-from scdkit.series.own_steps import OwnSteps
 from scdkit.series.time_series import TimeSeries
+from scdkit.series.transitions import Transitions
 
 _MOST_JUMPS = 0.2  # share of steps in which a step function moves: a weekly setting on daily rows passes
 _ISOLATED = 0.7  # least share of its jumps after which it rests; a population that dies out moves and then stops
@@ -17,9 +17,9 @@ def constant_columns(series: TimeSeries) -> Bools:
     return np.asarray(~(high > low))
 
 
-def apparent_inputs(series: TimeSeries, steps: OwnSteps) -> dict[int, str]:
+def apparent_inputs(steps: Transitions) -> dict[int, str]:
     """The columns that look like inputs, each with what it looks like."""
-    changes = steps.differences(series.values)
+    series, changes = steps.series, steps.moves
     low, high = _ranges(series)
     two_valued = ((series.values == low) | (series.values == high) | ~steps.seen).all(axis=0)
     restful = steps.mean(changes != 0) <= _MOST_JUMPS

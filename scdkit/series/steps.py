@@ -1,6 +1,6 @@
 """The transitions of a series."""
 
-from dataclasses import dataclass, fields
+from dataclasses import dataclass
 
 import numpy as np
 
@@ -9,7 +9,7 @@ from scdkit.arrays import Bools, Floats, Ints
 
 @dataclass(frozen=True, eq=False)
 class Steps:
-    """The usable transitions, in order. None spans two trajectories or touches a missing cell.
+    """The usable transitions, in order. None spans two trajectories or an outage, or touches a missing cell.
 
     Attributes:
         rows: (n,), the row of the series at which each step starts.
@@ -33,7 +33,3 @@ class Steps:
     def constant_columns(self) -> Bools:
         """Whether each variable stays where it is in every step."""
         return np.asarray((self.start == self.end).all(axis=0))
-
-
-def some_steps(steps: Steps, chosen: Bools | slice) -> Steps:
-    return Steps(*(getattr(steps, field.name)[chosen] for field in fields(Steps)))

@@ -10,6 +10,7 @@ from numpy.typing import ArrayLike
 from scdkit.arrays import Floats, Ints
 from scdkit.errors import DataError, unknown
 from scdkit.series.checks import as_floats, check_finite, check_times, checked_lengths, checked_names
+from scdkit.series.outages import steps_between
 from scdkit.series.steps import Steps
 
 if TYPE_CHECKING:
@@ -85,9 +86,10 @@ class TimeSeries:
         return np.repeat(np.arange(len(self.lengths)), self.lengths)
 
     def steps(self) -> Steps:
-        """The transitions between consecutive complete rows."""
-        complete, trajectory = np.asarray(~np.isnan(self.values).any(axis=1)), self.trajectory
-        rows = np.flatnonzero(complete[:-1] & complete[1:] & (trajectory[:-1] == trajectory[1:]))
+        """The transitions between consecutive complete rows, but for those across an outage."""
+        trajectory = self.trajectory
+        starts, ends = steps_between(self.times, trajectory, np.asarray(~np.isnan(self.values).any(axis=1)))
+        rows = starts[ends == starts + 1]
         times = self.times[rows]
         durations = self.times[rows + 1] - times
         return Steps(rows, trajectory[rows], times, durations, self.values[rows], self.values[rows + 1])
@@ -110,11 +112,6 @@ class TimeSeries:
         return chosen
 
 
-def rows_with_a_next(series: TimeSeries) -> Ints:
-    """All but each trajectory's last."""
-    return np.delete(np.arange(len(series.times)), np.cumsum(series.lengths) - 1)
-
-
 def with_values(series: TimeSeries, values: Floats, names: Sequence[str] | None = None) -> TimeSeries:
     """Other values, or other columns, at the same times."""
     return TimeSeries(
@@ -126,9 +123,3 @@ def with_values(series: TimeSeries, values: Floats, names: Sequence[str] | None 
         origin=series.origin,
         notes=series.notes,
     )
-
-
-def pieces_of(series: TimeSeries, pieces: Sequence[Ints]) -> TimeSeries:
-    """Each run of rows as a trajectory of its own."""
-    rows = np.concatenate(pieces)
-    return TimeSeries(series.values[rows], series.times[rows], series.names, lengths=[len(piece) for piece in pieces])

@@ -125,7 +125,8 @@ def test_a_drift_covers_the_columns_that_the_result_names(frame, names, spec, ma
     result = scdkit.discover(frame.set_axis(names, axis=1), drift=spec, method="empty")
     assert (result.drift_mapping, result.drift_mapped_by) == (mapping, how)
     covered = np.isin(names, list(mapping.values()))
-    np.testing.assert_array_equal(result.drift_edges, np.outer(covered, covered))
+    np.testing.assert_array_equal(result.told_edges, np.outer(covered, covered))
+    assert result.drift_edges is result.told_edges
 
 
 @pytest.mark.parametrize(
@@ -142,7 +143,7 @@ def test_a_time_dependent_function_serves_as_a_drift(forcing):
 def test_resampling_keeps_real_steps_only():
     rows = np.arange(200.0)
     series = scdkit.TimeSeries(np.where(rows == 70, np.nan, rows)[:, None], rows, lengths=[120, 80])
-    steps = resample_blocks(series, np.random.default_rng(0)).steps()
+    steps = resample_blocks(scdkit.Transitions(series), 1, np.random.default_rng(0)).series.steps()
     assert (steps.end - steps.start == 1).all()
     np.testing.assert_array_equal(steps.times, steps.start[:, 0])
     assert not {69, 70, 119} & set(steps.times)

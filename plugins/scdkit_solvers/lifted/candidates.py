@@ -36,7 +36,6 @@ class Candidates:
     weight: float
     spread_over_noise: float  # this and the next are as in `ScaledResiduals`
     reaction_unit: float
-    gave_up: bool  # as in `PoolSearch`
 
 
 def find_candidates(
@@ -46,14 +45,13 @@ def find_candidates(
     residuals: ScaledResiduals,
     screen: Screen | None,
     stop: threading.Event,
-    lenient: bool = True,
 ) -> Candidates:
     allowed, required = basis.allowed[row], problem.required[row]
-    searches = [PoolSearch(basis, residuals, False, allowed, required, problem.seed, stop, lenient)]
+    searches = [PoolSearch(basis, residuals, False, allowed, required, problem.seed, stop)]
     if residuals.reaction_unit:
         assert problem.reaction_depends is not None
         uncovered = required & ~problem.reaction_depends[row]
-        searches.append(PoolSearch(basis, residuals, True, allowed, uncovered, problem.seed, stop, lenient))
+        searches.append(PoolSearch(basis, residuals, True, allowed, uncovered, problem.seed, stop))
     for each in searches:
         each.start(screen)
     _adapt(searches)
@@ -81,7 +79,6 @@ def find_candidates(
         weight=best.weight,
         spread_over_noise=residuals.spread_over_noise,
         reaction_unit=residuals.reaction_unit or 1.0,
-        gave_up=best.gave_up,
     )
 
 

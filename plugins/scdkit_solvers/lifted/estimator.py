@@ -20,7 +20,6 @@ from scdkit_solvers.lifted.scaling import ScaledResiduals, observed_steps
 from scdkit_solvers.lifted.screening import Screen
 
 _NOTABLE_DISCOUNT = 1.5  # a smaller one changes few edges, and gets no note
-_FEW_ROWS = 0.2  # a share; hard simulated graphs miss the basin in up to a tenth
 _UNLIKE_SIZES = 10.0  # a ratio of system sizes that long steps alone do not give
 
 
@@ -51,7 +50,7 @@ class _Steps:
         self.problem, self.basis = problem, Basis(problem, np.arange(len(problem.residuals)))
         self._screen = Screen(self.basis.values) if self.basis.allowed.sum(axis=1).max() > NARROW else None
 
-    def search(self, i: int, stop: threading.Event, lenient: bool = True) -> "_Row | None":
+    def search(self, i: int, stop: threading.Event) -> "_Row | None":
         if not self.problem.residuals[observed_steps(self.problem, i), i].any():
             return None
         residuals = ScaledResiduals(self.problem, i)
@@ -59,7 +58,7 @@ class _Steps:
         basis = self.basis if whole else Basis(self.problem, residuals.steps)
         if basis.allowed[i].sum() > NARROW:
             screen = self._screen if whole else Screen(basis.values)
-        candidates = find_candidates(self.problem, i, basis, residuals, screen, stop, lenient)
+        candidates = find_candidates(self.problem, i, basis, residuals, screen, stop)
         return _Row(self.problem, residuals, SupportPosterior(candidates, basis, i))
 
 
@@ -81,20 +80,14 @@ def _searched_rows(problem: Problem, steps: _Steps) -> dict[int, _Row]:
     if isinstance(problem.previous, _Solution) and problem.settled is not None:
         kept = {i: row for i, row in problem.previous.rows.items() if problem.settled[i]}
     found = problem.map_rows(lambda i, stop: kept.get(i) or steps.search(i, stop))
-    rows = {i: row for i, row in enumerate(found) if row}
-    # Real data is unruly in most rows. Where only a few are, they have more likely missed the basin.
-    unruly = {i for i, row in rows.items() if row.posterior.candidates.gave_up}
-    if 0 < len(unruly) <= _FEW_ROWS * len(rows):
-        again = problem.map_rows(lambda i, stop: steps.search(i, stop, lenient=False) if i in unruly else None)
-        rows |= {i: row for i, row in enumerate(again) if row}
-    return rows
+    return {i: row for i, row in enumerate(found) if row}
 
 
 def estimate(problem: Problem, threshold: float) -> Solution:
     (n, p), steps = problem.residuals.shape, _Steps(replace(problem, previous=None))
     searched = _searched_rows(problem, steps)
     rows = {i: row.posterior for i, row in searched.items()}
-    probabilities, relations = edge_probabilities(rows, problem.required), Relations(problem, steps.basis)
+    probabilities, relations = edge_probabilities(rows, problem.required), Relations(problem)
     coefficients, errors = np.zeros((2, p, problem.features.shape[1] + 1))
     floors, reaction_scales, ambiguities = np.zeros((n, p), order="F"), np.zeros(p), []
     for i, (own_problem, residuals, posterior) in searched.items():
@@ -104,9 +97,6 @@ def estimate(problem: Problem, threshold: float) -> Solution:
         model = final_model(posterior.candidates, start, reactions, own_problem, residuals)
         coefficients[i], errors[i], reaction_scales[i] = model.coefficients, model.standard_errors, model.reaction_scale
         floors[:, i] = np.interp(np.arange(n), residuals.steps, model.floor)
-        ambiguities += [
-            (i, tied) for tied in relations.tied_causes(np.flatnonzero(coefficients[i]), problem.allowed[i])
-        ]
         probabilities[i] += _beyond_the_amplitude(problem, i, posterior, relations)
     return _Solution(
         coefficients[:, :-1],

@@ -13,10 +13,10 @@ from scdkit_solvers.compiler import subkernel
 from scdkit_solvers.lifted.kernels import Bools, Floats, Ints, cholesky, cross_products
 from scdkit_solvers.lifted.likelihood import SLAB_DEGREES, SLAB_SCALE, Workspace
 
-_HOLLOW = 0.15  # the slab is multiplied by θ² / (θ² + this²), so that a term must matter; chosen on simulations
+_NONLOCAL_SCALE = 0.15  # a non-local prior: the slab times θ² / (θ² + this²); chosen on simulations
 _SLAB_PEAK = 1 / (SLAB_SCALE * np.sqrt(SLAB_DEGREES) * beta(0.5, SLAB_DEGREES / 2))  # the t's density at zero
-_HOLLOW_MASS = np.pi * _SLAB_PEAK * _HOLLOW  # what the hollow takes from the slab, to first order in its width
-_LOG_NORMALISER = float(np.log(_SLAB_PEAK * (1 + _HOLLOW_MASS)))
+_NONLOCAL_LOSS = np.pi * _SLAB_PEAK * _NONLOCAL_SCALE  # the mass that this takes, to first order
+_LOG_NORMALISER = float(np.log(_SLAB_PEAK * (1 + _NONLOCAL_LOSS)))
 _LAPLACE_FACTOR = float(np.log(2 * np.pi) / 2)  # for one more dimension
 # The evidence halves where the amplitude holds this share of the variance, down to a least factor.
 # Both were chosen on simulations.
@@ -78,14 +78,14 @@ def log_slab(coefficients: Floats, variances: Floats) -> Floats:
     """The whole log prior that the evidence gives each coefficient: `log_posterior`'s part and `slab_correction`'s."""
     squares = coefficients**2 + variances
     tails = (SLAB_DEGREES + 1) / 2 * np.log1p(coefficients**2 / (SLAB_DEGREES * SLAB_SCALE**2))
-    return np.asarray(np.log(squares / (squares + _HOLLOW**2)) - tails + _LOG_NORMALISER)
+    return np.asarray(np.log(squares / (squares + _NONLOCAL_SCALE**2)) - tails + _LOG_NORMALISER)
 
 
 @subkernel
 def slab_correction(coefficient: float, variance: float) -> float:
-    """What `fit` leaves out of the evidence for each term: the hollow in the slab, and the normalising constants."""
+    """What `fit` leaves out of the evidence for each term: the non-local factor, and the normalising constants."""
     square = coefficient**2 + variance
-    return float(np.log(square / (square + _HOLLOW**2)) + _LOG_NORMALISER + _LAPLACE_FACTOR)
+    return float(np.log(square / (square + _NONLOCAL_SCALE**2)) + _LOG_NORMALISER + _LAPLACE_FACTOR)
 
 
 @subkernel

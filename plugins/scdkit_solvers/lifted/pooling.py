@@ -33,7 +33,7 @@ _MOST_REQUIRED = 30  # leaves half of a mask's bits to the other features
 # The rest were chosen on simulations.
 NARROW = 32  # up to this many features are searched together, without screening
 _SCREENED_POOL = 24  # features, unless the best fit needs more
-_LIFTED_PATHS, _FURTHER_PATHS = 2, 2  # always, and while the best fit is in doubt
+_LIFTED_PATHS, _FURTHER_PATHS = 2, 2  # always, and while the best fit leaves a misfit
 _RAISED_FLOOR = -4.0  # in log c
 _ATTEMPTS, _WIDENINGS, _NEWCOMERS = 3, 6, 12
 _FEATURES_PER_LIFT = 16  # among few features the pools overlap, and lifting each again finds nothing new
@@ -48,8 +48,6 @@ class PoolSearch:
 
     Attributes:
         pool: The basis columns that are searched; the last is the intercept.
-        lenient: Whether screening may put a bad first fit down to real data's tails and persistence.
-        gave_up: Whether it did, and so settled for a fit whose floor holds much of the variance.
     """
 
     basis: Basis
@@ -59,8 +57,6 @@ class PoolSearch:
     required: Bools  # for each variable
     seed: int
     stop: threading.Event
-    lenient: bool
-    gave_up: bool = False
     degrees: float = GAUSSIAN
     weight: float = 1.0
 
@@ -68,7 +64,7 @@ class PoolSearch:
         """Choose the pool and climb. `screen` is given where there are too many features to search together."""
         self.pool, self._starts = (np.flatnonzero(self.allowed), []) if screen is None else self._narrow_down(screen)
         sample, rng = self._sample(self.pool), np.random.default_rng(self.seed)
-        if screen is None or self._in_doubt(sample, self._starts[0]):
+        if screen is None or self._is_misfit(sample, self._starts[0]):
             self._starts += self._lifted(sample, rng, _LIFTED_PATHS - len(self._starts) if self._is_orderly else 0)
         self.search = self._climb(self.pool, sample, self._starts)
         self.search.climb(restarts_from_main_terms(self.search.best(), self.reactions))
@@ -76,7 +72,7 @@ class PoolSearch:
             self.search.climb(restarts_near(self.search.best(), self.reactions))
             return
         for _ in range(_FURTHER_PATHS):
-            if not self._in_doubt(sample, self.search.best()):
+            if not self._is_misfit(sample, self.search.best()):
                 break
             self.search.climb(self._lifted(sample, rng, 1))
 
@@ -103,7 +99,7 @@ class PoolSearch:
             paths = 0
         return rounded_starts(sample, rng, paths, near_constant=near_constant, silent=silent)
 
-    def _in_doubt(self, sample: Sample, parameters: Floats) -> bool:
+    def _is_misfit(self, sample: Sample, parameters: Floats) -> bool:
         """A fit in a false basin leaves its misfit to a floor or to the tails."""
         floor = log_moving_floor_of(parameters) if self.reactions else log_floors_of(parameters).max()
         squares, _ = standardised_squares(sample, parameters)
@@ -121,7 +117,6 @@ class PoolSearch:
             attempts.append(self._widen(screen.pool(self.residuals, self.allowed, attempt), attempt))
             _, pool, best = max(attempts, key=itemgetter(0))
             if not self._has_missed_basin(best):
-                self.gave_up = log_moving_floor_of(best) >= _HIGH_MOVING_FLOOR
                 break
         return pool, [best]
 
@@ -143,7 +138,7 @@ class PoolSearch:
             if not best.any() or (self._has_missed_basin(best) and widening < len(self.allowed) // _FEATURES_PER_LIFT):
                 starts += self._lifted(sample, rng, 1)
             scores, leaders, _ = self._climb(pool, sample, starts).plausible(WINDOW)
-            if self.lenient and attempt == widening == 0:
+            if attempt == widening == 0:
                 self._allow_for_real_data(sample, leaders[0])
             previous, best = support_of(best), expanded(leaders[0], pool, len(self.allowed))
             _, gains = self.predicted_gains(sample, leaders[0])

@@ -68,7 +68,7 @@ class ScaledResiduals:
             # Drawn, since many equal squares would hide the heavy tails of the steps between them.
             squares[unchanged] += unseen * np.random.default_rng(problem.seed).standard_normal(len(unchanged)) ** 2
         own = squares = np.maximum(squares, max(squares[squares > 0].min() / 4, _SMALLEST_SQUARE))
-        self.may_be_silent = False
+        self.may_be_silent, detectable = False, 0.0
         if known.any():
             constant, detectable = _constant_variance(squares, known, self.weights)
             self.may_be_silent = constant < _CLEARLY_NOISY * detectable
@@ -81,6 +81,7 @@ class ScaledResiduals:
         rank = len(recent) // _QUIET_ONE_IN
         level, quiet = self.shares @ recent, np.partition(recent, rank)[rank]
         self.scale, self.constant = float(unit * np.sqrt(level)), float(constant / level)
+        self._detectable = float(detectable / level)
         self.own_squares: Floats = own / level
         self._squares, self._known = squares / level, known / level if known.any() else np.zeros(0)
         self._floor_shapes: Floats = np.array([recent, np.full_like(recent, quiet)]) / level
@@ -117,7 +118,7 @@ class ScaledResiduals:
 
     def constant_error(self) -> float:
         """The sandwich standard error of `constant`."""
-        variances = self.constant + self._known if len(self._known) else self._squares.mean()
+        variances = max(self.constant, self._detectable) + self._known if len(self._known) else self._squares.mean()
         precisions = self.weights / variances**2
         return float(np.sqrt(precisions @ (self._squares / variances - 1) ** 2) / precisions.sum())
 

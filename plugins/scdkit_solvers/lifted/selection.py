@@ -199,17 +199,19 @@ def _propose(
             moved = mask ^ (1 << added if added >= 0 else 0) ^ (1 << support[dropped] if dropped >= 0 else 0)
             if moved == mask or not size:
                 continue
-            score, pull = grown + log_prior(prior, moved, size), 0.0
+            score, multiplier = grown + log_prior(prior, moved, size), 0.0
             if dropped >= 0:  # condition the quadratic model on that coefficient being zero
                 value = parameters[dropped] + shift[dropped] * estimate
                 variance = covariance[dropped, dropped] + shift[dropped] ** 2 / precision
-                pull = value / variance
-                if not score - (value * pull + log_variances[dropped]) / 2 + size > cutoff:  # spares most logarithms
+                multiplier = value / variance
+                if (
+                    not score - (value * multiplier + log_variances[dropped]) / 2 + size > cutoff
+                ):  # spares most logarithms
                     continue
-                score -= (value * pull + np.log(variance)) / 2
+                score -= (value * multiplier + np.log(variance)) / 2
             if not score + size > cutoff:  # the slab adds at most 1 for each term
                 continue
-            coefficient = estimate - pull * shift[dropped] / precision
+            coefficient = estimate - multiplier * shift[dropped] / precision
             full.fill(0.0)
             for q in range(FLOORS):
                 full[m + q] = parameters[len(support) + q]
@@ -218,7 +220,7 @@ def _propose(
                 score += slab_correction(coefficient, 1 / precision)
             for x in range(len(support)):
                 if x != dropped:
-                    full[support[x]] = parameters[x] + shift[x] * coefficient - pull * covariance[x, dropped]
+                    full[support[x]] = parameters[x] + shift[x] * coefficient - multiplier * covariance[x, dropped]
                     score += slab_correction(full[support[x]], covariance[x, x])
             if score > cutoff:
                 push(queue, moved, score, full)

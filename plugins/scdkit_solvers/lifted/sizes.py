@@ -69,30 +69,30 @@ class CouplingSizes:
             for values in (1.0, self._logs, self._second_moments)
         )
         sizes = first / (chances + _TINY)
-        doubts = second / (chances + _TINY) - sizes**2
-        means, variances = self._predict(self._trust * chances**2, sizes - self._offsets, doubts)
+        uncertainties = second / (chances + _TINY) - sizes**2
+        means, variances = self._predict(self._trust * chances**2, sizes - self._offsets, uncertainties)
         means = (means + self._offsets).ravel()[self._edges]
         variances = variances.ravel()[self._edges] + self._variances / np.maximum(self._squares, np.exp(2 * means))
         ratios = _mixed(_log_normal(self._logs - means, variances) - self._searched)
         ratios *= self._trust[self._edges // p, 0]
         return np.asarray(np.bincount(self._supports, ratios, count), dtype=float)
 
-    def _predict(self, chances: Floats, sizes: Floats, doubts: Floats) -> tuple[Floats, Floats]:
+    def _predict(self, chances: Floats, sizes: Floats, uncertainties: Floats) -> tuple[Floats, Floats]:
         """Each edge's mean and variance from a weighted ridge regression that leaves it out. All are (p, p)."""
         p = len(chances)
         for _ in range(_SCATTER_STEPS):
-            weights = chances / (self._scatter + doubts)
+            weights = chances / (self._scatter + uncertainties)
             precision = np.empty((p + 1, p + 1))  # of the a's, then μ
             precision[:p, :p] = np.diag((weights + weights.T).sum(axis=1) + _UNIT_SPREAD**-2) - weights - weights.T
             precision[p, :p] = precision[:p, p] = (weights - weights.T).sum(axis=1)
             precision[p, p] = weights.sum() + _TYPICAL_SPREAD**-2
-            covariance, pulls = np.linalg.inv(precision), weights * sizes
-            fitted = covariance @ np.append((pulls - pulls.T).sum(axis=1), pulls.sum())
+            covariance, moments = np.linalg.inv(precision), weights * sizes
+            fitted = covariance @ np.append((moments - moments.T).sum(axis=1), moments.sum())
             errors = sizes - (fitted[p] + fitted[:p, None] - fitted[:p])
             own, with_mean = np.diag(covariance)[:p], covariance[p, :p]
             variances = (own + 2 * with_mean)[:, None] + own - 2 * with_mean - 2 * covariance[:p, :p] + covariance[p, p]
             leverages = np.minimum(weights * variances, _MOST_LEVERAGE)
-            reliability = self._scatter / (self._scatter + doubts)
+            reliability = self._scatter / (self._scatter + uncertainties)
             squares = (chances * (reliability * errors) ** 2).sum() + _SCATTER[1] * _SCATTER[0] ** 2
             self._scatter = squares / ((chances * reliability * (1 - leverages)).sum() + _SCATTER[1])
         return sizes - errors / (1 - leverages), variances / (1 - leverages) + self._scatter
@@ -115,7 +115,9 @@ class SystemSize:
         weights = weights * self._used
         totals = [np.bincount(self._rows, values) for values in (weights, weights / self._variances)]
         totals.append(np.bincount(self._rows, weights / self._variances * self._logs))
-        witnesses, precisions, pulls = ((total.sum() - total)[self._rows] for total in totals)
+        witnesses, precisions, moments = ((total.sum() - total)[self._rows] for total in totals)
         precisions = np.maximum(precisions, _TINY)
-        ratios = _mixed(_log_normal(self._logs - pulls / precisions, self._variances + 1 / precisions) - self._searched)
+        ratios = _mixed(
+            _log_normal(self._logs - moments / precisions, self._variances + 1 / precisions) - self._searched
+        )
         return np.asarray(self._used * np.log1p(np.clip(witnesses, 0, 1) * np.expm1(ratios)))

@@ -11,12 +11,10 @@ from scdkit import DriftProblem
 from scdkit_solvers.lifted.kernels import Bools, Floats, Ints
 from scdkit_solvers.missing_physics.columns import term_values
 from scdkit_solvers.missing_physics.library import WIDER, Library
-from scdkit_solvers.missing_physics.record import Record
+from scdkit_solvers.missing_physics.readings import Readings
 
 KINDS = 12  # three families, delayed or not, on the effect alone or not
 OWN_LINEAR, CROSSING_LINEAR = 0, 1  # the first two
-_LONGEST_UNASKED_LAG = 6
-_ROWS_FOR_A_LAG = 10  # of a typical trajectory, since each lag costs it a step
 _MOST_SUMMED_VALUES = 2_000_000  # at a time
 _TYPICAL_POOL = 12  # terms
 _MOST_WIDENED_TOGETHER = 32  # variables; the products of more would cost more than the rest of the fit
@@ -64,11 +62,11 @@ class Candidates:
         lags: The longest lag on offer.
     """
 
-    def __init__(self, problem: DriftProblem, record: Record, effects: Ints) -> None:
-        self.problem, self.record, self.effects = problem, record, effects
-        asked = problem.lags or min(_LONGEST_UNASKED_LAG, int(np.median(problem.series.lengths)) // _ROWS_FOR_A_LAG)
-        self.lags = max(min(asked, int(record.history.max())), 1)
-        self._earlier = np.array([record.earlier(delay) for delay in range(self.lags)])
+    def __init__(self, problem: DriftProblem, readings: Readings, effects: Ints) -> None:
+        self.problem, self.readings, self.effects = problem, readings, effects
+        asked = problem.lags or problem.transitions.usual_lags
+        self.lags = max(min(asked, int(readings.transitions.history.max())), 1)
+        self._earlier = np.array([readings.transitions.earlier(delay) for delay in range(self.lags)])
         self.library = Library(problem)
         self.library.add(problem.dictionary.features(problem.series.names))
         self._evaluate()
@@ -142,8 +140,11 @@ class Candidates:
 
     def totals(self, equations: Mapping[int, Equation], present: Floats) -> Floats:
         """(p, rows), each equation's value, with the terms that have no delay taken at these atoms."""
-        totals = np.zeros(self.record.durations.shape)
-        effects, size = list(equations), max(_MOST_SUMMED_VALUES // len(self.record.history) // _TYPICAL_POOL, 1)
+        totals = np.zeros(self.readings.durations.shape)
+        effects, size = (
+            list(equations),
+            max(_MOST_SUMMED_VALUES // len(self.readings.transitions.history) // _TYPICAL_POOL, 1),
+        )
         for some in (effects[first : first + size] for first in range(0, len(effects), size)):
             terms, places = np.unique(np.concatenate([equations[i].terms for i in some]), return_inverse=True)
             table = np.zeros((len(some), len(terms)))
@@ -152,18 +153,18 @@ class Candidates:
             totals[some] = table @ self.values(terms, present)
         return totals
 
-    def blindness(self, equation: Equation) -> Floats:
+    def outage_variances(self, equation: Equation) -> Floats:
         """(rows,), the variance in a unit of time that terms on causes in long gaps add to an effect's changes.
 
-        Each is taken to be wrong by its whole size, for as long as its causes remember.
+        Each is taken to be wrong by its whole size, for as long as its causes stay correlated.
         """
-        record, total = self.record, np.zeros(len(self.record.history))
-        blinded = (self.depends(equation.terms) & record.ever_blind).any(axis=1)
-        for term, coefficient in zip(equation.terms[blinded], equation.coefficients[blinded], strict=True):
+        readings, total = self.readings, np.zeros(len(self.readings.transitions.history))
+        affected = (self.depends(equation.terms) & readings.ever_unknown).any(axis=1)
+        for term, coefficient in zip(equation.terms[affected], equation.coefficients[affected], strict=True):
             causes = self.depends(term)
-            blind = np.take(record.blind[causes].any(axis=0), self._earlier[term % self.lags])
-            memory = min(2 / max(1 - record.memories[causes].max(initial=0), 1e-9), blind.sum())
-            total += coefficient**2 * memory * record.intervals * blind
+            unknown = np.take(readings.unknown[causes].any(axis=0), self._earlier[term % self.lags])
+            memory = min(2 / max(1 - readings.transitions.autocorrelations[causes].max(initial=0), 1e-9), unknown.sum())
+            total += coefficient**2 * memory * readings.transitions.intervals * unknown
         return total
 
     def values(self, terms: Ints, present: Floats, recorded: Floats | None = None) -> Floats:
@@ -173,13 +174,13 @@ class Candidates:
         return term_values(self.library.factors(features), delays, self._earlier, present, recorded)
 
     def _evaluate(self) -> None:
-        record, atoms = self.record, self.library.atoms
+        readings, atoms = self.readings, self.library.atoms
         self._past, self.start, self._middle = (
-            atoms(record.past),
-            atoms(record.path),
-            atoms(record.path + record.moves * record.smooth / 2),
+            atoms(readings.past),
+            atoms(readings.path),
+            atoms(readings.middles_of(readings.path)),
         )
-        self._latest = self._past if record.latest is record.past else atoms(record.latest)
+        self._latest = self._past if readings.latest is readings.past else atoms(readings.latest)
 
     def _offer(self, effects: Ints, features: Ints) -> Offer:
         barred = (~self.problem.allowed[effects]).astype(np.float32) @ self.library.depends[features].T > 0

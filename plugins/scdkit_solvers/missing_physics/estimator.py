@@ -1,6 +1,6 @@
 """The estimator, from a DriftProblem to its solution."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cache
 
 import numpy as np
@@ -13,14 +13,12 @@ from scdkit_solvers.missing_physics.columns import score_sums, term_values
 from scdkit_solvers.missing_physics.filters import average_over_steps, past_means, whiten
 from scdkit_solvers.missing_physics.fit import FEWEST_STEPS, Fit
 from scdkit_solvers.missing_physics.guess import forgets
-from scdkit_solvers.missing_physics.holding import advantage, is_in_doubt
 from scdkit_solvers.missing_physics.polish import polished_terms
-from scdkit_solvers.missing_physics.record import Record
+from scdkit_solvers.missing_physics.readings import Readings
 from scdkit_solvers.missing_physics.search import plausible_supports
-from scdkit_solvers.missing_physics.verdict import ambiguities, edge_probabilities
+from scdkit_solvers.missing_physics.verdict import edge_probabilities
 
 _ROUNDS = 3  # of each stage, at most; real data never quite settles, and simulated data does in two or three
-_HELD_LOG_ODDS = -2.0  # short steps cannot tell holding from flowing, and a flow's coefficients are the physics
 
 
 @dataclass(frozen=True, eq=False)
@@ -39,21 +37,24 @@ def find_missing_physics(problem: DriftProblem, threshold: float = 0.5) -> Drift
     if earlier := _resumable(problem):
         fit = earlier.resumed(problem)
         fit.improve(_ROUNDS, delays=True)
-        if not (earlier.has_terms and fit.sound):
-            fit = _flowing_or_held(fit)
+        fits = [fit] if earlier.has_terms and fit.sound else _flowing_and_held(fit)
     else:
-        record = Record(problem)
-        effects = np.flatnonzero(problem.effects & (record.counts >= FEWEST_STEPS))
+        readings = Readings(problem)
+        effects = np.flatnonzero(problem.effects & (readings.counts >= FEWEST_STEPS))
         if not len(effects):
             return DriftSolution((), np.zeros(problem.allowed.shape))
-        candidates = Candidates(problem, record, effects)
-        fit = _flowing_or_held(_grown(problem, candidates, stepwise=forgets(candidates)))
+        candidates = Candidates(problem, readings, effects)
+        fits = _flowing_and_held(_grown(problem, candidates, stepwise=forgets(candidates)))
+    first, *others = (_solution(fit, threshold) for fit in fits)
+    return replace(first, alternative=others[0]) if others else first
+
+
+def _solution(fit: Fit, threshold: float) -> DriftSolution:
     equations = fit.equations | {i: row.chosen(threshold) for i, row in fit.rows.items()}
     return _Solution(
         polished_terms(fit, equations),
         edge_probabilities(fit, equations, threshold),
         stepwise=fit.stepwise,
-        ambiguities=ambiguities(fit, equations),
         notes=_notes(fit),
         fit=fit,
     )
@@ -70,24 +71,15 @@ def _grown(problem: DriftProblem, candidates: Candidates, stepwise: bool) -> Fit
     return fit
 
 
-def _flowing_or_held(fit: Fit) -> Fit:
-    """The better of the two, with shared shocks heeded.
-
-    The flow lends its pools to the rival, which looks further unless the flow has settled on the present state.
-    """
+def _flowing_and_held(fit: Fit) -> list[Fit]:
+    """Whichever of the two can be had, with shared shocks heeded. The flow lends its pools to the held terms."""
     if fit.stepwise:
-        return _sharing(fit)
+        return [_sharing(fit)]
     if fit.sound and not fit.has_terms and not _sharing(fit).has_terms:
-        return fit
-    settled = fit.sound and not fit.stale and not fit.has_delays
-    if settled and _sharing(fit).sound and not is_in_doubt(fit):
-        return fit
+        return [fit]
     held = fit.held() if fit.sound else _grown(fit.problem, fit.candidates, stepwise=True)
-    if not settled:
-        held.improve(1, delays=True)
-    if fit.sound and advantage(held, fit) + _HELD_LOG_ODDS <= 0 and (fit.sharing or _sharing(fit).sound):
-        return fit
-    return _sharing(held)
+    held.improve(1, delays=True)
+    return [each for each in (_sharing(fit), _sharing(held)) if each.sound]
 
 
 def _sharing(fit: Fit) -> Fit:

@@ -27,8 +27,7 @@ _SAME_WEIGHTS = 0.004  # of the residuals' variance; a smaller move, however sig
 _SLIGHT_MOVE = 0.05  # of the residuals' variance; what such a round leaves, the next stage takes up
 _SHARED_SWEEPS = 2  # variables that share shocks lean on each other's fit, so each is weighed at least this often
 _RUNAWAY = 3.0  # how many times worse than no terms a flow may forecast a variable
-_SLIGHT_BIAS = 1.5  # standard errors, for a bound that counts the variable's harmless pull on itself too
-_ERROR_IN_STEP = 0.5  # a typical sensor error, over the size of a step that holds two of them and noise
+_SLIGHT_BIAS = 9.0  # 1.5 standard errors, squared, where an error is half the size of a step
 _CROWD = 4.0  # mean causes a variable, above which those of a system with a common shock are taken for its stand-ins
 _LEAKAGE = 0.05  # of a variable's drift: the standard error that such stand-ins then add to every term
 
@@ -50,11 +49,11 @@ class Fit:
     """
 
     def __init__(self, problem: DriftProblem, candidates: Candidates, stepwise: bool) -> None:
-        self.candidates, self.record, self.prior = candidates, candidates.record, Prior(candidates)
+        self.candidates, self.readings, self.prior = candidates, candidates.readings, Prior(candidates)
         self.problem, self.stepwise = problem, stepwise
         self.sound, self.sharing, self.confounded = True, False, False
-        self._rates, self._path = self.record.rates(self.record.moves), self.record.path
-        self.untold = self._rates - self.record.rates(self.problem.change((), False, self.record.path))
+        self._rates, self._path = self.readings.rates(self.readings.moves), self.readings.path
+        self.untold = self._rates - self.readings.rates(self.problem.change((), False, self.readings.path))
         self.responses = self.unexplained = self.untold
         self.equations = first_guesses(candidates, self.untold, self.stepwise)
         self._averages = dict(self.equations)
@@ -86,17 +85,13 @@ class Fit:
         fit = self.copy()
         steady = {i: equation for i, equation in self.equations.items() if not equation.has_terms}
         fit.weights = self._weights_for(self.unexplained - self.candidates.totals(steady, self.candidates.start))
-        fit.stepwise, fit.confounded, fit.responses, fit._path = True, False, self.untold, self.record.path
+        fit.stepwise, fit.confounded, fit.responses, fit._path = True, False, self.untold, self.readings.path
         fit._select({i: row.pool for i, row in self.rows.items()})
         return fit
 
     @property
     def has_terms(self) -> bool:
         return any(equation.has_terms for equation in self.equations.values())
-
-    @property
-    def has_delays(self) -> bool:
-        return any(self._longest_delay(i) for i in self.rows)
 
     def improve(self, rounds: int, delays: bool) -> None:
         """Weigh a new pool for each effect that is stale or has a promising term, until none is.
@@ -121,6 +116,8 @@ class Fit:
         """Only once each variable has been fitted alone: drift that two of them lack would pass for a shared shock."""
         if self.sound and not self.sharing and self.weights.share(self.rows):
             vars(self).pop("screen", None)
+        if self.sound and not self.sharing:
+            self.stale |= {i for i in self.rows if self.weights.singular[i]}
         self.sharing = True
 
     def widen(self) -> None:
@@ -135,15 +132,17 @@ class Fit:
     def _weights_for(self, left: Floats) -> Weights:
         candidates, residuals = self.candidates, np.zeros(left.shape)
         residuals[candidates.effects] = left[candidates.effects]
-        usable, blindness = np.ones(residuals.shape, dtype=bool), None
+        usable, outage_variances = np.ones(residuals.shape, dtype=bool), None
         for i in self.rows:
-            with_history = self.record.history >= self._longest_delay(i)
-            if np.count_nonzero(self.record.durations[i] * with_history) >= FEWEST_STEPS:
+            with_history = self.readings.transitions.history >= self._longest_delay(i)
+            if np.count_nonzero(self.readings.durations[i] * with_history) >= FEWEST_STEPS:
                 usable[i] = with_history
-        if self.record.ever_blind.any():
-            blindness = np.zeros(residuals.shape)
-            blindness[candidates.effects] = [candidates.blindness(equation) for equation in self.equations.values()]
-        weights = Weights(self.record, residuals, usable, blindness, self.problem.amplitudes)
+        if self.readings.ever_unknown.any():
+            outage_variances = np.zeros(residuals.shape)
+            outage_variances[candidates.effects] = [
+                candidates.outage_variances(equation) for equation in self.equations.values()
+            ]
+        weights = Weights(self.readings, residuals, usable, outage_variances, self.problem.amplitudes)
         if self.sharing:
             weights.share(self.rows)
         return weights
@@ -158,31 +157,25 @@ class Fit:
         columns[-1] = self.responses[effect]
         columns = weights.as_steps(effect, columns)
         columns[-1] -= weights.shared[effect]
-        doubts = weights.shocks.doubts(effect, terms) if weights.shocks else None
+        withheld_variances = weights.shocks.withheld_variances(effect, terms) if weights.shocks else None
         fresher, precisions = self._trusts_latest_readings(effect), weights.precisions[effect]
         instruments = candidates.fresher_instruments(effect, terms) if fresher else candidates.instruments(terms)
-        objective = objective_of(instruments, columns, precisions, present, self._rates[effect], doubts)
+        objective = objective_of(instruments, columns, precisions, present, self._rates[effect], withheld_variances)
+        if weights.singular[effect]:  # any term then stands in two equations at least, on the same evidence
+            objective = objective.discounted(2)
         return objective.discounted(1 + _LEAKAGE**2 * objective.distance(present)) if self.confounded else objective
 
     def _trusts_latest_readings(self, effect: int) -> bool:
-        """They say more of a cause than the row before does, but their errors reach the residual through the drift.
+        """They say more of a cause than the row before does, and the calibrated path keeps their errors out.
 
-        That bias grows with the drift, so it is slight exactly where power is scarce. Shared shocks would bring the
-        errors in whole, and so would sensors that err together, which shows as a correlation of the residuals.
+        Shared shocks would bring the errors back, and so would sensors that err together. Both show as a correlation of
+        the residuals.
         """
-        if not self.record.error_share or self.weights.shocks:
+        if not self.readings.error_share or self.weights.shocks:
             return False
-        precisions, residuals = self.weights.precisions[effect], self.weights.residuals[effect]
-        drift = self._rates[effect] - self.unexplained[effect]
-        drift = drift - np.average(drift, weights=precisions)
-        variance = np.average(precisions * residuals**2, weights=precisions)
-        reach = self.record.error_share * (1.0 if self.stepwise else 0.5)  # the middle of a step has half the error
         partners = np.delete(self.weights.correlation[effect], effect)
-        together = max(np.count_nonzero(precisions) * partners @ partners - len(partners), 0.0)  # beyond chance
-        squared_bias = (
-            reach**2 * (precisions @ drift**2) + _ERROR_IN_STEP**2 * self.record.error_share * together * variance
-        )
-        return bool(squared_bias < _SLIGHT_BIAS**2 * variance)
+        together = np.count_nonzero(self.weights.precisions[effect]) * partners @ partners - len(partners)
+        return bool(self.readings.error_share * together < _SLIGHT_BIAS)
 
     def drift_terms(self) -> list[DriftTerm]:
         terms = []
@@ -197,30 +190,29 @@ class Fit:
 
         They follow a midpoint rule, and straight lines through missing cells; the model does neither.
         """
-        record, candidates, regressed = self.record, self.candidates, self.candidates.acting(self.stepwise)
+        readings, candidates, regressed = self.readings, self.candidates, self.candidates.acting(self.stepwise)
         acting = {i: self.equations[i] for i in {term.effect for term in terms}}
-        change = self._change(terms) if terms and (record.patchy or not self.stepwise) else None
-        if change is not None and record.patchy:
-            self._path = record.bridged(change)
+        change = self._change(terms) if terms and (readings.patchy or not self.stepwise) else None
+        if change is not None and readings.patchy:
+            self._path = readings.bridged(change)
             change = self._change(terms)
         if change is None:  # the regressors stand as they are
-            self.sound, self._path = self.stepwise or not terms, record.path
+            self.sound, self._path = self.stepwise or not terms, readings.path
             self.responses, self.unexplained = self.untold, self.untold - candidates.totals(acting, regressed)
             return
-        moves = record.moves_of(self._path)
-        self.unexplained = record.rates(moves - change)
+        self.unexplained = readings.rates(readings.moves_of(self._path) - change)
         self.responses = self.unexplained + candidates.totals(
             acting, regressed if self.stepwise else self._middle(change)
         )
-        if record.patchy and not self.stepwise:
+        if readings.patchy and not self.stepwise:
             self.responses += candidates.totals(acting, regressed)
-            self.responses -= candidates.totals(acting, self._middle(moves * record.smooth))
+            self.responses -= candidates.totals(acting, candidates.library.atoms(readings.middles_of(self._path)))
 
     def _change(self, terms: Sequence[DriftTerm]) -> Floats | None:
         """None if it runs away."""
         with np.errstate(invalid="ignore", over="ignore"):
             change = self.problem.change(terms, self.stepwise, self._path)
-            errors = np.abs(self.record.rates(self.record.moves - change)).sum(axis=1)
+            errors = np.abs(self.readings.rates(self.readings.moves - change)).sum(axis=1)
         worst = _RUNAWAY * (np.abs(self.untold) + np.abs(self._rates)).sum(axis=1)
         return change if (errors <= worst).all() else None
 

@@ -12,15 +12,15 @@ _PLAIN = 4.0  # standard errors
 
 def forgets(candidates: Candidates) -> bool:
     """Whether the typical variable keeps too little of one row in the next for its terms to flow."""
-    return bool(np.median(candidates.record.memories[candidates.effects]) < _FORGETFUL)
+    return bool(np.median(candidates.readings.transitions.autocorrelations[candidates.effects]) < _FORGETFUL)
 
 
 def first_guesses(candidates: Candidates, responses: Floats, stepwise: bool) -> dict[int, Equation]:
-    """Each variable's pull on itself, where that is plain, and its median rate besides.
+    """Each variable's mean reversion, where that is plain, and its median rate besides.
 
     What is left is close enough to the shocks for the first weights, and for seeing what the variables share.
     """
-    base, effects, intervals = candidates.offers[0], candidates.effects, candidates.record.intervals
+    base, effects, intervals = candidates.offers[0], candidates.effects, candidates.readings.transitions.intervals
     own, steps = base.kinds == OWN_LINEAR, np.flatnonzero(intervals)
     terms = np.where(own, candidates.numbers(base), CONSTANT).max(axis=1, initial=CONSTANT)
     rates = responses[effects].take(steps, axis=1)

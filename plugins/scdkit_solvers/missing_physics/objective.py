@@ -66,7 +66,12 @@ def regressed(values: Floats, terms: Floats, precisions: Floats | float = 1.0) -
 
 
 def objective_of(
-    instruments: Floats, columns: Floats, precisions: Floats, present: Floats, rates: Floats, doubts: Floats | None
+    instruments: Floats,
+    columns: Floats,
+    precisions: Floats,
+    present: Floats,
+    rates: Floats,
+    withheld: Floats | None,
 ) -> Objective:
     """Two-stage least squares.
 
@@ -76,7 +81,7 @@ def objective_of(
         precisions: (rows,).
         present: The coefficients so far.
         rates: (rows,), the variable's whole rates of change.
-        doubts: For each term, the variance that the other variables' fits of it add, relative to this one's.
+        withheld: For each term, the variance that the other variables' fits of it add, relative to this one's.
     """
     steps, weighted = int(np.count_nonzero(precisions)), instruments * precisions
     covariance, crossed = np.empty((len(weighted), len(weighted))), np.empty((len(weighted), len(columns)))
@@ -86,8 +91,8 @@ def objective_of(
     means = covariance[0] / covariance[0, 0]
     centred = covariance - means[:, None] * covariance[0]
     sizes = np.where(centred.diagonal() > _JITTER * covariance.diagonal(), centred.diagonal(), np.inf)
-    doubted = covariance if doubts is None else covariance + (centred * (doubts / sizes)) @ centred
-    projected = crossed[:, :-1].T @ solve(doubted, crossed)
+    inflated = covariance if withheld is None else covariance + (centred * (withheld / sizes)) @ centred
+    projected = crossed[:, :-1].T @ solve(inflated, crossed)
     gram, moments = projected[:, :-1], projected[:, -1]
 
     # The noise is what a fit of all the terms leaves. Where weak instruments send it astray, a ridge does better.

@@ -47,11 +47,11 @@ def _drifting_steadily(fit: Fit, equations: Mapping[int, Equation]) -> set[int]:
     """The effects with no terms whose mean rate stands out among the variables, as any term had to."""
     weights, found = fit.weights, set()
     totals = weights.precisions.sum(axis=1)
-    variances = np.vecdot(weights.precisions**2, weights.residuals**2)
-    means = np.vecdot(weights.precisions, weights.residuals)
+    residuals = weights.residuals + weights.shared  # the others' shocks say nothing of a mean, having lost their own
+    variances, means = np.vecdot(weights.precisions**2, residuals**2), np.vecdot(weights.precisions, residuals)
     for i, equation in equations.items():
         if not equation.has_terms:
             moment = means[i] + equation.coefficients[0] * totals[i]
-            if moment**2 > variances[i] * np.log(fit.record.counts[i] * len(equations) ** 2):
+            if moment**2 > variances[i] * np.log(fit.readings.counts[i] * len(equations) ** 2):
                 found.add(i)
     return found

@@ -34,7 +34,7 @@ class Posterior:
             product brings them unless the origins are special.
         implied_counts: (supports,), how many those are.
         cause_counts: (supports,), how many causes other than the effect.
-        wandering: From 0 to 1, how far the effect's pull on itself may be a random walk's illusion.
+        wandering: From 0 to 1, how far the effect's mean reversion may be a random walk's illusion.
         weights: (supports,), the probabilities, which `Prior.weigh` sets.
     """
 
@@ -52,15 +52,15 @@ class Posterior:
         depends = candidates.depends(pool)
         gram, moments = objective.gram, objective.moments
         self._offsets = gram[0, 1:] / gram[0, 0]
-        centred, pulls = gram[1:, 1:] - np.outer(self._offsets, gram[0, 1:]), moments[1:] - self._offsets * moments[0]
+        centred, scores = gram[1:, 1:] - np.outer(self._offsets, gram[0, 1:]), moments[1:] - self._offsets * moments[0]
         varying = centred.diagonal() > 1e-10 * gram.diagonal()[1:] + 1e-20 * gram[0, 0]
         scales = varying / np.sqrt(np.where(varying, centred.diagonal(), 1.0))
-        correlations, pulls = centred * scales * scales[:, None] + np.diag(~varying), pulls * scales
-        explained = pulls @ solve(correlations, pulls) if len(pool) else 0.0
+        correlations, scores = centred * scales * scales[:, None] + np.diag(~varying), scores * scales
+        explained = scores @ solve(correlations, scores) if len(pool) else 0.0
         bits = 1 << np.arange(len(pool))
         self.evidence, coefficients, self.sizes = plausible_supports(
             correlations,
-            pulls,
+            scores,
             np.array([max(objective.steps - 1 - len(pool), 1) + explained, objective.steps - 1]),
             slab,
             np.where(varying, log_odds[self.kinds], -np.inf),
@@ -89,9 +89,9 @@ class Posterior:
         self._terms = np.concatenate([[CONSTANT], pool])
         self.wandering = 1.0
         if np.ptp(self.kind_counts[:, OWN_LINEAR]):  # or else it weighs on every support alike
-            pull = pool[self.kinds == OWN_LINEAR][0]
-            if len(others := start[start != pull]) > 1:
-                self.wandering = wandering(candidates, pull, others)
+            reversion = pool[self.kinds == OWN_LINEAR][0]
+            if len(others := start[start != reversion]) > 1:
+                self.wandering = wandering(candidates, reversion, others)
 
     def chosen(self, threshold: float = 0.5) -> Equation:
         """The likeliest support among the credible ones whose causes make the fewest expected errors.

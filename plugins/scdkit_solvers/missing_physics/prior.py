@@ -19,7 +19,7 @@ _NONLINEAR_SHARE, _UNASKED_SHARE = 0.3, 0.03  # of those numbers; unasked are th
 _UNASKED_STRENGTH = 8.0  # so that one such term among few variables does not open the door to the next
 _OWN_DELAY = 4.0  # nats by which a variable's earlier row is at least less likely than its present, which it mimics
 _HIGHEST_RATE, _SUREST_RATE = 0.4, 0.95  # of the terms of one kind, before and after learning
-_SPURIOUS_PULL = 2.0  # nats: a random walk seems drawn to its own mean, by 1.5 standard errors on average
+_SPURIOUS_REVERSION = 2.0  # nats: a random walk seems drawn to its own mean, by 1.5 standard errors on average
 _COUNT_STRENGTH = 12.0  # variables that it takes to move the law of the number of causes from the binomial
 _SMALL_TERMS = np.log(9)  # the log odds that a system has any term so small that chance could mimic it
 
@@ -65,8 +65,8 @@ class Prior:
         firsts, owners = np.cumsum([0, *lengths[:-1]]), np.repeat(np.arange(len(rows)), lengths)
         evidence = np.concatenate([row.evidence for row in rows])
         kinds = np.concatenate([row.kind_counts for row in rows])
-        # The odds of a pull are those for a variable that wanders fully.
-        evidence += _SPURIOUS_PULL * kinds[:, OWN_LINEAR] * np.array([1 - row.wandering for row in rows])[owners]
+        # The odds of mean reversion are those for a variable that wanders fully.
+        evidence += _SPURIOUS_REVERSION * kinds[:, OWN_LINEAR] * np.array([1 - row.wandering for row in rows])[owners]
         implied = np.concatenate([row.implied_counts for row in rows])
         counts = np.concatenate([row.cause_counts for row in rows])
         holders = np.concatenate([row.holders + first for row, first in zip(rows, firsts, strict=True)])
@@ -98,7 +98,7 @@ class Prior:
         expected = np.minimum(self._expected, _HIGHEST_RATE * self._offered)
         terms = (self._found + self._strengths * expected) / (self._variables + self._strengths)
         self.log_odds: Floats = np.append(logit(np.minimum(terms / self._offered, _SUREST_RATE)), -np.inf)
-        self.log_odds[OWN_LINEAR] -= _SPURIOUS_PULL
+        self.log_odds[OWN_LINEAR] -= _SPURIOUS_REVERSION
         own_delay = OWN_LINEAR + KINDS // 2
         self.log_odds[own_delay] = min(self.log_odds[own_delay], self.log_odds[OWN_LINEAR] - _OWN_DELAY)
 

@@ -152,7 +152,7 @@ class Shortlist:
         place = int(np.searchsorted(self._candidates.effects, effect))
         newcomers, novelties = [term for term, _ in self._best[effect]], self._base.novelties[place]
         wanted = [*support[1:].tolist(), *self._required(effect, self._log_odds[place])]
-        room = max(self._candidates.record.counts[effect] // _STEPS_FOR_A_CANDIDATE, len(set(wanted)))
+        room = max(self._candidates.readings.counts[effect] // _STEPS_FOR_A_CANDIDATE, len(set(wanted)))
         wanted += self._numbers[self._base.offer.kinds[place] == OWN_LINEAR].tolist() + newcomers[:2]
         if previous:
             wanted += previous.pool[previous.weights @ previous.members > _STAYS].tolist()

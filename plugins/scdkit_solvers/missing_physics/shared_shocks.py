@@ -5,11 +5,13 @@ from typing import Self
 
 import numpy as np
 
-from scdkit_solvers.lifted.kernels import Floats, Ints
+from scdkit_solvers.lifted.kernels import Bools, Floats, Ints
 from scdkit_solvers.missing_physics.library import CONSTANT
 from scdkit_solvers.missing_physics.posterior import Posterior
 
-_OWN_SHARE = 0.05  # of a shock's variance is taken to be its own, even where a conservation law says that none is
+_LEAST_OWN_SHARE = 0.15  # of a shock's variance, given the others; unlike weights leave this much of a singular one
+_JITTER = 1e-9  # keeps a singular correlation invertible
+_MOST_OVERSHOOT = 0.8  # of a misfit, in one round; under 1 the rounds converge
 _BULK_MARGIN = 1.1  # on the spread of the eigenvalues that chance gives
 _STRONG, _MANY = 2.5, 4.0  # times the median eigenvalue, and variables that its eigenvector is spread over
 
@@ -38,12 +40,17 @@ class SharedShocks:
         if bulk.all():
             return None
         values[bulk] = values[bulk].mean()
-        precision = (vectors / ((1 - _OWN_SHARE) * values + _OWN_SHARE)) @ vectors.T
+        precision = (vectors / values) @ vectors.T
+        # All variables are fitted at once, so each makes up for the same misfit. Many with opposed shocks would
+        # overshoot it together, by more in every round.
+        scales = np.sqrt(precision.diagonal())
+        overshoot = np.linalg.eigvalsh(precision / scales / scales[:, None])[-1] - 1
         partners = np.zeros_like(correlation)
         partners[np.ix_(live, live)] = np.eye(len(live)) - precision / precision.diagonal()[:, None]
+        partners /= max(overshoot / _MOST_OVERSHOOT, 1.0)
         return cls(correlation, partners, rows)
 
-    def doubts(self, effect: int, terms: Ints) -> Floats:
+    def withheld_variances(self, effect: int, terms: Ints) -> Floats:
         """For each term, the variance that the partners withhold, as a multiple of what is left of the shock.
 
         A partner that fits the same term has absorbed the part of the shock that looks like it.
@@ -54,6 +61,13 @@ class SharedShocks:
         withheld = partners[:, None] * self._chances[:, places]
         left = 1 - 2 * partners @ correlation[effect] + partners @ correlation @ partners
         return np.asarray((withheld * (correlation @ withheld)).sum(axis=0) / max(left, 1e-12))
+
+
+def singular(correlation: Floats) -> Bools:
+    """(p,), whether the other shocks all but determine a variable's, as under a conservation law."""
+    live = correlation.diagonal() > 0
+    steadied = correlation + np.diag(np.where(live, _JITTER, 1.0))
+    return np.asarray(np.linalg.inv(steadied).diagonal() > 1 / _LEAST_OWN_SHARE)
 
 
 def have_common_cause(correlation: Floats) -> bool:

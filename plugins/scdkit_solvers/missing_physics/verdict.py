@@ -1,4 +1,4 @@
-"""What the fit says about the graph: each edge's probability, and the causes that cannot be told apart."""
+"""What the fit says about the graph: each edge's probability."""
 
 from collections.abc import Mapping
 
@@ -15,8 +15,6 @@ _UNDECIDED = 1e-3  # how far from the threshold an edge is put when the terms ha
 _RIDGE = 0.01  # keeps the shocks' correlation invertible under a conservation law
 _SCEPTICISM = 20.0  # times p: the odds against a partial correlation that shows no sign of itself
 _CLEAR = 0.15  # the partial correlation that is as likely to be an edge's as a hidden cause's
-_COLLINEAR = 1e-9  # an eigenvalue of the features' correlation
-_MOST_COMPARED = 1000  # features
 
 
 def edge_probabilities(fit: Fit, equations: Mapping[int, Equation], threshold: float) -> Floats:
@@ -45,36 +43,14 @@ def _within_a_step(fit: Fit) -> Floats:
 
     That has no direction, so each gets half. It counts as far as the pair forgets its state between two rows.
     """
-    correlation, record = fit.weights.correlation, fit.record
-    p, steps = len(correlation), np.maximum(record.counts, 1.0)
+    correlation, readings = fit.weights.correlation, fit.readings
+    p, steps = len(correlation), np.maximum(readings.counts, 1.0)
     steps[list(fit.rows)] /= [row.objective.discount for row in fit.rows.values()]
     precision = np.linalg.inv(correlation + (_RIDGE + p / steps.max()) * np.eye(p))
     scales = np.sqrt(precision.diagonal())
     partial = np.abs(precision) / scales / scales[:, None] * (1 - np.eye(p))
     real = expit(partial**2 * np.minimum(steps, steps[:, None]) / 2 - np.log(_SCEPTICISM * p))
-    forgetting = np.clip(1 - np.minimum(record.memories, record.memories[:, None]), 0, 1)
+    forgetting = np.clip(
+        1 - np.minimum(readings.transitions.autocorrelations, readings.transitions.autocorrelations[:, None]), 0, 1
+    )
     return np.asarray(real * partial / (partial + _CLEAR) * forgetting / 2)
-
-
-def ambiguities(fit: Fit, equations: Mapping[int, Equation]) -> list[tuple[int, list[int]]]:
-    """For each effect, the groups of variables whose features are exactly collinear with some that it uses."""
-    candidates, offer = fit.candidates, fit.candidates.offers[0]
-    if not fit.has_terms or len(offer.features) > min(_MOST_COMPARED, len(fit.record.history) / 2):
-        return []
-    values = candidates.values(candidates.numbers(offer), candidates.start)
-    values -= values.mean(axis=1, keepdims=True)
-    gram = values @ values.T
-    varying = gram.diagonal() > _COLLINEAR * values.shape[1]
-    scales = np.sqrt(gram.diagonal()[varying])
-    spectrum, vectors = np.linalg.eigh(gram[np.ix_(varying, varying)] / scales / scales[:, None])
-    idle = vectors[:, spectrum < _COLLINEAR]
-    if not idle.size:
-        return []
-    depends = candidates.library.depends[offer.features[varying]]
-    groups, found = (np.abs(idle @ idle.T) > np.sqrt(_COLLINEAR)) @ depends, set()
-    for i, equation in equations.items():
-        used = ~(depends & ~candidates.depends(equation.terms).any(axis=0)).any(axis=1)
-        for group in groups[used] & fit.problem.allowed[i]:
-            if group.sum() > 1:
-                found.add((i, tuple(np.flatnonzero(group).tolist())))
-    return [(i, list(group)) for i, group in sorted(found)]

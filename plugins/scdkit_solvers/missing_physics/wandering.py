@@ -10,13 +10,13 @@ _STRETCHES = 10
 _WALKING_SHARE = 0.5  # of the variance, between stretches: a walk has about 0.9, and over this if it seems drawn back
 
 
-def wandering(candidates: Candidates, pull: int, others: Ints) -> float:
-    """From 0 to 1, for what the other terms, the constant among them, leave of the term `pull`.
+def wandering(candidates: Candidates, reversion: int, others: Ints) -> float:
+    """From 0 to 1, for what the other terms, the constant among them, leave of the term `reversion`.
 
     The bias comes from slow swings that a variable's own shocks make. Where other terms account for those, as in a
-    feedback loop, what is left to show the pull is fast.
+    feedback loop, what is left to show the reversion is fast.
     """
-    values = candidates.instruments(np.append(others, pull))
+    values = candidates.instruments(np.append(others, reversion))
     left = values[-1] - regressed(values[-1], values[:-1]) @ values[:-1]
     length = max(len(left) // _STRETCHES, 1)
     means = left[: len(left) // length * length].reshape(-1, length).mean(axis=1)

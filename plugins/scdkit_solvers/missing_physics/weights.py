@@ -7,18 +7,18 @@ import numpy as np
 from scdkit_solvers.lifted.kernels import Bools, Floats
 from scdkit_solvers.missing_physics.filters import past_means, whiten
 from scdkit_solvers.missing_physics.posterior import Posterior
-from scdkit_solvers.missing_physics.record import Record
-from scdkit_solvers.missing_physics.shared_shocks import SharedShocks
+from scdkit_solvers.missing_physics.readings import Readings
+from scdkit_solvers.missing_physics.shared_shocks import SharedShocks, singular
 
 _MEMORY = 12  # steps in the estimate of a changing variance
 _SIGNIFICANT = 3.0  # standard errors
 _LOG_SQUARE_DEVIATION = 2.0  # about that of the logarithm of a squared normal
 _LEAST_VARIANCE = 1e-2  # of the recent past's: a fitted amplitude is least sure where it crosses zero
 _VARIANCE_RANGE = 1e-8  # the least local variance, as a share of the mean
-_BLINDED = 4.0  # the inflation of a step's variance beyond which it says nothing of the noise
+_UNINFORMATIVE = 4.0  # the inflation of a step's variance beyond which it says nothing of the noise
 _MOST_PERSISTENT = 0.25  # correlation between successive residuals that are still taken for shocks
 _HUBER = 2.0  # standard deviations; Gaussian noise loses 1% of its information
-_MOST_CARRIED = 0.7  # of one step into the one before it; more would outlast the instruments
+_LARGEST_MOVING_AVERAGE = 0.7  # of one step into the one before it; more would outlast the instruments
 
 
 class Weights:
@@ -30,34 +30,37 @@ class Weights:
         shared: The part of each residual that the other variables' shocks predict.
         correlation: (p, p), that of the standardised shocks.
         shocks: How the shocks are shared, if they are.
+        singular: (p,), whether the other shocks determine a variable's. `share` finds that out.
         follows_amplitudes: (p,), whether the fitted noise foretold the residuals' size better than their past did.
     """
 
     def __init__(
         self,
-        record: Record,
+        readings: Readings,
         residuals: Floats,
         usable: Bools,
-        blindness: Floats | None,
+        outage_variances: Floats | None,
         amplitudes: Floats | None,
     ) -> None:
-        self._record, self.residuals = record, residuals
-        for i in record.incomplete:
-            record.average_over_own_steps(i, residuals[i : i + 1])
-        self._durations = record.durations * usable
+        self._readings, self.residuals = readings, residuals
+        for i in readings.incomplete:
+            readings.average_over_own_steps(i, residuals[i : i + 1])
+        self._durations = readings.durations * usable
         worth, used = self._durations.copy(), self._durations > 0
         self._counts = np.maximum(np.count_nonzero(used, axis=1, keepdims=True), 1)
         squares = residuals**2 * worth
-        inflation = 1.0 if blindness is None else _inflation(squares, used, blindness)
-        variances, self.follows_amplitudes = _variances(squares, worth * (inflation < _BLINDED), amplitudes, record)
+        inflation = 1.0 if outage_variances is None else _inflation(squares, used, outage_variances)
+        variances, self.follows_amplitudes = _variances(
+            squares, worth * (inflation < _UNINFORMATIVE), amplitudes, readings
+        )
         variances *= inflation
         self._error_ratios = np.zeros(len(residuals))
-        for i in np.flatnonzero(record.measured).tolist():
+        for i in np.flatnonzero(readings.measured).tolist():
             self._error_ratios[i] = _error_ratio(residuals[i, used[i]], worth[i, used[i]], variances[i, used[i]])
             worth[i] = whiten(residuals[i : i + 1], self._durations[i], self._error_ratios[i])
         roots = np.sqrt(worth / variances)
         sizes = np.abs(residuals * roots)
-        clear = np.maximum(np.count_nonzero(used & (inflation < _BLINDED), axis=1, keepdims=True), 1)
+        clear = np.maximum(np.count_nonzero(used & (inflation < _UNINFORMATIVE), axis=1, keepdims=True), 1)
         limits = _HUBER * np.sqrt(np.pi / 2) * sizes.sum(axis=1, keepdims=True) / clear + 1e-300
         self._standardiser = roots * limits / np.maximum(sizes, limits)
         self.precisions: Floats = roots * self._standardiser
@@ -69,20 +72,27 @@ class Weights:
         self._persistence = np.vecdot(shocks[:, 1:], shocks[:, :-1]) / self._sizes[:, 0] ** 2
         self.shared: Floats = np.zeros(residuals.shape)
         self.shocks: SharedShocks | None = None
+        self.singular: Bools = np.zeros(len(residuals), dtype=bool)
 
     @property
     def misread(self) -> Bools:
         """(p,), whether a variable that is taken to be exact undoes its residuals as if it were rounded or misread."""
-        return np.asarray((self._persistence < -_MOST_PERSISTENT) & self._record.memorable & ~self._record.measured)
+        return np.asarray(
+            (self._persistence < -_MOST_PERSISTENT) & self._readings.persistent & ~self._readings.measured
+        )
 
     def share(self, rows: Mapping[int, Posterior]) -> bool:
         """Take from each residual what the other variables' shocks predict of it; returns whether they predict any.
 
-        A residual that predicts its own next step is missed drift, which it would pass on, so it takes no part.
+        A residual that predicts its own next step is missed drift, which it would pass on, so it takes no part. Nor
+        does a singular one: a chance term in a partner would leave it no choice but to follow.
         """
         white = np.abs(self._persistence) < _MOST_PERSISTENT
-        among_white = self.correlation * white * white[:, None]
-        self.shocks = SharedShocks.found_in(among_white, float(np.median(self._counts)), rows)
+        self.singular = singular(self.correlation * white * white[:, None])
+        sharing = white & ~self.singular
+        self.shocks = SharedShocks.found_in(
+            self.correlation * sharing * sharing[:, None], float(np.median(self._counts)), rows
+        )
         if self.shocks:
             self.shared = self.predicted(self.residuals)
             self.residuals -= self.shared
@@ -98,24 +108,26 @@ class Weights:
 
     def as_steps(self, effect: int, rates: Floats) -> Floats:
         """Rates from row to row, which it overwrites, treated as the effect's residuals were."""
-        self._record.average_over_own_steps(effect, rates)
+        self._readings.average_over_own_steps(effect, rates)
         if self._error_ratios[effect]:
             whiten(rates, self._durations[effect], self._error_ratios[effect])
         return rates
 
 
-def _inflation(squares: Floats, used: Bools, blindness: Floats) -> Floats:
+def _inflation(squares: Floats, used: Bools, outage_variances: Floats) -> Floats:
     """How many times more variance each step has for the causes that are unknown in it."""
-    whole, blinded = np.ones(squares.shape), blindness.any(axis=1)
-    squares, used, blindness = squares[blinded], used[blinded], blindness[blinded]
-    best = used & (blindness <= np.min(blindness, axis=1, where=used, initial=np.inf, keepdims=True))
+    whole, affected = np.ones(squares.shape), outage_variances.any(axis=1)
+    squares, used, outage_variances = squares[affected], used[affected], outage_variances[affected]
+    best = used & (outage_variances <= np.min(outage_variances, axis=1, where=used, initial=np.inf, keepdims=True))
     noise = (squares * best).sum(axis=1, keepdims=True) / np.maximum(best.sum(axis=1, keepdims=True), 1)
-    inflation = 1 + np.minimum(blindness / (noise + 1e-200), 1e12)
-    whole[blinded] = inflation / np.min(inflation, axis=1, where=used, initial=1e13, keepdims=True)
+    inflation = 1 + np.minimum(outage_variances / (noise + 1e-200), 1e12)
+    whole[affected] = inflation / np.min(inflation, axis=1, where=used, initial=1e13, keepdims=True)
     return whole
 
 
-def _variances(squares: Floats, durations: Floats, amplitudes: Floats | None, record: Record) -> tuple[Floats, Bools]:
+def _variances(
+    squares: Floats, durations: Floats, amplitudes: Floats | None, readings: Readings
+) -> tuple[Floats, Bools]:
     """Relative variances that use nothing of a step's own shock, since a weight that did would pass for drift.
 
     Also, for which variables they are the fitted noise's.
@@ -123,11 +135,11 @@ def _variances(squares: Floats, durations: Floats, amplitudes: Floats | None, re
     used = (durations > 0).astype(float)
     counts = np.maximum(used.sum(axis=1, keepdims=True), 1)
     squares *= used
-    means = squares.sum(axis=1, keepdims=True) / counts + record.rounding[:, None] + 1e-200
+    means = squares.sum(axis=1, keepdims=True) / counts + readings.rounding[:, None] + 1e-200
     squares /= means
-    recent = past_means(squares, durations, _MEMORY, 2 if record.measured.any() else 1) + _VARIANCE_RANGE
+    recent = past_means(squares, durations, _MEMORY, 2 if readings.measured.any() else 1) + _VARIANCE_RANGE
     recent[used == 0] = 1.0
-    recent += record.rounding[:, None] / means  # a flat stretch of rounded values is no sign of precision
+    recent += readings.rounding[:, None] / means  # a flat stretch of rounded values is no sign of precision
     # Steady noise has nothing to gain from the recent past, so that counts only as far as it predicts the present.
     levels = _rough_log(recent)
     centred = (levels - np.vecdot(levels, used)[:, None] / counts) * used
@@ -141,7 +153,7 @@ def _variances(squares: Floats, durations: Floats, amplitudes: Floats | None, re
         fitted /= np.vecdot(fitted, used)[:, None] / counts + 1e-300
         fitted += _LEAST_VARIANCE * recent
         followed = _misfit(squares, fitted, used) < _misfit(squares, variances, used)
-        followed &= (np.ptp(amplitudes, axis=0) > 0) & ~record.measured
+        followed &= (np.ptp(amplitudes, axis=0) > 0) & ~readings.measured
         variances[followed] = fitted[followed]
     return variances, followed
 
@@ -162,5 +174,9 @@ def _error_ratio(rates: Floats, durations: Floats, variances: Floats) -> float:
     changes = rates * durations / np.sqrt(variances)
     if len(changes) < 2 or not changes.any():
         return 0.0
-    undone = np.clip(-(changes[1:] @ changes[:-1]) / (changes @ changes), 0, _MOST_CARRIED / (1 + _MOST_CARRIED**2))
+    undone = np.clip(
+        -(changes[1:] @ changes[:-1]) / (changes @ changes),
+        0,
+        _LARGEST_MOVING_AVERAGE / (1 + _LARGEST_MOVING_AVERAGE**2),
+    )
     return float(durations.mean() * undone / (1 - 2 * undone))

@@ -7,10 +7,10 @@ from scdkit.errors import ScdkitError
 from scdkit.interfaces.dictionary import Dictionary
 from scdkit.interfaces.drift import Drift
 from scdkit.interfaces.plugin import Plugin
-from scdkit.measurement.residuals import Record
 from scdkit.model.features import FeatureSet
 from scdkit.model.placement import PlacedDrift
 from scdkit.series.time_series import TimeSeries
+from scdkit.series.transitions import Transitions
 
 _MOST_ROWS = 1000  # spread over the series; bounds the time and memory for a large dictionary
 _ROUNDING = 1e-6  # allows for another processor or BLAS, in single precision too
@@ -19,7 +19,7 @@ _ROUNDING = 1e-6  # allows for another processor or BLAS, in single precision to
 def some_states(series: TimeSeries) -> tuple[Floats, Floats]:
     """Times and states to try a plugin on. Missing cells are estimated, since a record may have no complete row."""
     rows = slice(None, None, len(series.times) // _MOST_ROWS + 1)
-    states = Record(series).interpolated if np.isnan(series.values).any() else series.values
+    states = Transitions(series).filled if np.isnan(series.values).any() else series.values
     return series.times[rows], states[rows].copy()
 
 

@@ -12,10 +12,10 @@ from scdkit.comparison.planning.plan import DataOptions, MethodChoice, SolverOpt
 from scdkit.discovery.defaults import with_defaults
 from scdkit.discovery.prepare import prepare
 from scdkit.errors import OptionError
+from scdkit.estimation.study import Channel
 from scdkit.registry.resolve import create
 from scdkit.registry.spec import plain
 from scdkit.series.time_series import TimeSeries
-from scdkit.solving.study import Channel
 
 
 def stated_in(table: SolverOptions) -> dict[str, Any]:

@@ -17,6 +17,7 @@ from scdkit.arrays import Bools
 from scdkit.comparison.planning.choices import with_files_from
 from scdkit.comparison.planning.plan import SUITES, Plan, ScenarioChoice, at, points, read_plan, validated
 from scdkit.errors import DataError, OptionError, unknown
+from scdkit.estimation.study import Channel
 from scdkit.reading.convert import as_series
 from scdkit.reading.formats.decoding import decoded_text
 from scdkit.reading.read import read
@@ -25,7 +26,6 @@ from scdkit.series.names import column_index
 from scdkit.simulation.graphs import is_networkx, square_table
 from scdkit.simulation.protocol import Dataset, Recipe
 from scdkit.simulation.simulate import Simulation, simulate
-from scdkit.solving.study import Channel
 
 
 @dataclass(frozen=True, eq=False)

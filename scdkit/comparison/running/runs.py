@@ -19,9 +19,9 @@ from scdkit.comparison.running.tasks import Fit, Score, WarmUp
 from scdkit.comparison.storing.record import Record, edge_list
 from scdkit.comparison.storing.store import RunStore
 from scdkit.errors import ScdkitError
+from scdkit.estimation.study import Channel
 from scdkit.series.time_series import TimeSeries
 from scdkit.simulation.protocol import Dataset
-from scdkit.solving.study import Channel
 
 Row = dict[str, Any]
 _MOST_REFITS = 8  # that a held-out score takes; each is allowed a run's time

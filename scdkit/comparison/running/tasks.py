@@ -18,8 +18,8 @@ from scdkit.comparison.storing.record import edge_list
 from scdkit.discovery.discover import discover
 from scdkit.discovery.held_out import held_out_scores
 from scdkit.errors import PluginError, ScdkitWarning
-from scdkit.fitting.fit import estimate_drift
-from scdkit.fitting.parameters import has_parameters
+from scdkit.estimation.parameters.fit import estimate_drift
+from scdkit.estimation.parameters.vector import has_parameters
 from scdkit.interfaces.plugin import Plugin
 from scdkit.interfaces.solver import Solver
 from scdkit.registry.catalog import IN_PROCESS, entry_of
@@ -68,7 +68,7 @@ class Fit:
         return {
             "status": "ok",
             "edges": edge_list(result.adjacency.to_numpy()),
-            "drift_edges": edge_list(result.drift_edges.to_numpy()),
+            "drift_edges": edge_list(result.told_edges.to_numpy()),
             "scores": None if result.scores is None else result.scores.to_numpy().tolist(),
             "seconds": result.seconds,
             "warnings": list(dict.fromkeys(str(warning.message) for warning in caught)),

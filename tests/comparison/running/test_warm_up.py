@@ -56,6 +56,6 @@ def test_a_warm_up_that_kills_its_worker_costs_no_run(small):
 
 def test_a_plan_that_fits_drifts_warms_the_filter_up(monkeypatch):
     calls = []
-    monkeypatch.setattr("scdkit.fitting.filtered.fit_filtered", lambda *arguments: calls.append(arguments))
+    monkeypatch.setattr("scdkit.filtering.kalman.covariances", lambda *arguments: calls.append(arguments))
     WarmUp.of(scdkit.create("method", "empty"), fit_drift=True).load()
     assert len(calls) == 1

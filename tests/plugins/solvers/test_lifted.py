@@ -63,14 +63,6 @@ def test_wide_rows_with_five_parents_are_found(rng):
     assert errors(scdkit.simulate(graph, n=2000, dt=0.0025)) < 0.12 * graph.sum()
 
 
-def test_a_few_unruly_rows_are_searched_again(monkeypatch):
-    graph = wide_graph(np.random.default_rng(4), 40)
-    system = scdkit.simulate(graph, n=2000, dt=0.0025, seed=4)
-    assert (found := errors(system)) < 0.12 * graph.sum()
-    monkeypatch.setattr("scdkit_solvers.lifted.estimator._FEW_ROWS", 0)
-    assert found < errors(system)
-
-
 def test_wide_rows_honour_prior_knowledge(driver, rng):
     values = np.column_stack([driver, driven_by(driver, rng), rng.normal(size=(1500, 38)).cumsum(axis=0)])
     assert list(scdkit.discover(values, required=[(7, 1)]).terms.query("effect == 'x1'")["feature"]) == [

@@ -1,0 +1,152 @@
+"""Fitting the whole model, by turns: the drift with the sensors' error, then the noise, and round again."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from scdkit.arrays import Bools, Floats, ratio
+from scdkit.estimation.drift_stage import DEFAULT_SOLVER, drift_graph, with_missing_physics
+from scdkit.estimation.families import find_noise_in_best_family
+from scdkit.estimation.graph import Graph, union
+from scdkit.estimation.measure import Measurement
+from scdkit.estimation.noise_data import Belief, NoiseData, noise_data
+from scdkit.estimation.noise_stage import EarlierRound, NoiseFinding
+from scdkit.estimation.parameters.one_step import OneStepFit
+from scdkit.estimation.parameters.stage import with_parameters_fitted
+from scdkit.estimation.physics import Physics, first_physics, settled
+from scdkit.estimation.standardise import step_fit
+from scdkit.estimation.study import Study
+from scdkit.interfaces.solver import Solver
+from scdkit.model.sde import SDE
+from scdkit.model.shock_law import ShockLaw
+from scdkit.model.step_fit import StepFit
+from scdkit.registry.resolve import create
+from scdkit.threads import single_threaded_blas
+
+_MEASURED_ROUNDS = 2  # after the first; the smoothed states and the amplitudes each sharpen the other
+_OUTAGE_ROUNDS = 3  # likewise; leaving out one cause's outage may be what shows the next
+_MATERIAL = 0.01  # mean square of a change in the standardised residuals, under which a row is not fitted again
+
+
+@dataclass(frozen=True, eq=False)
+class ModelFit:
+    """The model, the graph of the channel that was asked for, and what they were fitted on.
+
+    `parameters` is the fit of the told ones beside the missing physics, if they were fitted again.
+    """
+
+    model: SDE
+    graph: Graph
+    drift_probabilities: Floats
+    steps: StepFit
+    measurement: Measurement
+    data: NoiseData
+    parameters: OneStepFit | None
+    notes: Sequence[str]
+
+
+def fit_model(solver: Solver, study: Study, *, complete_physics: bool = True) -> ModelFit:
+    required, nothing = study.knowledge.required, np.zeros_like(study.knowledge.required)
+
+    def fit(in_noise: Bools, in_drift: Bools) -> tuple[ModelFit, Graph]:
+        with single_threaded_blas():
+            return _Loop(solver, study, in_noise, in_drift).fit(complete_physics)
+
+    if study.channel != "both":
+        return (fit(required, nothing) if study.channel == "noise" else fit(nothing, required))[0]
+    free, noise = fit(nothing, nothing)
+    if not required.any():
+        return free
+    # An edge of the union is required in whichever channel the data favours.
+    in_noise = noise.chances > free.drift_probabilities
+    return fit(required & in_noise, required & ~in_noise)[0]
+
+
+def fit_drift_alone(study: Study) -> Measurement:
+    """The record under the told and the missing physics, as the default solver first sees it."""
+    solver, nothing = create("method", DEFAULT_SOLVER), np.zeros_like(study.knowledge.required)
+    assert isinstance(solver, Solver)
+    with single_threaded_blas():
+        return _Loop(solver, replace(study, channel="noise"), nothing, nothing).physics(complete=True).measurement
+
+
+@dataclass(frozen=True, eq=False)
+class _Loop:
+    """`in_noise` and `in_drift` are the edges that the user requires in each."""
+
+    solver: Solver
+    study: Study
+    in_noise: Bools
+    in_drift: Bools
+
+    def physics(self, complete: bool) -> Physics:
+        study = self.study
+        return settled(first_physics(study.sensors, SDE.of(study.drift), study.effects & complete), self._drift)
+
+    def _drift(self, physics: Physics, amplitudes: Floats | None = None) -> Physics:
+        physics = with_missing_physics(self.solver, self.study, self.in_drift, physics, amplitudes)
+        if self.study.parameters and (physics.fit or physics.has_terms_beside_told()):
+            return with_parameters_fitted(self.study.parameters, physics, self.in_drift)
+        return physics
+
+    def fit(self, complete_physics: bool) -> tuple[ModelFit, Graph]:
+        """Also gives the graph of the noise alone."""
+        solver, study, physics = self.solver, self.study, self.physics(complete_physics)
+        data = noise_data(solver, study, physics.measurement, None)
+        found = find_noise_in_best_family(solver, study, physics.model, data, self.in_noise)
+        for _ in range(self._further_rounds(physics.measurement, data, found)):
+            fitted, before, measurement = replace(physics.model, noise=found.noise), data, physics.measurement
+            amplitudes = _amplitudes(fitted, measurement, data, found)
+            physics = self._drift(physics, amplitudes)
+            if physics.measurement is measurement and measurement.is_exact:
+                break
+            physics = replace(physics, measurement=physics.measurement.with_noise(amplitudes))
+            data, earlier = noise_data(solver, study, physics.measurement, Belief(fitted, found.graph.chances)), None
+            if np.array_equal(data.rows, before.rows):
+                earlier = EarlierRound(found, _unmoved(data, before, found.amplitudes))
+                if earlier.settled.all():
+                    break
+            found = find_noise_in_best_family(solver, study, physics.model, data, self.in_noise, earlier)
+        return self._assembled(physics, data, found), found.graph
+
+    def _further_rounds(self, measurement: Measurement, data: NoiseData, found: NoiseFinding) -> int:
+        transitions = measurement.transitions
+        if data.weights is not None and transitions.gaps and transitions.gaps.unknown[transitions.intervals > 0].any():
+            return _OUTAGE_ROUNDS
+        if data.weights is not None and measurement.errors.any():
+            return _MEASURED_ROUNDS
+        return int(found.graph.selected.any() and self.solver.residuals != "euler")
+
+    def _assembled(self, physics: Physics, data: NoiseData, found: NoiseFinding) -> ModelFit:
+        study, measurement, solution, graph = self.study, physics.measurement, physics.solution, found.graph
+        assert solution is not None
+        model = replace(physics.model, noise=found.noise)
+        steps, shocks, own_shares = step_fit(model, measurement, data, found.amplitudes)
+        model = replace(model, noise=replace(found.noise, shocks=ShockLaw.fitted(shocks, own_shares)))
+        if study.channel != "noise":
+            drift = drift_graph(solution, study, measurement)
+            drift = replace(drift, selected=drift.selected | self.in_drift)
+            graph = drift if study.channel == "drift" else union(graph, drift)
+        graph, notes = graph.without(study.knowledge.barred), (*solution.notes, *found.notes)
+        return ModelFit(model, graph, solution.edge_probabilities, steps, measurement, data, physics.fit, notes)
+
+
+def _amplitudes(fitted: SDE, measurement: Measurement, data: NoiseData, found: NoiseFinding) -> Floats:
+    """For every row; the solver's own where it gave them, since its floors may move."""
+    amplitudes, times = np.zeros_like(measurement.states), measurement.transitions.series.times
+    others = np.delete(np.arange(len(amplitudes)), data.rows)
+    amplitudes[others] = fitted.deviations(times[others], measurement.states[others])
+    amplitudes[data.rows] = found.amplitudes
+    return np.where(np.isfinite(amplitudes), amplitudes, found.amplitudes.mean(axis=0))
+
+
+def _unmoved(data: NoiseData, before: NoiseData, amplitudes: Floats) -> Bools:
+    """For each variable, whether its steps have changed too little to fit its noise again."""
+    variances, earlier = (
+        amplitudes**2 + (0 if each.known_variances is None else each.known_variances) for each in (data, before)
+    )
+    moved = (data.residuals - before.residuals) ** 2 + (np.sqrt(variances) - np.sqrt(earlier)) ** 2
+    same_steps = (data.present == before.present).all(axis=0)
+    as_noisy = data.residuals.any(axis=0) == before.residuals.any(axis=0)
+    return np.asarray(same_steps & as_noisy & (ratio(moved, variances).mean(axis=0) <= _MATERIAL))

@@ -1,0 +1,145 @@
+"""The steps from which the noise is fitted."""
+
+from dataclasses import dataclass, fields, replace
+
+import numpy as np
+
+from scdkit.arrays import Bools, Floats, Ints, ratio, take_rows
+from scdkit.estimation.measure import Measurement
+from scdkit.estimation.study import Study, require_complete_steps
+from scdkit.filtering.residuals import Residuals
+from scdkit.interfaces.solver import Solver
+from scdkit.model.sde import SDE
+from scdkit.registry.catalog import name_of
+from scdkit.series.transitions import Transitions
+
+_LIKELY = 0.5  # the probability at which a cause is worth any number of steps
+_FEWEST_CLEAR_STEPS = 30  # fewer show no cause, so the spoiled ones are then kept
+
+
+@dataclass(frozen=True, eq=False)
+class NoiseData:
+    """An entry for each row at which some variable starts a step. `Problem` says what the arrays mean."""
+
+    transitions: Transitions
+    rows: Ints
+    states: Floats
+    residuals: Floats
+    weights: Floats | None = None
+    known_variances: Floats | None = None
+
+    def __len__(self) -> int:
+        return len(self.rows)
+
+    @property
+    def times(self) -> Floats:
+        return self.transitions.series.times[self.rows]
+
+    @property
+    def durations(self) -> Floats:
+        return self.transitions.intervals[self.rows]
+
+    @property
+    def present(self) -> Bools:
+        return np.ones(self.residuals.shape, dtype=bool) if self.weights is None else self.weights > 0
+
+    def some(self, chosen: Bools) -> "NoiseData":
+        arrays = (getattr(self, field.name) for field in fields(self)[1:])
+        return NoiseData(self.transitions, *(None if array is None else array[chosen] for array in arrays))  # type: ignore[arg-type]
+
+
+@dataclass(frozen=True, eq=False)
+class Belief:
+    """What the round before says of whose errors matter to whom: its model, and each noise edge's probability."""
+
+    model: SDE
+    chances: Floats
+
+
+def noise_data(solver: Solver, study: Study, measurement: Measurement, belief: Belief | None) -> NoiseData:
+    residuals, noisy, transitions = (
+        measurement.residuals,
+        study.effects & ~measurement.noiseless,
+        measurement.transitions,
+    )
+    if solver.residuals == "euler":
+        residuals, noisy = (
+            Residuals(transitions, replace(SDE.of(measurement.model.drift), scheme="euler")),
+            study.effects,
+        )
+    if solver.weighs_steps and solver.residuals != "euler" and not measurement.is_exact:
+        return _weighted(study, measurement, noisy, belief)
+    rows = require_complete_steps(transitions.series, name_of(type(solver))).rows
+    return NoiseData(transitions, rows, take_rows(transitions.filled, rows), take_rows(residuals.scaled, rows) * noisy)
+
+
+def _weighted(study: Study, measurement: Measurement, noisy: Bools, belief: Belief | None) -> NoiseData:
+    transitions = measurement.transitions
+    values, known = measurement.residuals.values.copy(), measurement.residuals.propagated.copy()
+    weights = transitions.usable.astype(float)
+    for column, steps in measurement.filter.moving_averages.items():
+        own = transitions.usable[:, column]
+        values[own, column], added, weights[own, column] = steps.left_out()
+        known[own, column] += added
+    values = _unrelated_to_states(
+        measurement, values, ratio(weights, known + measurement.filter.noise * transitions.durations)
+    )
+    known /= transitions.durations
+    weights[_spoiled_by_outages(study, transitions, belief)] = 0
+    if belief:
+        known += _variance_from_causes(belief.model, measurement)
+    rows = np.flatnonzero((weights[:, study.effects] if study.effects.any() else weights).any(axis=1))
+    scaled = values / np.sqrt(transitions.durations) * (weights > 0) * noisy
+    tables = (take_rows(table, rows) for table in (measurement.states, scaled, weights, known))
+    return NoiseData(transitions, rows, *tables)
+
+
+def _unrelated_to_states(measurement: Measurement, values: Floats, precisions: Floats) -> Floats:
+    """Less their regression on the smoothed states that share sensor errors with them, and of the same size.
+
+    Those are the variable's own and its causes'. Residuals that are large where they are would show a noise edge.
+    """
+    transitions, model, errors = measurement.transitions, measurement.model, measurement.errors
+    if not errors.any():
+        return values
+    values, states = values.copy(), measurement.states - measurement.states.mean(axis=0)
+    states = ratio(states, np.abs(states).max(axis=0))
+    told = model.drift.numerical_edges(transitions.series.times, measurement.states)
+    shared = (told | model.missing.edges() | np.eye(len(told), dtype=bool)) & (errors > 0)
+    for column in np.flatnonzero(shared.any(axis=1) & precisions.any(axis=0)).tolist():
+        regressors = np.column_stack([np.ones(len(states)), states[:, shared[column]]])
+        own, roots = values[:, column], np.sqrt(precisions[:, column])
+        left = own - regressors @ np.linalg.lstsq(regressors * roots[:, None], own * roots)[0]
+        values[:, column] = left * ratio(np.linalg.norm(own * roots), np.asarray(np.linalg.norm(left * roots)))
+    return values
+
+
+def _spoiled_by_outages(study: Study, transitions: Transitions, belief: Belief | None) -> Bools:
+    """The steps in which an outage hides a cause, or a column that may be one. At first any column may.
+
+    An estimate errs the same way all through an outage. That hides the edge as hidden volatility would, or lets another
+    column stand in, and no later round would learn of it. So suspicion is enough, if it outweighs the steps it costs.
+    """
+    gaps, usable = transitions.gaps, transitions.usable
+    if not gaps or not gaps.unknown.any():
+        return np.zeros_like(usable)
+    unknown, suspects = gaps.unknown.astype(float), ~study.knowledge.impossible
+    if belief:
+        costs = ratio(usable.T @ unknown, usable.sum(axis=0, dtype=float)[:, None])
+        suspects = belief.chances > np.minimum(costs, _LIKELY)
+    spoiled = unknown @ suspects.T > 0
+    return np.asarray(spoiled & ((usable & ~spoiled).sum(axis=0) >= _FEWEST_CLEAR_STEPS))
+
+
+def _variance_from_causes(model: SDE, measurement: Measurement) -> Floats:
+    """The variance of each amplitude that comes from not knowing the states exactly."""
+    assert model.noise is not None
+    amplitude, spreads = model.noise.amplitude, np.sqrt(measurement.filter.smoothed.variance)
+    variances = np.zeros_like(spreads)
+    for column in np.flatnonzero(spreads.any(axis=0) & amplitude.edges().any(axis=0)):
+        rows = np.flatnonzero(spreads[:, column])
+        above, below = measurement.states[rows], measurement.states[rows]
+        above[:, column] += spreads[rows, column]
+        below[:, column] -= spreads[rows, column]
+        variances[rows] += np.nan_to_num((amplitude.at(above) - amplitude.at(below)) / 2, posinf=0, neginf=0) ** 2
+    return variances
