@@ -102,15 +102,16 @@ def _unrelated_to_states(measurement: Measurement, values: Floats, precisions: F
     transitions, model, errors = measurement.transitions, measurement.model, measurement.errors
     if not errors.any():
         return values
-    values, states = values.copy(), measurement.states - measurement.states.mean(axis=0)
-    states = ratio(states, np.abs(states).max(axis=0))
-    told = model.drift.numerical_edges(transitions.series.times, measurement.states)
+    values, states = values.copy(), measurement.states
+    told = model.drift.numerical_edges(transitions.series.times, states)
     shared = (told | model.missing.edges() | np.eye(len(told), dtype=bool)) & (errors > 0)
     for column in np.flatnonzero(shared.any(axis=1) & precisions.any(axis=0)).tolist():
-        regressors = np.column_stack([np.ones(len(states)), states[:, shared[column]]])
-        own, roots = values[:, column], np.sqrt(precisions[:, column])
-        left = own - regressors @ np.linalg.lstsq(regressors * roots[:, None], own * roots)[0]
-        values[:, column] = left * ratio(np.linalg.norm(own * roots), np.asarray(np.linalg.norm(left * roots)))
+        own, weights, causes = values[:, column], precisions[:, column], states[:, shared[column]]
+        causes = (causes - np.average(causes, axis=0, weights=weights)) / errors[shared[column]]
+        # A state shares at most its error with the residual, and the ridge holds each coefficient to that.
+        ridge = np.diag(np.average(causes**2, axis=0, weights=weights) ** 2 + 1) * weights.mean()
+        left = own - causes @ np.linalg.solve((causes.T * weights) @ causes + ridge, (own * weights) @ causes)
+        values[:, column] = left * np.sqrt(ratio(weights @ own**2, weights @ left**2))
     return values
 
 
