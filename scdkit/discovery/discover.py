@@ -129,7 +129,7 @@ def discover(
     if fit:
         assert isinstance(estimator, Solver)
         notes = (*model_notes(study, fit), *notes)
-        if drift_fit and not study.parameters:
+        if drift_fit and not fit.parameters:
             cautions += held_fit_cautions(fit)
         cautions += [*model_cautions(estimator, study, fit), *quick_cautions(study, fit)]
     for caution in (caution for caution in cautions if caution not in issued):
@@ -175,7 +175,13 @@ def _as_fitted(study: Study, fit: ModelFit | None) -> Study:
     if fit is None:
         return study
     cleaned, errors = fit.measurement.transitions, fit.measurement.errors
-    return replace(study, transitions=cleaned, drift=fit.model.drift, parameters=None, stated_errors=errors)
+    return replace(
+        study,
+        transitions=cleaned,
+        drift=fit.model.drift,
+        parameters=None,
+        stated_errors=np.where(fit.model.observation.relative, np.nan, errors),
+    )
 
 
 def _smoothed(series: TimeSeries, fit: ModelFit, order: Ints) -> TimeSeries:

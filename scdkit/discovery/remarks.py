@@ -14,6 +14,7 @@ from scdkit.estimation.study import Study
 from scdkit.interfaces.solver import Solver
 from scdkit.model.local import local_mean
 from scdkit.model.reactions import reaction_variances
+from scdkit.model.schemes import effects_beside_told
 from scdkit.phrases import counted, listed
 from scdkit.registry.catalog import name_of
 from scdkit.series.inputs import constant_columns
@@ -66,8 +67,7 @@ def model_cautions(solver: Solver, study: Study, fit: ModelFit) -> Iterator[str]
 
 def held_fit_cautions(fit: ModelFit) -> Iterator[str]:
     """For fitted parameters that were not fitted again."""
-    told = set(fit.model.drift.mapping.values())
-    if effects := list(dict.fromkeys(term.effect for term in fit.model.missing.terms if term.effect in told)):
+    if effects := effects_beside_told(fit.model, fit.measurement.transitions):
         yield (
             f"The drift's parameters were fitted without the missing physics of {listed(effects)}, so some of those "
             "terms may only correct them. fit_drift=True (--fit-drift, by quasi_likelihood) estimates both together."
@@ -78,7 +78,7 @@ def _belied_by_calm(measurement: Measurement) -> Bools:
     """Whether a column has stretches that move less than its error alone would make them."""
     transitions, errors = measurement.transitions, measurement.errors
     belied = np.zeros(len(errors), dtype=bool)
-    for column in np.flatnonzero(errors):
+    for column in np.flatnonzero(errors * np.logical_not(measurement.model.observation.relative)):
         squares = local_mean(transitions.moves[transitions.usable[:, column], column] ** 2)
         belied[column] = np.quantile(squares, _CALM) < _TOO_STILL * 2 * errors[column] ** 2
     return belied
@@ -118,7 +118,8 @@ def model_notes(study: Study, fit: ModelFit) -> Iterator[str]:
             "faster than the sampling."
         )
     if measurement.errors.any() and fit.data.weights is not None:
-        sizes = [f"{names[j]} {measurement.errors[j]:.3g}" for j in np.flatnonzero(measurement.errors)]
+        forms = np.where(fit.model.observation.relative, " on average, in proportion to the value", [""] * len(names))
+        sizes = [f"{names[j]} {measurement.errors[j]:.3g}{forms[j]}" for j in np.flatnonzero(measurement.errors)]
         yield f"The model was fitted with sensor error, apart from the system's noise, of size: {listed(sizes)}."
     if (glitches := measurement.glitches.sum(axis=0)).any():
         counts = listed([f"{glitches[j]:,} in {names[j]}" for j in np.flatnonzero(glitches)])

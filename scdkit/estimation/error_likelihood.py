@@ -14,15 +14,17 @@ from scdkit.arrays import Bools, Floats, Ints, ratio
 from scdkit.filtering.residuals import Residuals
 from scdkit.filtering.tridiagonal import MovingAverage
 from scdkit.model.local import local_mean, neighbours_mean
+from scdkit.model.observation import relative_squares
 
 _SIZE_COST = 1.5  # nats: the Occam factor of an error's size
-_DYNAMICS_COST = 10.0  # nats, for a delay or a slow forcing; either can mimic an error, which is far commoner
+_DYNAMICS_COST = 10.0  # nats, for a delay, a slow forcing or a relative error, beside a constant error
 _MEMORIES = (10, 40)  # steps, of two running means; together they follow a slow forcing's level and slope
 _HALF_WINDOWS = (10, 40)  # steps on each side, for a variance that changes fast or slowly
 _LARGEST_SQUARE = 16.0  # times its variance; no single step may decide
 _LEAST_NOISE = 0.05  # of the local variance, which is too rough to show less; a free scale takes it lower
 _SIZES = (1e-2, 1e3)  # the error's variance is sought between these multiples of the least and the median local one
 _TOLERANCE = 0.1  # in its logarithm
+_WIDE_RANGE = 2.0  # of positive values; over less, a relative error is as good as constant
 _LEAST_TRANSITION = 0.05  # under it, successive steps share too little of an error to show it
 _STEPS_FOR_A_REGRESSOR = 5
 _ROUNDING = 1e-10  # relative: of a Gram matrix's diagonal, and between steps of equal length
@@ -30,12 +32,15 @@ _ROUNDING = 1e-10  # relative: of a Gram matrix's diagonal, and between steps of
 
 @dataclass(frozen=True, eq=False)
 class ErrorFit:
-    """`noise` is the variance of the column's own noise in a unit of time, for each step.
+    """`error` and `relative` are as in `Observation`.
 
-    `evidence` is the log Bayes factor for the error, over the system's own dynamics.
+    Attributes:
+        noise: The variance of the column's own noise in a unit of time, for each step.
+        evidence: The log Bayes factor for the error, over the system's own dynamics.
     """
 
     error: float
+    relative: bool
     noise: Floats
     evidence: float
 
@@ -47,14 +52,14 @@ class _Regression(NamedTuple):
 
 
 class ErrorLikelihood:
-    """`residuals` are of a drift without the column's own delays.
+    """`residuals` are of a drift without the column's own delays, which `had_delays` says that it had.
 
     Attributes:
         rough_evidence: `ErrorFit.evidence` to first order in the error, which then acts as a partial reversal of the
             last move does. It needs no search.
     """
 
-    def __init__(self, residuals: Residuals, column: int) -> None:
+    def __init__(self, residuals: Residuals, column: int, had_delays: bool) -> None:
         transitions, rows = residuals.transitions, np.flatnonzero(residuals.transitions.usable[:, column])
         self._residuals, self._column, self._rows, self._joined = residuals, column, rows, residuals.joined(column)
         self._durations = durations = transitions.durations[rows, column]
@@ -62,7 +67,7 @@ class ErrorLikelihood:
         level = readings[rows] - readings[rows].mean()
         # A long step reverts by less than its length says.
         self._reversions = [durations, *[np.ones(len(rows))] * bool(np.ptp(durations) > _ROUNDING * durations.sum())]
-        plain = [*(level * each for each in self._reversions), durations, *(self._causes() * durations)]
+        plain = [*(level * each for each in self._reversions), durations, *(self._causes(had_delays) * durations)]
         forcing = [_running_mean(level, self._joined, memory) * durations for memory in _MEMORIES]
         moves, places = transitions.moves[rows, column], np.arange(len(rows))
         earlier = places - np.maximum.accumulate(np.where(self._joined, 0, places))
@@ -80,11 +85,14 @@ class ErrorLikelihood:
         self._without, reversal = self._without_error(self._variances)
         self.rough_evidence = reversal - _SIZE_COST
 
-    def _causes(self) -> Floats:
-        """The column's terms on exact causes. Those on a cause with error stay: least squares would shrink them."""
+    def _causes(self, had_delays: bool) -> Floats:
+        """The column's terms on other variables, which are fitted again.
+
+        One on a cause with error stays, since least squares would shrink it, unless the delays have taken its meaning.
+        """
         residuals, missing, rows = self._residuals, self._residuals.model.missing, self._rows
         name = missing.variables[self._column]
-        inexact = {name, *np.compress(residuals.errors > 0, missing.variables)}
+        inexact = {name, *np.compress((residuals.errors > 0) & (not had_delays), missing.variables)}
         terms = [each for each in missing.terms if each.effect == name and each.causes and not inexact & {*each.causes}]
         values = np.zeros((min(len(terms), len(rows) // _STEPS_FOR_A_REGRESSOR), len(rows)))
         for row, term in zip(values, terms, strict=False):
@@ -106,31 +114,52 @@ class ErrorLikelihood:
             reversing.append(by_order[int(explained[len(regressors)] < 0)])
         return float(np.logaddexp.reduce(prompt + delayed)), float(max(reversing) - max(prompt))
 
-    def fit(self, stated: float) -> ErrorFit:
-        """Maximise over the error, unless it is stated, and the size of the noise."""
+    def fit(self, stated: float, noise: Floats | None = None) -> ErrorFit:
+        """Maximise over the error, unless it is stated, and the size of the noise.
+
+        The noise follows the local variance, or has the shape `noise` (steps,) where that is likelier.
+        """
         unit, rows, residuals = self._units[-1] or 1.0, self._rows, self._residuals
+        readings, propagated = residuals.states[:, self._column], residuals.propagated[rows, self._column] / unit**2
+        laws = {False: np.ones(len(readings))}
+        if np.isnan(stated) and 0 < _WIDE_RANGE * readings.min() < readings.max():
+            laws[True] = relative_squares(readings)
         # Mean reversion is a regressor, so a first guess at the transition coefficient is enough to estimate it.
-        first, _ = self._best(np.ones(len(rows)), np.nan)
+        first, _ = self._best(np.ones(len(rows)), laws[False], None, np.nan)
         slopes = ratio(first.coefficients * unit, self._units[: len(first.coefficients)])[: len(self._reversions)]
         transition = np.maximum(residuals.transition(self._column) + slopes @ self._reversions, _LEAST_TRANSITION)
-        best, steps = self._best(transition, (stated / unit) ** 2)
+        shapes = [None, noise * self._durations / unit**2 + propagated] if noise is not None and noise.all() else [None]
+        best, steps, relative = max(
+            (
+                (*self._best(transition, law, shape, (stated / unit) ** 2), relative)
+                for relative, law in laws.items()
+                for shape in shapes
+            ),
+            key=lambda each: each[0].log_likelihood - _DYNAMICS_COST * each[2],
+        )
+        variances = best.scale * steps.variances
+        own = np.maximum(variances - propagated, _LEAST_NOISE * variances) * unit**2 / self._durations
+        size = best.scale * steps.at_starts.sum() / laws[relative][rows].sum()
         # An error also steadies a rough local variance, which is no evidence of it.
-        steadied = self._without_error(steps.variances + steps.error_variance * (1 + transition**2))[0]
-        variances = best.scale * steps.variances * unit**2
-        own = np.maximum(variances - residuals.propagated[rows, self._column], _LEAST_NOISE * variances)
-        error = float(unit * np.sqrt(best.scale * steps.error_variance)) if np.isnan(stated) else stated
-        return ErrorFit(error, own / self._durations, best.log_likelihood - _SIZE_COST - max(self._without, steadied))
+        without = max(self._without, self._without_error(steps.diagonal)[0])
+        evidence = best.log_likelihood - _SIZE_COST - _DYNAMICS_COST * relative - without
+        return ErrorFit(float(unit * np.sqrt(size)) if np.isnan(stated) else stated, relative, own, evidence)
 
-    def _best(self, transition: Floats, stated_variance: float) -> tuple[_Regression, MovingAverage]:
+    def _best(
+        self, transition: Floats, law: Floats, shape: Floats | None, stated_variance: float
+    ) -> tuple[_Regression, MovingAverage]:
+        """The error's variance is in proportion to `law` (rows,), and the noise's to `shape` if that is given."""
         from scipy.optimize import minimize_scalar
 
-        table, local = np.delete(self._table, self._delays, axis=0), self._variances
+        table, local = np.delete(self._table, self._delays, axis=0), self._variances if shape is None else shape
+        at_starts, at_ends = law[self._rows], law[self._residuals.transitions.ends[self._rows, self._column]]
+        both = at_ends + at_starts * transition**2
         tried: list[tuple[_Regression, MovingAverage]] = []
 
         def misfit(log_size: float) -> float:
             size = np.exp(log_size)
-            noise = np.maximum(local - size * (1 + transition**2), _LEAST_NOISE * local)
-            steps = MovingAverage(table[-1], noise, transition, self._joined, size)
+            noise = np.maximum(local - size * both, _LEAST_NOISE * local) if shape is None else shape
+            steps = MovingAverage(table[-1], noise, transition, self._joined, size * at_starts, size * at_ends)
             gram, log_determinant = table @ steps.solve(table.T), float(np.log(steps.innovation_variances).sum())
             fits = (
                 _regression(gram, regressors, len(local), log_determinant + 2 * cost, stated_variance / size)

@@ -86,7 +86,7 @@ class _Loop:
 
     def _drift(self, physics: Physics, amplitudes: Floats | None = None) -> Physics:
         physics = with_missing_physics(self.solver, self.study, self.in_drift, physics, amplitudes)
-        if self.study.parameters and (physics.fit or physics.has_terms_beside_told()):
+        if self.study.parameters and physics.involves_told:
             return with_parameters_fitted(self.study.parameters, physics, self.in_drift)
         return physics
 
@@ -101,7 +101,7 @@ class _Loop:
             physics = self._drift(physics, amplitudes)
             if physics.measurement is measurement and measurement.is_exact:
                 break
-            physics = replace(physics, measurement=physics.measurement.with_noise(amplitudes))
+            physics = replace(physics, measurement=physics.measurement.with_errors_sized(amplitudes))
             data, earlier = noise_data(solver, study, physics.measurement, Belief(fitted, found.graph.chances)), None
             if np.array_equal(data.rows, before.rows):
                 earlier = EarlierRound(found, _unmoved(data, before, found.amplitudes))

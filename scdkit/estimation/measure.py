@@ -70,22 +70,22 @@ class Measurement:
 
     def under(self, model: SDE) -> "Measurement":
         """Under another drift, with the errors and the noise as they are."""
-        residuals = Residuals(self.transitions, model.with_errors(self.errors))
+        residuals = Residuals(self.transitions, replace(model, observation=self.model.observation))
         return replace(self, filter=ColumnFilter(residuals, self.filter.noise))
 
-    def with_noise(self, amplitudes: Floats) -> "Measurement":
-        """Filtered again under the fitted noise, (rows, p), for the variables that it gives any."""
-        noise = np.where(amplitudes.any(axis=0), amplitudes**2, self.filter.noise)
-        return replace(self, filter=ColumnFilter(self.residuals, noise))
+    def with_errors_sized(self, amplitudes: Floats | None = None) -> "Measurement":
+        """The same columns' errors, estimated again. `amplitudes` (rows, p) are the fitted noise."""
+        stated = np.where(self.errors > 0, self.sensors.stated, 0.0)
+        return _measured(self.sensors, self.residuals, self.glitches, stated, amplitudes)
 
-    def reconsidered(self, same_columns: bool = False) -> "Measurement":
-        """With the errors estimated anew, and the readings put back that the drift shows to be no glitches."""
+    def reconsidered(self) -> "Measurement":
+        """With every error decided anew, and the readings put back that the drift shows to be no glitches."""
         sensors, residuals, glitches = self.sensors, self.residuals, self.glitches
         if glitches.any():
             glitches = glitches & find_glitches(Residuals(sensors.recorded, self.model), np.any(glitches, axis=0))
         if not np.array_equal(glitches, self.glitches):
             residuals = Residuals(without_cells(sensors.recorded, glitches), self.model)
-        return _decided(sensors, residuals, glitches, self.errors > 0 if same_columns else None)
+        return _measured(sensors, residuals, glitches)
 
 
 def measure(sensors: Sensors, residuals: Residuals) -> Measurement:
@@ -93,14 +93,24 @@ def measure(sensors: Sensors, residuals: Residuals) -> Measurement:
     glitches = find_glitches(residuals, sensors.examined & (sensors.stated != 0))
     if glitches.any():
         residuals = Residuals(without_cells(sensors.recorded, glitches), residuals.model)
-    return _decided(sensors, residuals, glitches)
+    return _measured(sensors, residuals, glitches)
 
 
-def _decided(sensors: Sensors, residuals: Residuals, glitches: Bools, columns: Bools | None = None) -> Measurement:
-    """`columns` are those with an error, if that is settled."""
-    quiet, errors = noiseless(residuals), np.zeros(len(sensors.stated))
-    noise, candidates = residuals.local_variances * ~quiet, sensors.examined & np.isnan(sensors.stated) & ~quiet
-    stated = np.nan_to_num(sensors.stated) if columns is None else np.where(columns, sensors.stated, 0.0)
-    for column, fit in fit_errors(residuals, stated, candidates & (columns is None)).items():
-        errors[column], noise[residuals.transitions.usable[:, column], column] = fit.error, fit.noise
-    return Measurement(sensors, ColumnFilter(residuals.with_errors(errors), noise), glitches, quiet)
+def _measured(
+    sensors: Sensors,
+    residuals: Residuals,
+    glitches: Bools,
+    decided: Floats | None = None,
+    amplitudes: Floats | None = None,
+) -> Measurement:
+    """`decided` has the errors, with NaN for one of unknown size, once no other column is in question."""
+    quiet, fitted = noiseless(residuals), None if amplitudes is None else amplitudes**2
+    stated = np.nan_to_num(sensors.stated) if decided is None else decided
+    candidates = sensors.examined & np.isnan(sensors.stated) & ~quiet & (decided is None)
+    errors, relative = np.zeros(len(quiet)), np.zeros_like(quiet)
+    noise = (residuals.local_variances if fitted is None else fitted) * ~quiet
+    for column, fit in fit_errors(residuals, stated, candidates, fitted).items():
+        errors[column], relative[column] = fit.error, fit.relative
+        noise[residuals.transitions.usable[:, column], column] = fit.noise
+    observation = replace(residuals.model.observation, errors=errors, relative=relative)
+    return Measurement(sensors, ColumnFilter(residuals.observed_by(observation), noise), glitches, quiet)

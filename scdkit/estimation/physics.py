@@ -13,7 +13,7 @@ from scdkit.estimation.scheme import likeliest
 from scdkit.filtering.columns import ColumnFilter
 from scdkit.filtering.residuals import Residuals
 from scdkit.interfaces.drift_problem import DriftSolution
-from scdkit.model.schemes import moved_by_told, told_schemes
+from scdkit.model.schemes import effects_beside_told, told_schemes
 from scdkit.model.sde import SDE
 
 _MOST_PASSES = 3  # simulated data needs one or two; real data may never settle
@@ -43,11 +43,10 @@ class Physics:
     def under(self, model: SDE) -> "Physics":
         return replace(self, measurement=self.measurement.under(model))
 
-    def has_terms_beside_told(self) -> bool:
-        """Whether the missing physics adds to a variable that the told physics moves."""
-        effects = np.isin(self.model.variables, [term.effect for term in self.model.missing.terms])
-        transitions = self.measurement.transitions
-        return bool(effects.any() and (effects & moved_by_told(self.model, transitions, transitions.filled)).any())
+    @property
+    def involves_told(self) -> bool:
+        """Whether anything was estimated in a variable that the told physics moves."""
+        return bool(self.fit or effects_beside_told(self.model, self.measurement.transitions))
 
 
 def first_physics(sensors: Sensors, model: SDE, incomplete: Bools) -> Physics:
@@ -82,13 +81,13 @@ def settled(start: Physics, estimate: Callable[[Physics], Physics]) -> Physics:
         if same_errors and np.array_equal(incomplete, found.incomplete) and not found.stale:
             return revised
         found = _under_best_scheme(revised, estimate)
-    return replace(found, measurement=found.measurement.reconsidered(same_columns=True))
+    return replace(found, measurement=found.measurement.with_errors_sized())
 
 
 def _under_best_scheme(physics: Physics, estimate: Callable[[Physics], Physics]) -> Physics:
     """Whatever is estimated beside the told physics can make up for a wrong scheme, so the other one is tried too."""
     found = estimate(physics)
-    if not (found.fit or found.has_terms_beside_told()):
+    if not found.involves_told:
         return found
     told = replace(found.model, missing=found.model.missing.with_terms(()))
     schemes = _finite_schemes(told, found.measurement.sensors)

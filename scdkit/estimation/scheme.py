@@ -35,7 +35,11 @@ def _cost_of_scheme(model: SDE) -> float:
 def _log_evidence(filtered: ColumnFilter) -> float:
     """Schwarz's criterion, for innovations that are Gaussian with their local variance and one correlation matrix."""
     residuals, model, transitions = filtered.residuals, filtered.residuals.model, filtered.residuals.transitions
-    innovations, usable, roots = filtered.whitened(residuals.values), transitions.usable, np.sqrt(transitions.durations)
+    innovations, usable, roots = residuals.values, transitions.usable, np.sqrt(transitions.durations)
+    if filtered.moving_averages:  # predicted from readings, a model would gain by coefficients that are too small
+        starts = filtered.filtered
+        predicted = starts + transitions.totals(model.changes_along(transitions, starts))
+        innovations = (transitions.at_ends(residuals.states) - predicted) * usable
     sizes = np.abs(transitions.filled).mean(axis=0)
     units = np.where(sizes > 0, ARITHMETIC * sizes, 1.0) * roots / roots.mean(axis=0)
     variances, steps = local_mean((innovations / units) ** 2) + 1, int(usable.any(axis=1).sum())

@@ -13,24 +13,26 @@ from scdkit.filtering.residuals import Residuals
 from scdkit.series.transitions import Transitions
 
 # The columns of one record tend to be measured alike: the share with error is small in most records, and large in some.
-_SHARES, _RECORDS = np.array([[0.01], [0.7]]), np.array([0.9, 0.1])
+_SHARES, _RECORDS = np.array([[0.01], [0.9]]), np.array([0.9, 0.1])
 _WORTH_FITTING = 0.1  # the probability by the first-order evidence, under which no maximum could reach one half
 LEAST_AUTOCORRELATION = 0.5  # of successive readings; with less, the system's own shocks are taken back as errors are
 _FEWEST_STEPS = 30  # for an error to be told from the noise
 
 
-def fit_errors(residuals: Residuals, stated: Floats, candidates: Bools) -> dict[int, ErrorFit]:
-    """For each column with an error. `stated` is NaN for one of unknown size, and `candidates` may have one too."""
+def fit_errors(residuals: Residuals, stated: Floats, candidates: Bools, noise: Floats | None) -> dict[int, ErrorFit]:
+    """For each column with an error. `stated` is NaN for one of unknown size, and `candidates` may have one too.
+
+    `noise` (rows, p) is the variance of the fitted noise, once there is one.
+    """
     counts = residuals.transitions.usable.sum(axis=0)
     known = np.flatnonzero((stated != 0) & (counts >= FEWEST_STEPS)).tolist()
     undecided = np.flatnonzero(candidates & (counts >= _FEWEST_STEPS) & _is_persistent(residuals.transitions)).tolist()
-    residuals = _without_own_delays(residuals) if known or undecided else residuals
-    likelihoods = {column: ErrorLikelihood(residuals, column) for column in known + undecided}
+    likelihoods = _likelihoods(residuals, known + undecided)
     evidence = {column: likelihoods[column].rough_evidence for column in undecided}
-    fits = {
-        column: likelihoods[column].fit(stated[column] or np.nan)
-        for column in known + _likely(evidence, _WORTH_FITTING)
-    }
+    fits = {}
+    for column in known + _likely(evidence, _WORTH_FITTING):
+        own = None if noise is None else noise[residuals.transitions.usable[:, column], column]
+        fits[column] = likelihoods[column].fit(stated[column] or np.nan, own)
     evidence |= {column: fits[column].evidence for column in undecided if column in fits}
     return {column: fits[column] for column in known + _likely(evidence, 0.5) if column in fits}
 
@@ -40,12 +42,14 @@ def _is_persistent(transitions: Transitions) -> Bools:
     return np.asarray(transitions.mean(transitions.moves**2) < 2 * (1 - LEAST_AUTOCORRELATION) * variances)
 
 
-def _without_own_delays(residuals: Residuals) -> Residuals:
-    missing = residuals.model.missing
-    others = [term for term in missing.terms if term.lag == 1 or term.effect not in term.causes]
-    if len(others) == len(missing.terms):
-        return residuals
-    return Residuals(residuals.transitions, replace(residuals.model, missing=missing.with_terms(others)))
+def _likelihoods(residuals: Residuals, columns: list[int]) -> dict[int, ErrorLikelihood]:
+    missing, names = residuals.model.missing, residuals.model.variables
+    delays = {term for term in missing.terms if term.lag > 1 and term.effect in term.causes}
+    if columns and delays:
+        others = missing.with_terms(term for term in missing.terms if term not in delays)
+        residuals = Residuals(residuals.transitions, replace(residuals.model, missing=others))
+    delayed = {term.effect for term in delays}
+    return {column: ErrorLikelihood(residuals, column, names[column] in delayed) for column in columns}
 
 
 def _likely(evidence: dict[int, float], least: float) -> list[int]:

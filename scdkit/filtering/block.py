@@ -7,6 +7,7 @@ import numpy as np
 
 from scdkit.arrays import Bools, Floats, ratio
 from scdkit.filtering.filter import Filter, Moments
+from scdkit.model.observation import Observation
 from scdkit.model.sde import SDE
 from scdkit.series.transitions import Transitions
 
@@ -24,9 +25,10 @@ class Block:
         counted: The readings that end a step from an earlier one of their own, with no restart between.
     """
 
-    def __init__(self, transitions: Transitions, columns: list[int], needs: Bools, errors: Floats) -> None:
-        """`needs` (p, p) says whether the drift of i (row) reads j (column), and `errors` (p,) are the sensors'."""
-        self.transitions, self.columns, self.errors = transitions, columns, errors[columns]
+    def __init__(self, transitions: Transitions, columns: list[int], needs: Bools, observation: Observation) -> None:
+        """`needs` (p, p) says whether the drift of i (row) reads j (column)."""
+        self.transitions, self.columns, self.errors = transitions, columns, observation.errors[columns]
+        self.error_variances = np.ascontiguousarray(observation.error_variances(transitions.filled)[:, columns])
         self.seen: Bools = np.ascontiguousarray(transitions.seen[:, columns])
         self.filled: Floats = np.ascontiguousarray(transitions.filled[:, columns])
         self._others = transitions.last_known()
@@ -107,7 +109,7 @@ class Linearisation:
 
 
 class BlockFilter(Filter):
-    """`noise` (rows, w, w) is the covariance in a unit of time after each row, and `errors` (w,) are the sensors'.
+    """`noise` (rows, w, w) is the covariance in a unit of time after each row, and `errors` (rows, w) the sensors'.
 
     A row's readings are taken one at a time, so each innovation is given those to its left too.
 
@@ -119,13 +121,11 @@ class BlockFilter(Filter):
         from scdkit.filtering import kalman  # exact data need not wait for numba
 
         self._kalman, self.system, block = kalman, system, system.block
-        diagonal, self._durations = np.arange(len(errors)), np.roll(block.transitions.intervals, 1)[:, None]
+        diagonal, self._durations = np.arange(errors.shape[1]), np.roll(block.transitions.intervals, 1)[:, None]
         self._durations = self._durations * ~block.restarts
         steps = np.roll(noise, 1, axis=0) * self._durations[:, :, None] * ~block.restarts[:, None, :]
         steps[:, diagonal, diagonal] += block.restarts * block.priors
-        self._covariances, self.gains, self._variances = kalman.covariances(
-            system.matrices, steps, errors**2, block.seen
-        )
+        self._covariances, self.gains, self._variances = kalman.covariances(system.matrices, steps, errors, block.seen)
         self._innovations, self._before, self._after = self._forward(system)
         self.innovations = np.where(block.counted, self._innovations, 0.0)
         self.variances = np.where(block.counted, self._variances, np.inf)

@@ -26,16 +26,18 @@ class ColumnFilter(Filter):
     def __init__(self, residuals: Residuals, noise: Floats, columns: Sequence[int] | None = None) -> None:
         self.residuals, self.noise, self._transitions = residuals, noise, residuals.transitions
         self._columns = slice(None) if columns is None else list(columns)
-        usable, errors = self._transitions.usable, residuals.errors
+        usable, ends = self._transitions.usable, self._transitions.ends
+        self._errors = residuals.model.observation.error_variances(residuals.states)
         self.moving_averages = {
             column: MovingAverage(
                 residuals.values[usable[:, column], column],
                 self._step_variances[usable[:, column], column],
                 residuals.transition(column),
                 residuals.joined(column),
-                errors[column] ** 2,
+                self._errors[usable[:, column], column],
+                self._errors[ends[usable[:, column], column], column],
             )
-            for column in np.flatnonzero(errors).tolist()
+            for column in np.flatnonzero(residuals.errors).tolist()
             if usable[:, column].sum() >= FEWEST_STEPS
         }
 
@@ -52,9 +54,9 @@ class ColumnFilter(Filter):
         variances = self._step_variances.copy(order="F")
         for column, own in self.moving_averages.items():
             variances[self._starts(column), column] = own.innovation_variances
-        return Moments(self.whitened(self.residuals.values), variances)
+        return Moments(self._whitened(self.residuals.values), variances)
 
-    def whitened(self, values: Floats) -> Floats:
+    def _whitened(self, values: Floats) -> Floats:
         """The innovations of these (rows, p) residuals."""
         values = values.copy(order="F")
         for column, own in self.moving_averages.items():
@@ -77,21 +79,21 @@ class ColumnFilter(Filter):
     @property
     def predicted(self) -> Moments:
         """Where no step ends, the variance is infinite."""
-        errors = self.residuals.errors[self._columns]
-        return Moments(self.residuals.states[:, self._columns] - self.innovations, self.variances - errors**2)
+        errors = self._errors[:, self._columns]
+        return Moments(self.residuals.states[:, self._columns] - self.innovations, self.variances - errors)
 
     @property
     def filtered(self) -> Floats:
         """A missing cell keeps its bridge, which leans on the reading after it."""
-        errors = self.residuals.errors[self._columns]
-        return self.residuals.states[:, self._columns] - ratio(errors**2, self.variances) * self.innovations
+        errors = self._errors[:, self._columns]
+        return self.residuals.states[:, self._columns] - ratio(errors, self.variances) * self.innovations
 
     @cached_property
     def smoothed(self) -> Moments:
         states, gaps = self.residuals.states, self._transitions.gaps
         means, variances = states.copy(order="F") if self.moving_averages else states, np.zeros_like(states)
         for column, own in self.moving_averages.items():
-            starts, variances[:, column] = self._starts(column), own.error_variance
+            starts, variances[:, column] = self._starts(column), self._errors[:, column]
             at_starts, at_ends = own.errors()
             for rows, error in ((self._transitions.ends[starts, column], at_ends), (starts, at_starts)):
                 means[rows, column], variances[rows, column] = states[rows, column] - error.mean, error.variance
@@ -103,7 +105,7 @@ class ColumnFilter(Filter):
     def innovations_if_moved(self, extra: Floats) -> Floats:
         moved = np.zeros_like(self.residuals.values)
         moved[:, self._columns] = extra
-        return self._by_reading(self.whitened(self.residuals.values - self._transitions.totals(moved)), 0.0)
+        return self._by_reading(self._whitened(self.residuals.values - self._transitions.totals(moved)), 0.0)
 
     def noise_scores(self) -> tuple[Floats, Floats]:
         precisions = ratio(self._transitions.usable, self._step_variances)

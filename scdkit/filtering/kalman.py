@@ -54,7 +54,7 @@ def covariances(matrices: Floats, noise: Floats, errors: Floats, seen: Bools) ->
                 covariance[i, j] = covariance[j, i] = before[row, i, j]
         for i in range(width):
             # Rounding can take away more than all of a variance, but never the most of this step's own noise.
-            variance = variances[row, i] = max(covariance[i, i], 1e-6 * noise[row, i, i]) + errors[i]
+            variance = variances[row, i] = max(covariance[i, i], 1e-6 * noise[row, i, i]) + errors[row, i]
             if seen[row, i]:
                 for j in range(width):
                     gains[row, i, j] = covariance[i, j] / variance
@@ -62,7 +62,7 @@ def covariances(matrices: Floats, noise: Floats, errors: Floats, seen: Bools) ->
                     for k in range(width):
                         covariance[j, k] -= gains[row, i, j] * gains[row, i, k] * variance
                 for j in range(width):
-                    covariance[i, j] = covariance[j, i] = gains[row, i, j] * errors[i]
+                    covariance[i, j] = covariance[j, i] = gains[row, i, j] * errors[row, i]
     return before, gains, variances
 
 

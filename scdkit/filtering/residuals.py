@@ -1,12 +1,14 @@
 """What a drift leaves unexplained in each variable's own steps, and how errors in the states reach that."""
 
 import copy
+from dataclasses import replace
 from functools import cached_property
 
 import numpy as np
 
 from scdkit.arrays import Bools, Floats, Ints, ratio, take_rows
 from scdkit.model.local import local_mean
+from scdkit.model.observation import Observation
 from scdkit.model.sde import SDE
 from scdkit.series.gaps import Gaps
 from scdkit.series.transitions import Transitions
@@ -37,11 +39,11 @@ class Residuals:
         self.values[np.abs(self.values) <= _ARITHMETIC * np.spacing(np.abs(self.states + transitions.moves))] = 0
         self._transition: dict[int, Floats] = {}
 
-    def with_errors(self, errors: Floats) -> "Residuals":
-        """The same, under a model with these sensor errors."""
+    def observed_by(self, observation: Observation) -> "Residuals":
+        """The same, under a model with other sensor errors."""
         changed = copy.copy(self)
-        changed.model = self.model.with_errors(errors)
-        if ((errors > 0) != (self.errors > 0)).any():  # a change of size alone moves it little
+        changed.model = replace(self.model, observation=observation)
+        if ((observation.errors > 0) != (self.errors > 0)).any():  # a change of size alone moves it little
             vars(changed).pop("propagated", None)
         return changed
 
@@ -95,7 +97,7 @@ class Residuals:
     @cached_property
     def propagated(self) -> Floats:
         """The variance that each residual has because the other columns' states are inexact."""
-        variances, gaps = np.broadcast_to(self.errors**2, self.states.shape), self.transitions.gaps
+        variances, gaps = self.model.observation.error_variances(self.states), self.transitions.gaps
         if gaps:
             variances = gaps.variances(self.local_variances, variances)
         propagated, starts = np.zeros_like(self.changes), np.flatnonzero(self.transitions.intervals)

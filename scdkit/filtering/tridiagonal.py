@@ -25,27 +25,29 @@ class MovingAverage:
         variances: Of w.
         transition: a.
         joined: Whether the step starts at the reading where the one before it ends.
-        error_variance: Of e.
+        at_starts: The variance of e at the step's start.
+        at_ends: Likewise at its end.
     """
 
     residuals: Floats
     variances: Floats
     transition: Floats
     joined: Bools
-    error_variance: float
+    at_starts: Floats
+    at_ends: Floats
 
     @cached_property
-    def _diagonal(self) -> Floats:
-        return self.variances + self.error_variance * (1 + _LEAST_VARIANCE + self.transition**2)
+    def diagonal(self) -> Floats:
+        return self.variances + self.at_ends * (1 + _LEAST_VARIANCE) + self.at_starts * self.transition**2
 
     @cached_property
     def _beside(self) -> Floats:
-        beside: Floats = -self.error_variance * (self.transition * self.joined)[1:]
+        beside: Floats = -(self.at_starts * self.transition * self.joined)[1:]
         return beside
 
     @cached_property
     def _factors(self) -> tuple[Floats, Floats]:
-        pivots, multipliers, _ = lapack.dpttrf(self._diagonal, self._beside)
+        pivots, multipliers, _ = lapack.dpttrf(self.diagonal, self._beside)
         return pivots, multipliers
 
     @property
@@ -69,8 +71,8 @@ class MovingAverage:
     def precisions(self) -> tuple[Floats, Floats]:
         """The inverse covariance on its diagonal, and beside it."""
         pivots, multipliers = self._factors
-        from_the_end = lapack.dpttrf(self._diagonal[::-1], self._beside[::-1])[0][::-1]
-        diagonal = 1 / np.maximum(pivots + from_the_end - self._diagonal, _LEAST_VARIANCE * self._diagonal)
+        from_the_end = lapack.dpttrf(self.diagonal[::-1], self._beside[::-1])[0][::-1]
+        diagonal = 1 / np.maximum(pivots + from_the_end - self.diagonal, _LEAST_VARIANCE * self.diagonal)
         return diagonal, -multipliers * diagonal[1:]
 
     def left_out(self) -> tuple[Floats, Floats, Floats]:
@@ -89,17 +91,13 @@ class MovingAverage:
 
     def errors(self) -> tuple[Moments, Moments]:
         """The smoothed error at each step's start, and at its end if no other step starts there."""
-        (diagonal, beside), scores, size, transition = (
-            self.precisions,
-            self.scores,
-            self.error_variance,
-            self.transition,
-        )
+        (diagonal, beside), scores, transition = self.precisions, self.scores, self.transition
         previous_score, previous_precision, shared = (
             np.append(0.0, values) * self.joined for values in (scores[:-1], diagonal[:-1], beside)
         )
         information = previous_precision - 2 * transition * shared + transition**2 * diagonal
+        first, last = self.at_starts, self.at_ends
         return (
-            Moments(size * (previous_score - transition * scores), np.maximum(size * (1 - size * information), 0)),
-            Moments(size * scores, np.maximum(size * (1 - size * diagonal), 0)),
+            Moments(first * (previous_score - transition * scores), np.maximum(first * (1 - first * information), 0)),
+            Moments(last * scores, np.maximum(last * (1 - last * diagonal), 0)),
         )

@@ -8,8 +8,9 @@ from typing import Self
 
 import numpy as np
 
-from scdkit.arrays import Floats
+from scdkit.arrays import Bools, Floats, ratio
 from scdkit.errors import OptionError
+from scdkit.model.local import local_mean
 from scdkit.series.names import column_index
 
 SensorError = str | float | Mapping[str, float] | Mapping[int, float]
@@ -19,16 +20,18 @@ SensorError = str | float | Mapping[str, float] | Mapping[int, float]
 class Observation:
     """Each column reads one state, so h is the identity.
 
-    The error is Gaussian, of constant size, and independent between rows and columns. A rare reading is a glitch
-    instead: it says nothing of its state, and counts as missing.
+    The error is Gaussian, and independent between rows and columns. A rare reading is a glitch instead: it says
+    nothing of its state, and counts as missing.
 
     Attributes:
         states: Their names.
-        errors: (p,), the standard deviation of each column's error; 0 for none.
+        errors: (p,), the root mean square of each column's error over the record; 0 for none.
+        relative: (p,), whether it is in proportion to the value, instead of constant.
     """
 
     states: tuple[str, ...]
     errors: Floats
+    relative: Bools | bool = False
 
     @classmethod
     def exact(cls, states: Sequence[str]) -> Self:
@@ -37,6 +40,18 @@ class Observation:
     def readings(self, states: Floats) -> Floats:
         """h: what the columns would show at these states, without error."""
         return states
+
+    def error_variances(self, values: Floats) -> Floats:
+        """(rows, p), for the rows of a whole record."""
+        if not np.any(self.relative):
+            return np.broadcast_to(self.errors**2, values.shape)
+        return np.asarray(self.errors**2 * np.where(self.relative, relative_squares(values), 1.0))
+
+
+def relative_squares(values: Floats) -> Floats:
+    """Of mean 1 along the rows. Each is averaged with its neighbours, so that it hardly knows its own error."""
+    squares = local_mean(values, 1) ** 2
+    return ratio(squares, squares.mean(axis=0))
 
 
 def stated_errors(stated: SensorError, names: Sequence[str]) -> Floats:

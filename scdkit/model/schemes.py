@@ -1,6 +1,7 @@
 """The ways in which a drift may cross a step. `estimation.scheme` chooses among them."""
 
 from dataclasses import replace
+from itertools import compress
 
 import numpy as np
 
@@ -16,13 +17,20 @@ _SAMPLED_ROWS = 256
 
 def told_schemes(model: SDE, transitions: Transitions, states: Floats) -> list[SDE]:
     """The told physics as a flow, as one Runge-Kutta step and as one Euler step, where these differ."""
-    if not moved_by_told(model, transitions, states).any():
+    if not _moved_by_told(model, transitions, states).any():
         return [replace(model, scheme="euler")]  # a single evaluation is then enough
     flow = with_enough_substeps(replace(model, scheme="rk4"), transitions, states)
     return [flow, *[replace(flow, substeps=1)] * (flow.substeps > 1), replace(flow, scheme="euler")]
 
 
-def moved_by_told(model: SDE, transitions: Transitions, states: Floats) -> Bools:
+def effects_beside_told(model: SDE, transitions: Transitions) -> list[str]:
+    """The variables that both the told and the missing physics move."""
+    effects = {term.effect for term in model.missing.terms}
+    moved = _moved_by_told(model, transitions, transitions.filled) if effects else ()
+    return [name for name in compress(model.variables, moved) if name in effects]
+
+
+def _moved_by_told(model: SDE, transitions: Transitions, states: Floats) -> Bools:
     """(p,), whether the told physics gives a column any rate at these states."""
     times = transitions.series.times
     rows = np.flatnonzero(transitions.intervals)

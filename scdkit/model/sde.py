@@ -1,7 +1,7 @@
 """The fitted model: `dx = (told physics + missing physics) dt + noise dW`, seen through sensors."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
 
@@ -92,9 +92,6 @@ class SDE:
     @property
     def drift(self) -> PlacedDrift:
         return self.told.on(self.variables) if isinstance(self.told, SavedDrift) else self.told
-
-    def with_errors(self, errors: Floats) -> "SDE":
-        return replace(self, observation=replace(self.observation, errors=errors))
 
     def change(self, t: Floats, x: Floats, durations: Floats, earlier: Earlier) -> Floats:
         """How far the whole drift moves each state in its duration. It may hold NaN."""

@@ -70,12 +70,15 @@ def test_sensor_error_is_told_from_the_systems_noise(mixed, measured, crossing, 
     assert np.std((result.smoothed.values[:, 1] - mixed.b)[seen]) < 0.8 * ERRORS[1]
 
 
-def test_an_error_that_grows_with_the_value_draws_a_warning():
+def test_an_error_that_grows_with_the_value_is_found_and_belies_a_constant_one():
     rng = np.random.default_rng(0)
     logs = 2 * np.sin(np.arange(1500) / 60) + 0.01 * rng.normal(size=1500).cumsum() + 0.1 * rng.normal(size=1500)
     with pytest.warns(scdkit.ScdkitWarning, match="larger than its calmest steps"):
         scdkit.discover(np.exp(logs), sensor_error=0.1)
     assert "calmest" not in str(scdkit.discover(logs).warnings)
+    result = scdkit.discover(np.exp(logs))
+    assert result.sensor_errors.x0 == pytest.approx(0.1 * np.sqrt(np.mean(np.exp(2 * logs))), rel=0.15)
+    assert any("in proportion to the value" in note for note in result.notes)
 
 
 def test_the_error_may_be_stated_or_ruled_out(measured):
@@ -100,7 +103,7 @@ def test_sensor_error_alone_has_no_causes(continuous, drift):
 
 
 @pytest.mark.filterwarnings("ignore::scdkit.ScdkitWarning")
-def test_a_shared_rebound_that_grows_with_the_noise_is_no_sensor_error():
+def test_a_shared_reversal_that_grows_with_the_noise_is_no_sensor_error():
     shocks = np.random.default_rng(0).multivariate_normal([0, 0], [[1, 0.85], [0.85, 1]], 3000)
     shocks *= np.exp(0.7 * np.sin(np.arange(3000) / 50))[:, None]
     assert not scdkit.discover((shocks[1:] - 0.2 * shocks[:-1]).cumsum(axis=0), lags=1).sensor_errors.any()
@@ -108,6 +111,7 @@ def test_a_shared_rebound_that_grows_with_the_noise_is_no_sensor_error():
 
 def test_the_vix_has_no_sensor_error(shared):
     data = scdkit.read(shared / "data/markets/sp500_vix.csv", dt=1).to_frame()
+    assert not scdkit.discover(data[["vix"]]).sensor_errors.any()
     assert not any(scdkit.discover(data[:rows]).sensor_errors.any() for rows in (4000, len(data)))
 
 

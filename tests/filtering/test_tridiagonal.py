@@ -8,7 +8,9 @@ from scdkit.filtering.tridiagonal import MovingAverage
 N, ERROR_VARIANCE = 12, 0.7
 RNG = np.random.default_rng(0)
 JOINED = ~np.isin(np.arange(N), [0, 5])
-STEPS = MovingAverage(RNG.normal(size=N), RNG.uniform(0.2, 2, N), RNG.uniform(0.6, 1.2, N), JOINED, ERROR_VARIANCE)
+STEPS = MovingAverage(
+    RNG.normal(size=N), RNG.uniform(0.2, 2, N), RNG.uniform(0.6, 1.2, N), JOINED, *np.full((2, N), ERROR_VARIANCE)
+)
 STARTS = np.arange(N) + np.cumsum(~JOINED) - 1  # the observation at which each step starts
 LOADINGS = np.zeros((N, N + 2))
 LOADINGS[np.arange(N), STARTS], LOADINGS[np.arange(N), STARTS + 1] = -STEPS.transition, 1
@@ -34,7 +36,9 @@ def test_smoothed_errors():
 
 def test_left_out_residuals_have_the_true_slope_and_curvature():
     count = 400
-    steps = MovingAverage(RNG.normal(size=count), np.full(count, 0.1), np.ones(count), np.arange(count) > 0, 1.0)
+    steps = MovingAverage(
+        RNG.normal(size=count), np.full(count, 0.1), np.ones(count), np.arange(count) > 0, *np.ones((2, count))
+    )
     precision = np.linalg.inv(2.1 * np.eye(count) - np.eye(count, k=1) - np.eye(count, k=-1))
     residuals, added, weights = steps.left_out()
     totals = steps.variances + added

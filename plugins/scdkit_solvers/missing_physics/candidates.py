@@ -153,19 +153,14 @@ class Candidates:
             totals[some] = table @ self.values(terms, present)
         return totals
 
-    def outage_variances(self, equation: Equation) -> Floats:
-        """(rows,), the variance in a unit of time that terms on causes in long gaps add to an effect's changes.
-
-        Each is taken to be wrong by its whole size, for as long as its causes stay correlated.
-        """
-        readings, total = self.readings, np.zeros(len(self.readings.transitions.history))
-        affected = (self.depends(equation.terms) & readings.ever_unknown).any(axis=1)
-        for term, coefficient in zip(equation.terms[affected], equation.coefficients[affected], strict=True):
-            causes = self.depends(term)
-            unknown = np.take(readings.unknown[causes].any(axis=0), self._earlier[term % self.lags])
-            memory = min(2 / max(1 - readings.transitions.autocorrelations[causes].max(initial=0), 1e-9), unknown.sum())
-            total += coefficient**2 * memory * readings.transitions.intervals * unknown
-        return total
+    def known_rows(self, terms: Ints) -> Bools:
+        """(rows,), whether a step has the history that these terms read, with none of their causes in a long gap."""
+        readings, delays = self.readings, terms % self.lags
+        known = readings.transitions.history >= delays.max()
+        for delay in np.unique(delays) if readings.incomplete else ():
+            causes = self.depends(terms[delays == delay]).any(axis=0)
+            known &= ~np.take(readings.unknown[causes].any(axis=0), self._earlier[delay])
+        return np.asarray(known)
 
     def values(self, terms: Ints, present: Floats, recorded: Floats | None = None) -> Floats:
         """(terms, rows), from atoms: `present` for the terms without a delay, and the recorded path for the others."""

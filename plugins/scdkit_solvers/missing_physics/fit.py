@@ -132,17 +132,12 @@ class Fit:
     def _weights_for(self, left: Floats) -> Weights:
         candidates, residuals = self.candidates, np.zeros(left.shape)
         residuals[candidates.effects] = left[candidates.effects]
-        usable, outage_variances = np.ones(residuals.shape, dtype=bool), None
+        usable = np.ones(residuals.shape, dtype=bool)
         for i in self.rows:
-            with_history = self.readings.transitions.history >= self._longest_delay(i)
-            if np.count_nonzero(self.readings.durations[i] * with_history) >= FEWEST_STEPS:
-                usable[i] = with_history
-        if self.readings.ever_unknown.any():
-            outage_variances = np.zeros(residuals.shape)
-            outage_variances[candidates.effects] = [
-                candidates.outage_variances(equation) for equation in self.equations.values()
-            ]
-        weights = Weights(self.readings, residuals, usable, outage_variances, self.problem.amplitudes)
+            known = candidates.known_rows(self.equations[i].terms)
+            if np.count_nonzero(self.readings.durations[i] * known) >= FEWEST_STEPS:
+                usable[i] = known
+        weights = Weights(self.readings, residuals, usable, self.problem.amplitudes)
         if self.sharing:
             weights.share(self.rows)
         return weights
@@ -247,9 +242,6 @@ class Fit:
                 largest = max(largest, moved / row.objective.steps)
         self._forget()
         return largest
-
-    def _longest_delay(self, effect: int) -> int:
-        return int((self.equations[effect].terms % self.candidates.lags).max())
 
     def _forget(self) -> None:
         for name in ("weights", "screen"):

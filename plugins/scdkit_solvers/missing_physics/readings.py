@@ -25,11 +25,10 @@ class Readings:
         durations: (p, rows), the length in time of each variable's own steps; 0 where none starts.
         counts: (p,), the number of those steps.
         unknown: (p, rows), whether a column is in a gap too long to bridge, from this row to the next.
-        ever_unknown: (p,), whether it is in any row.
         patchy: Whether some column has enough short gaps for it to matter how they are filled.
         incomplete: The columns with a missing cell.
-        persistent: (p,), whether a column's row before is a strong instrument.
-        measured: (p,), whether it is one, and the column has sensor error.
+        errors: (p,), the sensors'.
+        measured: (p,), whether a column has one, and its row before is a strong instrument.
         rounding: (p,), the variance in a unit of time that rounding to each column's least move would give.
         smooth: (p,), false for a flag or a step function, which keeps its value until the row that shows a new one.
     """
@@ -45,12 +44,11 @@ class Readings:
             self._short = (transitions.gaps.spans > 0) & (transitions.gaps.spans <= _LONGEST_BRIDGE)
         unknown = (~seen & ~self._short).T
         self.unknown: Bools = (unknown | np.roll(unknown, -1, axis=1)) & (intervals > 0)
-        self.ever_unknown: Bools = np.asarray(self.unknown.any(axis=1))
         self.patchy = bool((self._short.mean(axis=0) > _PATCHY).any())
         self.rounding: Floats = transitions.resolution**2 / (6 * intervals.max() or 1.0)
 
-        self.persistent: Bools = transitions.autocorrelations > _LEAST_AUTOCORRELATION
-        self.measured: Bools = (errors > 0) & self.persistent
+        self.errors = errors
+        self.measured: Bools = (errors > 0) & (transitions.autocorrelations > _LEAST_AUTOCORRELATION)
         self.path: Floats = np.asfortranarray(np.where(seen, problem.series.values, problem.states))
         self.latest: Floats = transitions.last_known() if self.incomplete else self.path.copy(order="F")
         self.past = self.latest

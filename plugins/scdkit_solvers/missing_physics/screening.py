@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from scdkit_solvers.lifted.kernels import Bools, Floats, Ints
+from scdkit_solvers.lifted.kernels import Floats, Ints
 from scdkit_solvers.missing_physics.candidates import KINDS, OWN_LINEAR, Candidates, Equation, Offer
 from scdkit_solvers.missing_physics.library import CONSTANT
 from scdkit_solvers.missing_physics.posterior import Posterior
@@ -68,8 +68,6 @@ class Screen:
         discounts = np.array([rows[i].objective.discount if i in rows else 1.0 for i in equations])
         scores /= np.sqrt(discounts * np.vecdot(scores, scores) / self._totals + 1e-300)[:, None]
         self._stack[self._bounds[:-1]], self._stack[self._bounds[:-1] + 1] = self._precisions, scores
-        # Earlier rows would average such an error away, which is no physics.
-        self.undelayed: Bools = weights.misread & (candidates.problem.lags is None)
         self._tested: dict[Offer, Scores] = {}
         self._shortlists: dict[tuple[Offer, ...], Shortlist] = {}
 
@@ -127,9 +125,7 @@ class Shortlist:
         for offer in offers[1:]:
             scores = screen.test(offer)
             odds = prior.log_odds_of_adding(scores.sizes, offer.kinds)
-            if offer.delay:
-                odds[screen.undelayed[offer.effects]] = -np.inf
-            else:
+            if not offer.delay:
                 for row, place in zip(*np.nonzero(scores.novelties < _EQUIVALENT), strict=True):
                     self._equivalents[offer.effects[row]].append(int(offer.features[place]) * candidates.lags)
             rows, places = np.nonzero(odds > _WORTH_A_LOOK)

@@ -15,7 +15,6 @@ _SIGNIFICANT = 3.0  # standard errors
 _LOG_SQUARE_DEVIATION = 2.0  # about that of the logarithm of a squared normal
 _LEAST_VARIANCE = 1e-2  # of the recent past's: a fitted amplitude is least sure where it crosses zero
 _VARIANCE_RANGE = 1e-8  # the least local variance, as a share of the mean
-_UNINFORMATIVE = 4.0  # the inflation of a step's variance beyond which it says nothing of the noise
 _MOST_PERSISTENT = 0.25  # correlation between successive residuals that are still taken for shocks
 _HUBER = 2.0  # standard deviations; Gaussian noise loses 1% of its information
 _LARGEST_MOVING_AVERAGE = 0.7  # of one step into the one before it; more would outlast the instruments
@@ -39,7 +38,6 @@ class Weights:
         readings: Readings,
         residuals: Floats,
         usable: Bools,
-        outage_variances: Floats | None,
         amplitudes: Floats | None,
     ) -> None:
         self._readings, self.residuals = readings, residuals
@@ -49,19 +47,14 @@ class Weights:
         worth, used = self._durations.copy(), self._durations > 0
         self._counts = np.maximum(np.count_nonzero(used, axis=1, keepdims=True), 1)
         squares = residuals**2 * worth
-        inflation = 1.0 if outage_variances is None else _inflation(squares, used, outage_variances)
-        variances, self.follows_amplitudes = _variances(
-            squares, worth * (inflation < _UNINFORMATIVE), amplitudes, readings
-        )
-        variances *= inflation
+        variances, self.follows_amplitudes = _variances(squares, worth, amplitudes, readings)
         self._error_ratios = np.zeros(len(residuals))
         for i in np.flatnonzero(readings.measured).tolist():
-            self._error_ratios[i] = _error_ratio(residuals[i, used[i]], worth[i, used[i]], variances[i, used[i]])
+            self._error_ratios[i] = _error_ratio(residuals[i, used[i]], worth[i, used[i]], readings.errors[i])
             worth[i] = whiten(residuals[i : i + 1], self._durations[i], self._error_ratios[i])
         roots = np.sqrt(worth / variances)
         sizes = np.abs(residuals * roots)
-        clear = np.maximum(np.count_nonzero(used & (inflation < _UNINFORMATIVE), axis=1, keepdims=True), 1)
-        limits = _HUBER * np.sqrt(np.pi / 2) * sizes.sum(axis=1, keepdims=True) / clear + 1e-300
+        limits = _HUBER * np.sqrt(np.pi / 2) * sizes.sum(axis=1, keepdims=True) / self._counts + 1e-300
         self._standardiser = roots * limits / np.maximum(sizes, limits)
         self.precisions: Floats = roots * self._standardiser
 
@@ -73,13 +66,6 @@ class Weights:
         self.shared: Floats = np.zeros(residuals.shape)
         self.shocks: SharedShocks | None = None
         self.singular: Bools = np.zeros(len(residuals), dtype=bool)
-
-    @property
-    def misread(self) -> Bools:
-        """(p,), whether a variable that is taken to be exact undoes its residuals as if it were rounded or misread."""
-        return np.asarray(
-            (self._persistence < -_MOST_PERSISTENT) & self._readings.persistent & ~self._readings.measured
-        )
 
     def share(self, rows: Mapping[int, Posterior]) -> bool:
         """Take from each residual what the other variables' shocks predict of it; returns whether they predict any.
@@ -112,17 +98,6 @@ class Weights:
         if self._error_ratios[effect]:
             whiten(rates, self._durations[effect], self._error_ratios[effect])
         return rates
-
-
-def _inflation(squares: Floats, used: Bools, outage_variances: Floats) -> Floats:
-    """How many times more variance each step has for the causes that are unknown in it."""
-    whole, affected = np.ones(squares.shape), outage_variances.any(axis=1)
-    squares, used, outage_variances = squares[affected], used[affected], outage_variances[affected]
-    best = used & (outage_variances <= np.min(outage_variances, axis=1, where=used, initial=np.inf, keepdims=True))
-    noise = (squares * best).sum(axis=1, keepdims=True) / np.maximum(best.sum(axis=1, keepdims=True), 1)
-    inflation = 1 + np.minimum(outage_variances / (noise + 1e-200), 1e12)
-    whole[affected] = inflation / np.min(inflation, axis=1, where=used, initial=1e13, keepdims=True)
-    return whole
 
 
 def _variances(
@@ -169,14 +144,8 @@ def _misfit(squares: Floats, variances: Floats, used: Floats) -> Floats:
     return np.asarray(used.sum(axis=1) * np.log(sizes) + np.vecdot(np.log(variances), used) / 2)
 
 
-def _error_ratio(rates: Floats, durations: Floats, variances: Floats) -> float:
-    """Sensor variance over noise variance, from how far each residual change undoes the one before."""
-    changes = rates * durations / np.sqrt(variances)
-    if len(changes) < 2 or not changes.any():
-        return 0.0
-    undone = np.clip(
-        -(changes[1:] @ changes[:-1]) / (changes @ changes),
-        0,
-        _LARGEST_MOVING_AVERAGE / (1 + _LARGEST_MOVING_AVERAGE**2),
-    )
-    return float(durations.mean() * undone / (1 - 2 * undone))
+def _error_ratio(rates: Floats, durations: Floats, error: float) -> float:
+    """The sensor's variance over that of the noise, which is what the residuals hold beside two errors."""
+    share = error**2 / max(np.sum((rates * durations) ** 2) / max(len(rates), 1), error**2)
+    share = min(share, _LARGEST_MOVING_AVERAGE / (1 + _LARGEST_MOVING_AVERAGE**2))
+    return float(durations.sum() / max(len(rates), 1) * share / (1 - 2 * share))

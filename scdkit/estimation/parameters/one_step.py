@@ -49,9 +49,10 @@ class Likelihood:
         moved = np.asarray(model.drift.rates(times, states)[:, columns].any(axis=0))
         self.moved: Bools = moved if moved.any() else np.arange(len(columns)) < len(told)
         self._inputs = ~self.moved & ~np.any(terms[columns], axis=1)
-        self._errors = model.observation.errors * np.isin(np.arange(len(terms)), columns)
-        self.block = Block(transitions, columns, model.drift.numerical_edges(times, states) | terms, self._errors)
-        self.is_dense = len(columns) <= WIDEST and bool(self._errors.any() or not self.block.seen.all())
+        errors = model.observation.errors * np.isin(np.arange(len(terms)), columns)
+        self._observation = replace(model.observation, errors=errors)
+        self.block = Block(transitions, columns, model.drift.numerical_edges(times, states) | terms, self._observation)
+        self.is_dense = len(columns) <= WIDEST and bool(errors.any() or not self.block.seen.all())
         if (count := self.block.counted[:, self.moved].sum()) <= len(parameters.start):
             raise DataError(
                 f"Too few steps: {count} observations follow one of their own variable while its causes are recorded, "
@@ -64,12 +65,12 @@ class Likelihood:
             system = self.block.linearised(model, reference, self._inputs)
             return system if system.is_finite() else None
         with suppress(PluginError):
-            return Residuals(self.block.transitions, model.with_errors(self._errors))
+            return Residuals(self.block.transitions, replace(model, observation=self._observation))
         return None
 
     def filter(self, system: System, variances: Variances) -> Filter:
         if isinstance(system, Linearisation):
-            return BlockFilter(system, variances.covariances(), self.block.errors)
+            return BlockFilter(system, variances.covariances(), self.block.error_variances)
         noise = np.zeros_like(system.values)
         noise[:, self.block.columns] = variances.diagonal()
         return ColumnFilter(system, noise, self.block.columns)
@@ -141,6 +142,8 @@ def fit_one_step(parameters: Parameters, transitions: Transitions) -> OneStepFit
     )
     unmoved = Descent(start, np.inf, np.zeros((block.seen.size, len(start))), False)
     fit = _refined(OneStepFit(parameters, likelihood, units, unmoved, system, guess, likelihood.filter(system, guess)))
+    if not np.isfinite(fit.descent.cost + fit.filter.log_likelihood):
+        return None
     coupled = _with_coupled_shocks(fit)
     return _refined(coupled) if coupled else fit
 

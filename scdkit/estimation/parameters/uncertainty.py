@@ -27,16 +27,18 @@ def one_step_errors(fit: OneStepFit) -> Floats:
         moves, growths = _noise_slopes(fit, fit.filter)
         design = np.concatenate([np.dstack([design, moves]), np.dstack([np.zeros_like(design), growths])], axis=1)
         residuals = np.hstack([residuals, (1 - residuals**2) / np.sqrt(2)])
+    if not np.isfinite(design).all():
+        return np.full(count, np.nan)
     weights = _least_squares_weights(design.reshape(-1, design.shape[-1])).reshape(design.shape)
     return _summed(weights[..., :count], _left_out(residuals, np.einsum("kij,kij->ki", weights, design)))
 
 
 def _noise_slopes(fit: OneStepFit, base: BlockFilter) -> tuple[Floats, Floats]:
     """The slopes of the standardised innovations, and of their log variances over √2, in each log variance."""
-    variances, errors, counted = fit.variances, base.system.block.errors, base.system.block.counted
-    factors = 1 + _NUDGE * np.eye(len(errors))
+    variances, errors, counted = fit.variances, base.system.block.error_variances, base.system.block.counted
+    factors = 1 + _NUDGE * np.eye(errors.shape[1])
     nudged = [(replace(variances, weights=variances.weights * each), errors) for each in factors]
-    nudged += [(variances, errors * np.sqrt(each)) for each in factors[errors > 0]]
+    nudged += [(variances, errors * each) for each in factors[errors.any(axis=0)]]
     others = [BlockFilter(base.system, noise.covariances(), sizes) for noise, sizes in nudged]
     moves = [(other.innovations - base.innovations) / np.sqrt(base.variances) for other in others]
     growths = [np.log(np.where(counted, other.variances / base.variances, 1.0)) for other in others]

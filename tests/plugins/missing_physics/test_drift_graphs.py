@@ -151,8 +151,8 @@ def test_a_forgetful_autoregression_does_not_pass_for_a_flow(lab, seed):
         x[k] += step @ x[k - 1]
     result = lab.discover(x, dt=1)
     assert (result.adjacency.to_numpy() != (step != 0)).sum() <= 1
-    pulls = [value for (effect, feature, _), value in lab.terms(result).items() if effect == feature]
-    assert np.mean(pulls) == pytest.approx(0.27 - 1, abs=0.05)
+    reversions = [value for (effect, feature, _), value in lab.terms(result).items() if effect == feature]
+    assert np.mean(reversions) == pytest.approx(0.27 - 1, abs=0.05)
 
 
 def test_a_flow_that_mimics_long_held_steps_closely_is_still_doubted(lab):
@@ -178,7 +178,7 @@ def test_sensor_error_costs_weak_couplings_little_of_their_precision(lab):
 
 
 @pytest.mark.parametrize("dt", [0.1, 0.3])
-def test_no_term_undoes_the_bends_that_euler_steps_lack(lab, dt):
+def test_no_term_undoes_the_curvature_that_euler_steps_lack(lab, dt):
     """A linear flow can mimic them exactly, at the price of an edge for each path of two."""
     x, step = np.random.default_rng(0).normal(size=(20_000, 3)), np.eye(3) + dt * 2 * lab.chain[:3, :3]
     for k in range(1, len(x)):

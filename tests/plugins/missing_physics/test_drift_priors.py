@@ -13,22 +13,22 @@ def stochastic_lorenz(lab, paths, n=10_000, dt=0.002):
     return x.transpose(2, 0, 1)
 
 
-def test_a_weak_pull_within_a_feedback_loop_is_not_taken_for_a_walks_illusion(lab):
+def test_a_weak_reversion_within_a_feedback_loop_is_not_taken_for_a_walks_illusion(lab):
     """Lorenz's -y stands about 4 standard errors out."""
     options = {"dt": 0.002, "drift_dictionary": "polynomial(degree=2, interactions=True)", "lags": 1}
     found = [("x1", "x1", 1) in lab.terms(lab.discover(x, **options)) for x in stochastic_lorenz(lab, 30)]
     assert sum(found) >= 28
 
 
-def test_a_walk_that_another_variable_pushes_gets_no_pull(lab):
-    pulls = 0
+def test_a_walk_that_another_variable_pushes_gets_no_reversion(lab):
+    reversions = 0
     for seed in range(20):
         shocks, cause = np.random.default_rng(seed).normal(size=(1000, 3)), lab.linear(-np.eye(1), 1000, 0.1, seed + 99)
         walks = (0.1 * (cause + np.roll(cause, 1)) / 2 + np.sqrt(0.1) * shocks).cumsum(axis=0)
         terms = lab.terms(lab.discover(np.column_stack([walks, cause]), dt=0.1))
         assert ("x0", "x3", 1) in terms
-        pulls += sum((name, name, 1) in terms for name in ("x0", "x1", "x2"))
-    assert pulls <= 3
+        reversions += sum((name, name, 1) in terms for name in ("x0", "x1", "x2"))
+    assert reversions <= 3
 
 
 def test_chance_earns_little_belief_where_all_the_true_terms_are_large(lab):

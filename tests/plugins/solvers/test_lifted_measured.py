@@ -184,3 +184,14 @@ def test_the_steps_in_which_a_rounded_column_rests_get_the_law_of_a_rounding_err
     squares = scaled.own_squares[changes[:, 0] == 0] * scaled.scale**2
     assert squares.mean() == pytest.approx(1 / 6, rel=0.1)
     assert np.sqrt(squares).mean() / np.sqrt(squares.mean()) == pytest.approx(np.sqrt(2 / np.pi), abs=0.02)
+
+
+def test_known_variances_that_cover_most_steps_leave_a_finite_standard_error():
+    """They explain all but a few steps, which have none, so the likeliest constant noise is 0."""
+    rng = np.random.default_rng(0)
+    known, ones = np.where(np.arange(400) % 100, 4.0, 0.0)[:, None], np.ones((1, 1), dtype=bool)
+    states, residuals = rng.normal(size=(400, 1)), (0.7 * np.sqrt(known) + 1e-3) * rng.normal(size=(400, 1))
+    given = {"features": states, "states": states, "residuals": residuals, "durations": np.ones(400)}
+    problem = Problem(variables=("x",), depends=ones, allowed=~ones, required=~ones, known_variances=known, **given)
+    scaled = ScaledResiduals(problem, 0)
+    assert np.isfinite(scaled.constant_error())
