@@ -20,12 +20,12 @@ if __name__ == "__main__":
             systems = [make(seed, missing=missing, sensor_error=error) for seed in seeds(20)]
             results = [fit(system, channel=channel) for system in systems]
             found = np.array([result.sensor_errors for result in results])
-            sizes, blind = f"found in {np.count_nonzero(found)} of {found.size} columns", ""
+            sizes, ruled_out = f"found in {np.count_nonzero(found)} of {found.size} columns", ""
             if error:
                 ratios = found / [error * system.series.values.std(axis=0) for system in clean]
                 sizes = "{:.2f} to {:.2f}".format(*np.quantile(ratios, [0.05, 0.95]))
-                blind = (
+                ruled_out = (
                     f"{np.mean([shd(fit(system, channel=channel, sensor_error=0), system) for system in systems]):.1f}"
                 )
             faults = [f"{share:.0%} {what}" for what, share in {"missing": missing, "error": error}.items() if share]
-            row(name, ", ".join(faults) or "neither", f"{np.mean(list(map(shd, results, systems))):.1f}", blind, sizes)
+            row(name, ", ".join(faults) or "neither", f"{np.mean(list(map(shd, results, systems))):.1f}", ruled_out, sizes)

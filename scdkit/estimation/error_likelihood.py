@@ -18,7 +18,7 @@ from scdkit.model.observation import relative_squares
 
 _SIZE_COST = 1.5  # nats: the Occam factor of an error's size
 _DYNAMICS_COST = 10.0  # nats, for a delay, a slow forcing or a relative error, beside a constant error
-_MEMORIES = (10, 40)  # steps, of two running means; together they follow a slow forcing's level and slope
+_TIME_CONSTANTS = (10, 40)  # steps, of two running means; together they follow a slow forcing's level and slope
 _HALF_WINDOWS = (10, 40)  # steps on each side, for a variance that changes fast or slowly
 _LARGEST_SQUARE = 16.0  # times its variance; no single step may decide
 _LEAST_NOISE = 0.05  # of the local variance, which is too rough to show less; a free scale takes it lower
@@ -68,7 +68,7 @@ class ErrorLikelihood:
         # A long step reverts by less than its length says.
         self._reversions = [durations, *[np.ones(len(rows))] * bool(np.ptp(durations) > _ROUNDING * durations.sum())]
         plain = [*(level * each for each in self._reversions), durations, *(self._causes(had_delays) * durations)]
-        forcing = [_running_mean(level, self._joined, memory) * durations for memory in _MEMORIES]
+        forcing = [_running_mean(level, self._joined, time_constant) * durations for time_constant in _TIME_CONSTANTS]
         moves, places = transitions.moves[rows, column], np.arange(len(rows))
         earlier = places - np.maximum.accumulate(np.where(self._joined, 0, places))
         delays = [np.roll(moves, lag) * (earlier >= lag) for lag in range(1, max(transitions.usual_lags, 2))]
@@ -173,11 +173,11 @@ class ErrorLikelihood:
         return max(tried, key=lambda each: each[0].log_likelihood)
 
 
-def _running_mean(values: Floats, joined: Bools, memory: int) -> Floats:
+def _running_mean(values: Floats, joined: Bools, time_constant: int) -> Floats:
     """Of the values before each step, starting afresh wherever the steps are not joined."""
     bands = np.ones((2, len(values)))
-    bands[1, :-1] = (1 / memory - 1) * joined[1:]
-    means: Floats = lapack.dtbtrs(bands, np.where(joined, np.roll(values, 1) / memory, values), uplo="L")[0]
+    bands[1, :-1] = (1 / time_constant - 1) * joined[1:]
+    means: Floats = lapack.dtbtrs(bands, np.where(joined, np.roll(values, 1) / time_constant, values), uplo="L")[0]
     return means
 
 

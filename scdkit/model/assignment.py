@@ -70,7 +70,7 @@ def _require_positions_allowed(drift: Drift, names: Sequence[str], label: str, u
 def position_cautions(
     variables: Sequence[str], names: Sequence[str], columns: Sequence[int], positional: Sequence[int]
 ) -> Iterator[str]:
-    """Doubts about columns that were taken by position although names seem to matter."""
+    """Warnings about columns that were taken by position although names seem to matter."""
     if 0 < len(positional) < len(variables):
         taken = listed([f"{variables[index]} = {names[columns[index]]!r}" for index in positional])
         yield (
