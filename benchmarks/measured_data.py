@@ -28,4 +28,10 @@ if __name__ == "__main__":
                     f"{np.mean([shd(fit(system, channel=channel, sensor_error=0), system) for system in systems]):.1f}"
                 )
             faults = [f"{share:.0%} {what}" for what, share in {"missing": missing, "error": error}.items() if share]
-            row(name, ", ".join(faults) or "neither", f"{np.mean(list(map(shd, results, systems))):.1f}", ruled_out, sizes)
+            row(
+                name,
+                ", ".join(faults) or "neither",
+                f"{np.mean(list(map(shd, results, systems))):.1f}",
+                ruled_out,
+                sizes,
+            )

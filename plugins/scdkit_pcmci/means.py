@@ -7,7 +7,7 @@ from typing import Annotated, Any, Literal
 import numpy as np
 from annotated_types import Ge
 
-from scdkit import Context, DataError, EdgeScores, TimeSeries
+from scdkit import Context, DataError, EdgeScores, TimeSeries, Transitions
 from scdkit_pcmci.bridge import NO_ANSWER, Level, TestName, TigramiteBaseline, analysis, answered, independence_test
 
 _FEWEST_SAMPLES = 10
@@ -30,7 +30,7 @@ class _OnLevels(TigramiteBaseline):
         """Tigramite's dictionary of results."""
 
     def fit(self, series: TimeSeries, context: Context) -> EdgeScores:
-        runs, history = np.split(series.values, np.cumsum(series.lengths)[:-1]), 2 * self.lags
+        runs, history = np.split(series.values, np.unique(Transitions(series).first_rows)[1:]), 2 * self.lags
         samples = sum(max(len(run) - history, 0) for run in runs)
         if samples < _FEWEST_SAMPLES:
             raise DataError(

@@ -84,7 +84,9 @@ def _of_result(result: Result) -> _Edges:
     reactions[found] = edges.get("in_reactions", False)
     missing[found] = edges.kind != "noise" if "kind" in edges else False
     sureness = confidence.copy()
-    if result.channel == "noise":  # couplings are shown though they are not in the graph; mean reversion would only clutter
+    if (
+        result.channel == "noise"
+    ):  # couplings are shown though they are not in the graph; mean reversion would only clutter
         for term in result.missing_physics.to_records():
             causes = [position[cause] for cause in term.causes if cause != term.effect]
             missing[position[term.effect], causes], sureness[position[term.effect], causes] = True, term.probability

@@ -40,10 +40,10 @@ class _Terms(Dictionary):
 def _chain(mean_coupling: float) -> TimeSeries:
     """Each variable sets the size of the next one's noise, and with `mean_coupling` moves its mean too."""
     shocks = np.random.default_rng(0).normal(scale=np.sqrt(_DT), size=(_STEPS, len(_NAMES)))
-    pull, path = mean_coupling * (np.arange(len(_NAMES)) > 0), [np.ones(len(_NAMES))]
+    coupling, path = mean_coupling * (np.arange(len(_NAMES)) > 0), [np.ones(len(_NAMES))]
     for shock in shocks:
         x, parents = path[-1], path[-1][_PARENTS]
-        path.append(x + _RATE * (1 - x + pull * (parents - 1)) * _DT + 0.9 * parents * shock)
+        path.append(x + _RATE * (1 - x + coupling * (parents - 1)) * _DT + 0.9 * parents * shock)
     return TimeSeries(path, _DT * np.arange(len(path)), _NAMES)
 
 
@@ -55,12 +55,14 @@ class MethodTrial(Trial):
         self.is_solver = isinstance(method, Solver)
         self.series = _chain(mean_coupling=0.0 if self.is_solver else 0.7)
         finds_drift = isinstance(method, Solver) and type(method).solve_drift is not Solver.solve_drift
-        self.pulled = _chain(mean_coupling=0.7) if finds_drift else None
+        self.with_drift_edges = _chain(mean_coupling=0.7) if finds_drift else None
 
     def answer(self, plugin: Solver | Baseline, *, threads: int = 1) -> Answer:
         answer = _tables(self.series, plugin, "noise", threads)
-        if self.pulled is not None:
-            answer |= {_DRIFT + what: table for what, table in _tables(self.pulled, plugin, "drift", threads).items()}
+        if self.with_drift_edges is not None:
+            answer |= {
+                _DRIFT + what: table for what, table in _tables(self.with_drift_edges, plugin, "drift", threads).items()
+            }
         return answer
 
     def own_checks(self, answer: Answer) -> Mapping[str, Check]:

@@ -18,7 +18,7 @@ from scdkit_solvers.lifted.scaling import ScaledResiduals, standardised_squares
 # All chosen on simulations.
 _RIVALS = -0.5  # correlation between two causes' inclusions
 _RARELY_TOGETHER = 0.2  # how often two causes are included together, over what independence would give
-_IN_DOUBT = 0.1  # a cause is in doubt if its probability is further than this from 0 and 1
+_UNDECIDED = 0.1  # a cause is undecided if its probability is further than this from 0 and 1
 _NEEDED = 0.95  # probability that a group holds a cause
 
 
@@ -45,19 +45,19 @@ def rival_groups(posterior: SupportPosterior) -> list[Ints]:
 
 
 def _correlated_rivals(posterior: SupportPosterior, chances: Floats) -> Iterator[Ints]:
-    doubtful = np.flatnonzero(np.abs(chances - 0.5) < 0.5 - _IN_DOUBT)
-    if len(doubtful) < 2:
+    undecided = np.flatnonzero(np.abs(chances - 0.5) < 0.5 - _UNDECIDED)
+    if len(undecided) < 2:
         return
-    edges, chances = posterior.edges[:, doubtful], chances[doubtful]
+    edges, chances = posterior.edges[:, undecided], chances[undecided]
     standardised = (edges - chances) / np.sqrt(chances * (1 - chances))
     # Where one of k is needed, two of them correlate by -1 / (k - 1); their being together is then rare for any k.
     together = (edges.T * posterior.weights) @ edges / np.outer(chances, chances)
     rivals = ((standardised.T * posterior.weights) @ standardised < _RIVALS) | (together < _RARELY_TOGETHER)
     np.fill_diagonal(rivals, True)
-    for _ in range(len(doubtful).bit_length()):  # each squaring doubles the length of the chains that are joined
+    for _ in range(len(undecided).bit_length()):  # each squaring doubles the length of the chains that are joined
         rivals = rivals @ rivals
     labels = rivals.argmax(axis=1)
-    for members in (doubtful[labels == label] for label in np.unique(labels)):
+    for members in (undecided[labels == label] for label in np.unique(labels)):
         if len(members) > 1 and posterior.weights @ posterior.edges[:, members].any(axis=1) > _NEEDED:
             yield members
 

@@ -70,7 +70,7 @@ class _Row(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class _Solution(Solution):
-    """It carries its rows, so that a later round need search only those that have moved."""
+    """It keeps its rows, so that a later round need search only those that have moved."""
 
     rows: dict[int, _Row] = field(default_factory=dict, kw_only=True, repr=False)
 

@@ -21,7 +21,7 @@ _OVERLAP_STEPS = 1.5
 _SCORING_STEPS = 20  # ample for one parameter
 _STEADY_LEVEL = 0.2  # the chance that constant noise seems to vary with some product of features; that only costs time
 # The rest were chosen on simulations.
-_MEMORY = 0.9  # of the recent mean square, from one step to the next
+_SMOOTHING = 0.1  # the weight of a step in the recent mean square
 _OFTEN_UNCHANGED = 0.01  # share of steps
 _CLEARLY_NOISY = 4.0  # standard errors
 _FIRST_STEPS = 11  # whose median starts the recent mean square
@@ -143,7 +143,7 @@ def _recent_mean(squares: Floats, known: Floats, weights: Floats, level: float, 
         if j >= 0:
             share = level / (level + known[j])
             own = share * (share * squares[j] + known[j])
-            level += (1 - _MEMORY) * weights[j] * (min(own, OUTLYING * level) - level)
+            level += _SMOOTHING * weights[j] * (min(own, OUTLYING * level) - level)
     return means
 
 

@@ -23,7 +23,7 @@ _ROUNDS = 3  # of each stage, at most; real data never quite settles, and simula
 
 @dataclass(frozen=True, eq=False)
 class _Solution(DriftSolution):
-    """It carries its fit, for a second pass to resume."""
+    """It keeps its fit, for a second pass to resume."""
 
     fit: Fit | None = field(default=None, kw_only=True, repr=False)
 

@@ -44,10 +44,10 @@ def whiten(rates: Floats, durations: Floats, error_ratio: float) -> Floats:
 
 
 @kernel
-def past_means(values: Floats, durations: Floats, memory: int, delay: int) -> Floats:
+def past_means(values: Floats, durations: Floats, time_constant: int, delay: int) -> Floats:
     """Exponentially weighted means over each variable's steps, up to `delay` steps before the present one.
 
-    They start from the mean of the first `memory` steps.
+    They start from the mean of the first `time_constant` steps.
     """
     count, n = values.shape
     means, steps = np.zeros((count, n)), np.empty(n, dtype=np.int64)
@@ -57,10 +57,10 @@ def past_means(values: Floats, durations: Floats, memory: int, delay: int) -> Fl
             if durations[row, k] > 0:
                 steps[length] = k
                 length += 1
-        for step in range(min(memory, length)):
-            level += values[row, steps[step]] / min(memory, length)
+        for step in range(min(time_constant, length)):
+            level += values[row, steps[step]] / min(time_constant, length)
         for step in range(length):
             if step >= delay:
-                level += (values[row, steps[step - delay]] - level) / memory
+                level += (values[row, steps[step - delay]] - level) / time_constant
             means[row, steps[step]] = level
     return means

@@ -10,7 +10,7 @@ from scdkit_solvers.missing_physics.posterior import Posterior
 from scdkit_solvers.missing_physics.readings import Readings
 from scdkit_solvers.missing_physics.shared_shocks import SharedShocks, singular
 
-_MEMORY = 12  # steps in the estimate of a changing variance
+_TIME_CONSTANT = 12  # steps in the estimate of a changing variance
 _SIGNIFICANT = 3.0  # standard errors
 _LOG_SQUARE_DEVIATION = 2.0  # about that of the logarithm of a squared normal
 _LEAST_VARIANCE = 1e-2  # of the recent past's: a fitted amplitude is least sure where it crosses zero
@@ -112,7 +112,7 @@ def _variances(
     squares *= used
     means = squares.sum(axis=1, keepdims=True) / counts + readings.rounding[:, None] + 1e-200
     squares /= means
-    recent = past_means(squares, durations, _MEMORY, 2 if readings.measured.any() else 1) + _VARIANCE_RANGE
+    recent = past_means(squares, durations, _TIME_CONSTANT, 2 if readings.measured.any() else 1) + _VARIANCE_RANGE
     recent[used == 0] = 1.0
     recent += readings.rounding[:, None] / means  # a flat stretch of rounded values is no sign of precision
     # Steady noise has nothing to gain from the recent past, so that counts only as far as it predicts the present.

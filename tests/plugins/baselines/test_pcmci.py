@@ -31,6 +31,13 @@ def test_several_trajectories_give_tigramites_own_statistics(var_runs):
     np.testing.assert_array_equal(ours.adjacency, theirs["graph"][:, :, 1].T == "-->")
 
 
+def test_no_lag_spans_absent_rows(var_runs):
+    values = np.concatenate(var_runs)
+    times = np.concatenate([10_000 * index + np.arange(len(run)) for index, run in enumerate(var_runs)])
+    broken = scdkit.discover(scdkit.TimeSeries(values, times), method="pcmci")
+    np.testing.assert_allclose(broken.scores, scdkit.discover(var_runs, method="pcmci").scores)
+
+
 def test_fdr_keeps_the_links_that_benjamini_and_hochberg_keep():
     from tigramite.data_processing import DataFrame
     from tigramite.independence_tests.parcorr import ParCorr
