@@ -92,8 +92,9 @@ class ErrorLikelihood:
         """
         residuals, missing, rows = self._residuals, self._residuals.model.missing, self._rows
         name = missing.variables[self._column]
-        inexact = {name, *np.compress((residuals.errors > 0) & (not had_delays), missing.variables)}
-        terms = [each for each in missing.terms if each.effect == name and each.causes and not inexact & {*each.causes}]
+        inexact = set() if had_delays else {name, *np.compress(residuals.errors > 0, missing.variables)}
+        terms = [each for each in missing.terms if each.effect == name and {*each.causes} - {name}]
+        terms = [each for each in terms if not inexact & {*each.causes}]
         values = np.zeros((min(len(terms), len(rows) // _STEPS_FOR_A_REGRESSOR), len(rows)))
         for row, term in zip(values, terms, strict=False):
             row[:] = missing.feature_at(term, residuals.states)[residuals.transitions.earlier(term.lag - 1)[rows]]

@@ -69,6 +69,17 @@ def test_a_stated_error_counts_in_a_column_that_forgets_quickly(persistence):
     assert terms["x0", "x0", 1] == pytest.approx(persistence - 1, abs=0.06)
 
 
+@pytest.mark.parametrize("seed", range(3))
+def test_an_error_that_missing_physics_hides_at_first_is_not_left_to_delays(seed):
+    truth = 'equations("dx = 1.5*x - x*y; dy = x*y - 3*y - 0.5*y*z; dz = 1 - z")'
+    noise = {"x": {"z": 0.15}, "y": {"1": 0.04}, "z": {"1": 0.5}}
+    options = {"x0": [4, 2, 1], "n": 1200, "dt": 0.02, "scheme": "rk4", "seed": seed}
+    data = scdkit.simulate(drift=truth, coefficients=noise, sensor_error=0.01, **options)
+    terms = scdkit.discover(data, drift="lotka_volterra").missing_physics.query("effect == 'y'")
+    assert list(terms.feature) == ["y*z"]
+    assert terms.coefficient.item() == pytest.approx(-0.5, rel=0.05)
+
+
 def test_clean_columns_seldom_get_an_error():
     paths = (autoregression(np.random.default_rng(seed).standard_t(4, (400, 10)), 0.9) for seed in range(20))
     results = [scdkit.discover(path) for path in paths]
