@@ -118,26 +118,24 @@ class ErrorLikelihood:
     def fit(self, stated: float, noise: Floats | None = None) -> ErrorFit:
         """Maximise over the error, unless it is stated, and the size of the noise.
 
-        The noise follows the local variance, or has the shape `noise` (steps,) where that is likelier.
+        The noise follows the local variance, or where that is likelier has the shape `noise` (steps,) or is steady.
         """
         unit, rows, residuals = self._units[-1] or 1.0, self._rows, self._residuals
         readings, propagated = residuals.states[:, self._column], residuals.propagated[rows, self._column] / unit**2
         laws = {False: np.ones(len(readings))}
         if np.isnan(stated) and 0 < _WIDE_RANGE * readings.min() < readings.max():
             laws[True] = relative_squares(readings)
-        # Mean reversion is a regressor, so a first guess at the transition coefficient is enough to estimate it.
-        first, _ = self._best(np.ones(len(rows)), laws[False], None, np.nan)
-        slopes = ratio(first.coefficients * unit, self._units[: len(first.coefficients)])[: len(self._reversions)]
-        transition = np.maximum(residuals.transition(self._column) + slopes @ self._reversions, _LEAST_TRANSITION)
-        shapes = [None, noise * self._durations / unit**2 + propagated] if noise is not None and noise.all() else [None]
-        best, steps, relative = max(
-            (
-                (*self._best(transition, law, shape, (stated / unit) ** 2), relative)
-                for relative, law in laws.items()
-                for shape in shapes
-            ),
-            key=lambda each: each[0].log_likelihood - _DYNAMICS_COST * each[2],
-        )
+        shape = self._variances.mean() * self._durations / self._durations.mean()
+        if noise is not None and noise.all():
+            shape = noise * self._durations / unit**2 + propagated
+        transition, variance = residuals.transition(self._column), (stated / unit) ** 2
+        fits = [(*self._best(transition, laws[False], shape, variance), False)]
+        # Mean reversion is a regressor, so the first fit corrects the drift's transition coefficient for the others.
+        slopes = ratio(fits[0][0].coefficients[: len(self._reversions)] * unit, self._units[: len(self._reversions)])
+        transition = np.maximum(transition + slopes @ self._reversions, _LEAST_TRANSITION)
+        fits += [(*self._best(transition, law, None, variance), relative) for relative, law in laws.items()]
+        fits += [(*self._best(transition, law, shape, variance), True) for relative, law in laws.items() if relative]
+        best, steps, relative = max(fits, key=lambda each: each[0].log_likelihood - _DYNAMICS_COST * each[2])
         variances = best.scale * steps.variances
         own = np.maximum(variances - propagated, _LEAST_NOISE * variances) * unit**2 / self._durations
         size = best.scale * steps.at_starts.sum() / laws[relative][rows].sum()

@@ -80,6 +80,13 @@ def test_an_error_that_missing_physics_hides_at_first_is_not_left_to_delays(seed
     assert terms.coefficient.item() == pytest.approx(-0.5, rel=0.05)
 
 
+def test_chance_swings_in_the_local_variance_hide_no_error():
+    rng = np.random.default_rng(0)
+    states = lfilter([0.16], [1, -0.94], rng.normal(size=(1000, 60)), axis=0)
+    errors = scdkit.discover(states + 0.15 * rng.normal(size=states.shape), dt=1).sensor_errors
+    np.testing.assert_allclose(errors, 0.15, rtol=0.25)
+
+
 def test_clean_columns_seldom_get_an_error():
     paths = (autoregression(np.random.default_rng(seed).standard_t(4, (400, 10)), 0.9) for seed in range(20))
     results = [scdkit.discover(path) for path in paths]
