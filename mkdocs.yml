@@ -24,6 +24,7 @@ nav:
   - Using it:
       - Data: data.md
       - Gaps and sensor error: measured-data.md
+      - Cycles, trends and hidden drivers: background.md
       - Physics: physics.md
       - SBML and reactions: sbml.md
       - Results: results.md

@@ -19,6 +19,7 @@ from .estimation.parameters.fit import fit_drift as fit_drift
 from .interfaces.baseline import Baseline as Baseline
 from .interfaces.baseline import Context as Context
 from .interfaces.baseline import EdgeScores as EdgeScores
+from .interfaces.controls import Controls as Controls
 from .interfaces.dictionary import Dictionary as Dictionary
 from .interfaces.dictionary import Feature as Feature
 from .interfaces.drift import Drift as Drift

@@ -1,4 +1,4 @@
-"""Array types, and two operations on them."""
+"""Array types, and a few operations on them."""
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
@@ -17,3 +17,9 @@ def ratio(numerator: ArrayLike, denominator: Floats) -> Floats:
 def take_rows(table: Floats, rows: Ints) -> Floats:
     """`table[rows]`, stored column by column: numpy works many times faster so on long, narrow arrays."""
     return table.T.take(rows, axis=1).T
+
+
+def positive_medians(table: Floats) -> Floats:
+    """For each row of a table that has no negative entry, the upper median of the positive ones; 0 if it has none."""
+    counts = np.count_nonzero(table, axis=1)
+    return np.asarray(np.sort(table, axis=1)[np.arange(len(table)), -1 - np.maximum(counts - 1, 0) // 2])

@@ -15,15 +15,12 @@ Limit = Annotated[int, Ge(0)] | None
 
 
 @dataclass(frozen=True)
-class _OnLevels(TigramiteBaseline):
+class OnLevels(TigramiteBaseline):
     takes_gaps = True
     test: TestName = "parcorr"
     lags: Annotated[int, Ge(1)] = 1
     contemporaneous: bool = True
     unoriented: Literal["both", "drop"] = "both"
-    max_conds_dim: Limit = field(default=None, kw_only=True)
-    max_conds_py: Limit = field(default=None, kw_only=True)
-    max_conds_px: Limit = field(default=None, kw_only=True)
 
     @abstractmethod
     def _run(self, pcmci: Any, **shared: int | None) -> Any:
@@ -38,9 +35,8 @@ class _OnLevels(TigramiteBaseline):
                 f"others, and the data has {samples}. Lower lags, or give longer unbroken runs."
             )
         pcmci = analysis(runs, history, independence_test(self.test, context, samples))
-        limits = {name: getattr(self, name) for name in ("max_conds_dim", "max_conds_py", "max_conds_px")}
         try:
-            results = self._run(pcmci, tau_min=0 if self.contemporaneous else 1, tau_max=self.lags, **limits)
+            results = self._run(pcmci, tau_min=0 if self.contemporaneous else 1, tau_max=self.lags)
         except ValueError as error:
             if "No valid samples" not in str(error):
                 raise
@@ -65,7 +61,18 @@ class _OnLevels(TigramiteBaseline):
 
 
 @dataclass(frozen=True)
-class PCMCI(_OnLevels):
+class _Limited(OnLevels):
+    max_conds_dim: Limit = field(default=None, kw_only=True)
+    max_conds_py: Limit = field(default=None, kw_only=True)
+    max_conds_px: Limit = field(default=None, kw_only=True)
+
+    @property
+    def _limits(self) -> dict[str, int | None]:
+        return {name: getattr(self, name) for name in ("max_conds_dim", "max_conds_py", "max_conds_px")}
+
+
+@dataclass(frozen=True)
+class PCMCI(_Limited):
     """PCMCI (Runge et al., 2019), run by tigramite. The graph is the union over lags.
 
     Args:
@@ -87,11 +94,13 @@ class PCMCI(_OnLevels):
 
     def _run(self, pcmci: Any, **shared: int | None) -> Any:
         correction = "fdr_bh" if self.fdr else "none"
-        return pcmci.run_pcmci(**shared, pc_alpha=self.pc_alpha, alpha_level=self.alpha, fdr_method=correction)
+        return pcmci.run_pcmci(
+            **shared, **self._limits, pc_alpha=self.pc_alpha, alpha_level=self.alpha, fdr_method=correction
+        )
 
 
 @dataclass(frozen=True)
-class PCMCIPlus(_OnLevels):
+class PCMCIPlus(_Limited):
     """PCMCI+ (Runge, 2020), run by tigramite; it also orients lag-0 links. The graph is the union over lags.
 
     Args:
@@ -111,4 +120,6 @@ class PCMCIPlus(_OnLevels):
     collider_rule: Literal["majority", "conservative", "none"] = "majority"
 
     def _run(self, pcmci: Any, **shared: int | None) -> Any:
-        return pcmci.run_pcmciplus(**shared, pc_alpha=self.alpha, contemp_collider_rule=self.collider_rule)
+        return pcmci.run_pcmciplus(
+            **shared, **self._limits, pc_alpha=self.alpha, contemp_collider_rule=self.collider_rule
+        )

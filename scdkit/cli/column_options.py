@@ -19,6 +19,13 @@ SensorErrorFlag = Annotated[
         help="The standard deviation of measurement, for one column or all; 0 rules it out. Repeatable.",
     ),
 ]
+BackgroundFlag = Annotated[
+    str, typer.Option(metavar="KINDS", help="auto, none, or some of cycles, trends, shifts, runs and drivers.")
+]
+PeriodFlag = Annotated[
+    list[str] | None,
+    typer.Option("--period", "--periods", metavar="TIME", help='A cycle that you know of: 24, or "1 day". Repeatable.'),
+]
 
 
 def inputs_of(texts: Sequence[str] | None, no_inputs: bool, names: Sequence[str]) -> list[str] | Literal[False]:

@@ -9,7 +9,15 @@ from typing import Annotated, Any
 
 import typer
 
-from scdkit.cli.column_options import InputsFlag, NoInputsFlag, SensorErrorFlag, inputs_of, sensor_errors_of
+from scdkit.cli.column_options import (
+    BackgroundFlag,
+    InputsFlag,
+    NoInputsFlag,
+    PeriodFlag,
+    SensorErrorFlag,
+    inputs_of,
+    sensor_errors_of,
+)
 from scdkit.cli.data_options import DataFiles, takes_data
 from scdkit.cli.lists import items_of
 from scdkit.errors import OptionError
@@ -45,6 +53,8 @@ def discover(
     inputs: InputsFlag = None,
     no_inputs: NoInputsFlag = False,
     sensor_error: SensorErrorFlag = None,
+    background: BackgroundFlag = "auto",
+    period: PeriodFlag = None,
     forbid: Annotated[
         list[str] | None, typer.Option(metavar='"CAUSE->EFFECT"', help="This cannot be an edge. Repeatable.")
     ] = None,
@@ -106,6 +116,8 @@ def discover(
             required=required,
             self_loops=not no_self_loops,
             bootstrap=bootstrap,
+            background=background,
+            periods=items_of(period),
         )
         shown = json.dumps(summarise(result), allow_nan=False) if as_json else result_text(result, diagnostics=True)
 

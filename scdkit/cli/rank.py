@@ -6,8 +6,17 @@ from typing import Annotated
 
 import typer
 
-from scdkit.cli.column_options import InputsFlag, NoInputsFlag, SensorErrorFlag, inputs_of, sensor_errors_of
+from scdkit.cli.column_options import (
+    BackgroundFlag,
+    InputsFlag,
+    NoInputsFlag,
+    PeriodFlag,
+    SensorErrorFlag,
+    inputs_of,
+    sensor_errors_of,
+)
 from scdkit.cli.data_options import DataFiles, takes_data
+from scdkit.cli.lists import items_of
 
 
 @takes_data
@@ -20,6 +29,8 @@ def rank(
     inputs: InputsFlag = None,
     no_inputs: NoInputsFlag = False,
     sensor_error: SensorErrorFlag = None,
+    background: BackgroundFlag = "auto",
+    period: PeriodFlag = None,
     seed: Annotated[int, typer.Option(metavar="N", help="The same seed gives the same result.")] = 0,
     jobs: Annotated[int, typer.Option(metavar="N", help="Worker processes; -1 is one for every core.")] = -1,
     out: Annotated[Path | None, typer.Option(metavar="DIR", help="Keep the ranking, its runs and a report.")] = None,
@@ -48,6 +59,8 @@ def rank(
         out=out,
         n_jobs=jobs,
         rerun=rerun,
+        background=None if background == "auto" else background,
+        periods=items_of(period) or None,
     )
     for label, remarks in zip(table["drift"], table["remarks"], strict=True):
         if remarks:

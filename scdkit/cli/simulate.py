@@ -40,6 +40,10 @@ def simulate(
     ] = None,
     sensor_error: Annotated[float, typer.Option(help="As a share of each column's standard deviation.")] = 0.0,
     missing: Annotated[float, typer.Option(help="The chance that a cell is lost.")] = 0.0,
+    background: Annotated[
+        str, typer.Option(metavar="KINDS", help="Plant some of cycles, trends, shifts, runs and drivers; or auto, all.")
+    ] = "none",
+    period: Annotated[list[float] | None, typer.Option(metavar="TIME", help="Of a planted cycle. Repeatable.")] = None,
 ) -> None:
     """Simulate a system with known graphs, and print its data as CSV."""
     import pandas as pd
@@ -52,6 +56,7 @@ def simulate(
     settings: dict[str, Any] = {"n": n, "dt": dt, "seed": seed, "scheme": scheme, "floor": floor, **lists}
     settings |= {"drift_graph": drift_graph, "substeps": substeps, "correlation": correlation}
     settings |= {"system_size": system_size, "sensor_error": sensor_error, "missing": missing}
+    settings |= {"background": background, "periods": period or ()}
     simulation = scdkit.simulate(graph, p, drift=drift, dictionary=dictionary, trajectories=trajectories, **settings)
     series = simulation.series
     index = ({"trajectory": series.trajectory} if trajectories > 1 else {}) | {"time": series.times.round(12)}
@@ -66,6 +71,8 @@ def simulate(
     files = {"data.csv": data, "truth.csv": to_csv(edges), "coefficients.csv": to_csv(coefficients)}
     if simulation.couplings is not None:
         files["couplings.csv"] = to_csv(_listed_edges(simulation.couplings))
+    if simulation.background is not None:
+        files["background.csv"] = to_csv(simulation.background)
     for name, text in files.items():
         write_atomically(out / name, text)
     print(f"Wrote {listed(list(files))} to {out}. The noise has {counted(len(edges), 'edge')}.", file=sys.stderr)

@@ -33,6 +33,8 @@ def rank(
     out: str | PathLike[str] | None = None,
     n_jobs: int = -1,
     rerun: bool = False,
+    background: Any = None,
+    periods: Any = None,
 ) -> pd.DataFrame:
     """Order drifts by how well they predict blocks of time that their fits did not see.
 
@@ -50,6 +52,8 @@ def rank(
         out: A folder for ranking.csv and what `compare` writes. Runs that it already holds are not made again.
         n_jobs: Worker processes; -1 is one for every core.
         rerun: Make every run again, even those that `out` holds.
+        background: As in `discover`.
+        periods: As in `discover`.
 
     Returns:
         A row for each drift, best first by `held_out_physics`. Its `verdict` is "best", "worse", "not separable from
@@ -67,6 +71,8 @@ def rank(
         "seeds": [seed],
         "inputs": inputs,
         "sensor_error": sensor_error,
+        "background": background,
+        "periods": periods,
     }
     experiment = prepare(None, keys)
     if len(experiment) < 2:

@@ -33,6 +33,9 @@ def edge_frequencies(select: Callable[[Study], Bools], study: Study, lags: int, 
     rng, counts = np.random.default_rng(study.seed), np.zeros((len(study.series.names),) * 2)
     with progress("Resampling", resamples, logged=True) as advance:
         for _ in range(resamples):
-            counts += select(replace(study, transitions=resample_blocks(study.transitions, lags, rng)))
+            blocks = resample_blocks(study.transitions, lags, rng)
+            counts += select(
+                replace(study, transitions=blocks, background=study.background.at_rows(blocks.source_rows))
+            )
             advance()
     return counts / resamples

@@ -12,6 +12,7 @@ from typing import Any
 import numpy as np
 
 from scdkit.arrays import Ints
+from scdkit.background.request import Kinds, Periods
 from scdkit.diagnostics.diagnose import diagnose, quick_cautions
 from scdkit.discovery.bootstrap import MAX_RESAMPLES, edge_frequencies
 from scdkit.discovery.prepare import Inputs, prepare
@@ -26,6 +27,7 @@ from scdkit.estimation.study import Channel, Study
 from scdkit.interfaces.baseline import Baseline
 from scdkit.interfaces.solver import Solver
 from scdkit.model.observation import SensorError
+from scdkit.model.sde import SDE
 from scdkit.model.step_fit import StepFit
 from scdkit.reading.convert import as_series
 from scdkit.registry.resolve import DictionaryLike, DriftLike, MethodLike, create, spec_of
@@ -55,6 +57,8 @@ def discover(
     required: EdgeList = (),
     self_loops: bool = True,
     bootstrap: int = 0,
+    background: Kinds = "auto",
+    periods: Periods = (),
 ) -> Result:
     """Find which variables drive which others' noise, and the physics that the told drift lacks.
 
@@ -82,6 +86,9 @@ def discover(
         self_loops: Whether a variable may be its own cause in the graph.
         bootstrap: Also run the method on this many resamples of blocks of time, at most 10,000, and report how often
             each edge is found.
+        background: What may move the columns without being an edge, where the data shows it: "auto" for every kind,
+            "none", or some of "cycles", "trends", "shifts", "runs" and "drivers". A baseline ignores it.
+        periods: Cycles that you know of, as numbers in the data's time or as text such as "1 day".
     """
     if check_count("bootstrap", bootstrap) > MAX_RESAMPLES:
         raise OptionError(f"bootstrap is limited to {MAX_RESAMPLES:,} resamples; got {bootstrap:,}. 100 is usual.")
@@ -96,6 +103,8 @@ def discover(
         drift_dictionary=drift_dictionary,
         lags=lags,
         inputs=inputs,
+        background=background,
+        periods=periods,
         sensor_error=sensor_error,
         fit_drift=fit_drift,
         forbidden=forbidden,
@@ -163,7 +172,7 @@ def discover(
         notes=(*series.notes, *prepared.notes, *(note for note in fit_notes if note not in cautions), *notes),
         warnings=tuple(cautions),
         version=_version(),
-        _model=fit.model if fit else None,
+        _model=_model_in_given_order(fit.model, order) if fit else None,
         _steps=_in_given_order(fit.steps, order) if fit else None,
         _drift_probabilities=fit.drift_probabilities if fit else None,
         _diagnose=partial(diagnose, estimator, study, fit) if fit and isinstance(estimator, Solver) else tuple,
@@ -171,7 +180,7 @@ def discover(
 
 
 def _as_fitted(study: Study, fit: ModelFit | None) -> Study:
-    """With the told parameters, the errors and the glitches that the whole record showed."""
+    """With the told parameters, errors, glitches and parts of the background that the whole record showed."""
     if fit is None:
         return study
     cleaned, errors = fit.measurement.transitions, fit.measurement.errors
@@ -181,6 +190,7 @@ def _as_fitted(study: Study, fit: ModelFit | None) -> Study:
         drift=fit.model.drift,
         parameters=None,
         stated_errors=np.where(fit.model.observation.relative, np.nan, errors),
+        background=fit.background,
     )
 
 
@@ -188,6 +198,10 @@ def _smoothed(series: TimeSeries, fit: ModelFit, order: Ints) -> TimeSeries:
     if fit.measurement.is_exact:
         return series
     return with_values(series, fit.model.observation.readings(fit.measurement.states)[np.argsort(order)])
+
+
+def _model_in_given_order(model: SDE, order: Ints) -> SDE:
+    return replace(model, background=model.background.reordered(np.argsort(order))) if model.background else model
 
 
 def _in_given_order(steps: StepFit, order: Ints) -> StepFit:

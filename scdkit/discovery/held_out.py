@@ -11,6 +11,7 @@ from scdkit.discovery.defaults import with_defaults
 from scdkit.discovery.prepare import prepare
 from scdkit.errors import DataError, OptionError
 from scdkit.estimation.loop import fit_model
+from scdkit.estimation.noise_background import on_record
 from scdkit.estimation.parameters.fit import estimate_drift, open_parameters
 from scdkit.estimation.study import MIN_STEPS
 from scdkit.filtering.predictive import log_densities
@@ -63,10 +64,10 @@ def held_out_scores(series: TimeSeries, method: MethodLike = "lifted", **options
             study = replace(
                 study, drift=PlacedDrift(fit.drift, series.names), parameters=open_parameters(fit, study.series)
             )
-        model = fit_model(solver, study).model
+        model = on_record(fit_model(solver, study).model, everything.transitions)
         whole[held] = log_densities(model, everything.transitions, everything.effects)[held]
-        if model.missing.terms:
-            model = fit_model(solver, study, complete_physics=False).model
+        if model.missing.terms or (model.background and model.background.drift.parts):
+            model = on_record(fit_model(solver, study, complete_physics=False).model, everything.transitions)
         physics[held] = log_densities(model, everything.transitions, everything.effects)[held]
     starts = np.flatnonzero(np.diff(block_of, prepend=-1))
     return HeldOut(np.bincount(block_of[rows]), np.add.reduceat(whole, starts), np.add.reduceat(physics, starts))

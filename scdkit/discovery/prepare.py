@@ -7,10 +7,12 @@ from typing import Literal, get_args
 import numpy as np
 
 from scdkit.arrays import Bools
+from scdkit.background.request import Kinds, Periods, checked_request
 from scdkit.errors import DataError, OptionError, check_count, unknown
 from scdkit.estimation.knowledge import EdgeList, Knowledge, edge_mask
 from scdkit.estimation.parameters.fit import DriftFit, estimate_drift, open_parameters
 from scdkit.estimation.study import MIN_STEPS, Channel, Study
+from scdkit.model.components import Clock
 from scdkit.model.observation import SensorError, stated_errors
 from scdkit.model.placement import PlacedDrift
 from scdkit.phrases import listed
@@ -46,6 +48,8 @@ def prepare(
     drift_dictionary: DictionaryLike,
     lags: int | None,
     inputs: Inputs,
+    background: Kinds,
+    periods: Periods,
     sensor_error: SensorError,
     fit_drift: bool,
     forbidden: EdgeList,
@@ -66,6 +70,7 @@ def prepare(
     _check_steps(record)
     barred, needed = edge_mask(names, forbidden, "forbidden"), edge_mask(names, required, "required")
     errors = stated_errors(sensor_error, names)
+    request = checked_request(background, periods, series, Clock.of(record))
 
     constant, scarce = constant_columns(series), record.usable.sum(axis=0) < MIN_STEPS
     is_input, apparent = _inputs(record, inputs, needed.any(axis=1) | constant | scarce)
@@ -91,6 +96,7 @@ def prepare(
         channel=channel,
         lags=None if lags is None else int(lags),
         stated_errors=errors,
+        background=request,
         knowledge=knowledge,
         seed=seed,
         n_jobs=threads,

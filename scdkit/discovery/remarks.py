@@ -6,6 +6,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from scdkit.arrays import Bools
+from scdkit.background.mutual import TRIANGLE, mutual_pushes
 from scdkit.errors import ScdkitWarning
 from scdkit.estimation.loop import ModelFit
 from scdkit.estimation.measure import Measurement
@@ -44,6 +45,13 @@ def data_cautions(study: Study, transitions: int) -> list[str]:
 
 
 def model_cautions(solver: Solver, study: Study, fit: ModelFit) -> Iterator[str]:
+    strength, chance, members = mutual_pushes(fit.model.missing.terms, study.series.names)
+    if study.channel != "noise" and strength > max(TRIANGLE, chance):
+        yield (
+            f"{_names(study, members)} all seem to push each other the same way. Diffusion does that, but so does a "
+            "common cause that the background does not capture, and the drift edges among them are then false "
+            "however sure they are."
+        )
     if study.dictionary.offers_reactions() or (fit.model.noise and fit.model.noise.reactions):
         yield from _cautions_of_reactions(study, fit)
     errors, residuals = fit.measurement.errors, fit.measurement.residuals

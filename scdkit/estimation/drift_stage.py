@@ -26,6 +26,13 @@ from scdkit.series.collinearity import linear_relations
 DEFAULT_SOLVER = "lifted"
 
 
+def default_solver(preferred: Solver | None = None) -> Solver:
+    """`preferred` itself if it is the default one, which may have other options."""
+    default = create("method", DEFAULT_SOLVER)
+    assert isinstance(default, Solver)
+    return preferred if preferred is not None and type(preferred) is type(default) else default
+
+
 def with_missing_physics(
     solver: Solver, study: Study, required: Bools, physics: Physics, amplitudes: Floats | None = None
 ) -> Physics:
@@ -41,8 +48,14 @@ def with_missing_physics(
             check_feature(feature, names, label)
         return evaluate(features, names, states, label)
 
-    def completed(terms: Sequence[DriftTerm], stepwise: bool, states: Floats) -> SDE:
+    adjustment = physics.adjustment
+    offered = replace(model, background=adjustment.background) if adjustment else model
+
+    def completed(model: SDE, terms: Sequence[DriftTerm], stepwise: bool, states: Floats) -> SDE:
         return with_flow_resolved(_with_terms(model, study, terms, stepwise), transitions, states)
+
+    def change(terms: Sequence[DriftTerm], stepwise: bool, states: Floats) -> Floats:
+        return completed(offered, terms, stepwise, states).changes_along(transitions, states)
 
     problem = DriftProblem(
         series=transitions.series,
@@ -57,16 +70,19 @@ def with_missing_physics(
         allowed=~barred & effects[:, None],
         required=required,
         evaluate=checked_values,
-        change=lambda terms, stepwise, states: completed(terms, stepwise, states).changes_along(transitions, states),
+        change=change,
+        controls=adjustment.controls if adjustment else None,
         seed=study.seed,
         n_jobs=study.n_jobs,
     )
     solutions = _answers(solver, problem)
     if not (model.missing.terms or any(solution.terms for solution in solutions)):
         return replace(physics, solution=solutions[0])
-    found = [measurement.under(completed(each.terms, each.stepwise, measurement.states)) for each in solutions]
-    best = likeliest([each.filter for each in found])
-    return replace(physics, measurement=found[best], solution=solutions[best])
+    models = (completed(model, each.terms, each.stepwise, measurement.states) for each in solutions)
+    found = [replace(physics.under(own), solution=each) for own, each in zip(models, solutions, strict=True)]
+    if adjustment:
+        found = [adjustment.refit(each) for each in found]
+    return found[likeliest([each.measurement.filter for each in found])]
 
 
 def _read_only(array: Floats) -> Floats:
@@ -80,9 +96,8 @@ def _answers(solver: Solver, problem: DriftProblem) -> list[DriftSolution]:
     if not problem.effects.any():
         return [DriftSolution((), np.zeros(problem.allowed.shape))]
     if (answer := solver.solve_drift(problem)) is None:
-        default = create("method", DEFAULT_SOLVER)
-        assert isinstance(default, Solver)
-        solver, answer = default, default.solve_drift(problem)
+        solver = default_solver()
+        answer = solver.solve_drift(problem)
     first = _checked(answer, problem, name_of(type(solver)))
     return (
         [first] if first.alternative is None else [first, _checked(first.alternative, problem, name_of(type(solver)))]

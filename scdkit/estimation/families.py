@@ -14,7 +14,6 @@ from scdkit.interfaces.solver import Solver
 from scdkit.model.features import FeatureSet, TooManyFeaturesError
 from scdkit.model.noise import Noise
 from scdkit.model.sde import SDE
-from scdkit.model.shock_law import SCORING_DEGREES, log_t_density
 from scdkit.model.terms import TermSum
 from scdkit.phrases import listed
 from scdkit.registry.resolve import spec_of
@@ -50,16 +49,12 @@ def find_noise_in_best_family(
 
 def _evidence(finding: NoiseFinding, data: NoiseData, choices: int) -> Floats:
     """Each variable's log-likelihood, less an extended BIC's cost for its terms."""
-    known = 0.0 if data.known_variances is None else data.known_variances
     weights = np.ones(data.residuals.shape) if data.weights is None else data.weights
-    deviations = np.maximum(np.hypot(finding.amplitudes, np.sqrt(known)), np.finfo(float).tiny)
-    with np.errstate(over="ignore"):
-        densities = log_t_density(data.residuals / deviations, SCORING_DEGREES) - np.log(deviations)
     noise = finding.noise
     effects = [term.effect for term in noise.amplitude.terms if term.causes] + [own.effect for own in noise.reactions]
     counts = np.array([effects.count(name) for name in noise.amplitude.variables])
     cost = np.log(np.maximum(weights.sum(axis=0), 1)) / 2 + np.log(choices)
-    evidence: Floats = (weights * densities).sum(axis=0) - counts * cost
+    evidence: Floats = data.log_densities(finding.amplitudes).sum(axis=0) - counts * cost
     return evidence
 
 

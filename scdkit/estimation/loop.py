@@ -6,22 +6,24 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from scdkit.arrays import Bools, Floats, ratio
-from scdkit.estimation.drift_stage import DEFAULT_SOLVER, drift_graph, with_missing_physics
+from scdkit.background.request import Request
+from scdkit.estimation.drift_background import DriftBackground, with_drift_background
+from scdkit.estimation.drift_stage import default_solver, drift_graph, with_missing_physics
 from scdkit.estimation.families import find_noise_in_best_family
 from scdkit.estimation.graph import Graph, union
 from scdkit.estimation.measure import Measurement
+from scdkit.estimation.noise_background import find_noise_background
 from scdkit.estimation.noise_data import Belief, NoiseData, noise_data
 from scdkit.estimation.noise_stage import EarlierRound, NoiseFinding
 from scdkit.estimation.parameters.one_step import OneStepFit
 from scdkit.estimation.parameters.stage import with_parameters_fitted
-from scdkit.estimation.physics import Physics, first_physics, settled
+from scdkit.estimation.physics import Adjustment, Physics, first_physics, settled
 from scdkit.estimation.standardise import step_fit
 from scdkit.estimation.study import Study
 from scdkit.interfaces.solver import Solver
 from scdkit.model.sde import SDE
 from scdkit.model.shock_law import ShockLaw
 from scdkit.model.step_fit import StepFit
-from scdkit.registry.resolve import create
 from scdkit.threads import single_threaded_blas
 
 _MEASURED_ROUNDS = 2  # after the first; the smoothed states and the amplitudes each sharpen the other
@@ -33,7 +35,8 @@ _MATERIAL = 0.01  # mean square of a change in the standardised residuals, under
 class ModelFit:
     """The model, the graph of the channel that was asked for, and what they were fitted on.
 
-    `parameters` is the fit of the told ones beside the missing physics, if they were fitted again.
+    `parameters` is the fit of the told ones beside the missing physics, if they were fitted again. `background`
+    has the components that were found, for fitting them to a resample.
     """
 
     model: SDE
@@ -43,6 +46,7 @@ class ModelFit:
     measurement: Measurement
     data: NoiseData
     parameters: OneStepFit | None
+    background: Request
     notes: Sequence[str]
 
 
@@ -65,10 +69,11 @@ def fit_model(solver: Solver, study: Study, *, complete_physics: bool = True) ->
 
 def fit_drift_alone(study: Study) -> Measurement:
     """The record under the told and the missing physics, as the default solver first sees it."""
-    solver, nothing = create("method", DEFAULT_SOLVER), np.zeros_like(study.knowledge.required)
-    assert isinstance(solver, Solver)
+    solver, nothing = default_solver(), np.zeros_like(study.knowledge.required)
     with single_threaded_blas():
-        return _Loop(solver, replace(study, channel="noise"), nothing, nothing).physics(complete=True).measurement
+        return (
+            _Loop(solver, replace(study, channel="noise"), nothing, nothing).physics(complete=True).physics.measurement
+        )
 
 
 @dataclass(frozen=True, eq=False)
@@ -80,35 +85,61 @@ class _Loop:
     in_noise: Bools
     in_drift: Bools
 
-    def physics(self, complete: bool) -> Physics:
-        study = self.study
-        return settled(first_physics(study.sensors, SDE.of(study.drift), study.effects & complete), self._drift)
+    def physics(self, complete: bool) -> DriftBackground:
+        """First without a background, so that a measured column or a term of the physics explains what it can."""
+        study, effects = self.study, self.study.effects & complete
+
+        def estimate(adjustment: Adjustment, clocked: Bools) -> Physics:
+            model = replace(SDE.of(study.drift), background=adjustment.background)
+            start = first_physics(study.sensors, model, effects & ~clocked)
+            return settled(replace(start, adjustment=adjustment), self._drift)
+
+        plain = settled(first_physics(study.sensors, SDE.of(study.drift), effects), self._drift)
+        return with_drift_background(study, plain, estimate)
 
     def _drift(self, physics: Physics, amplitudes: Floats | None = None) -> Physics:
         physics = with_missing_physics(self.solver, self.study, self.in_drift, physics, amplitudes)
-        if self.study.parameters and physics.involves_told:
+        if self.study.parameters and (physics.involves_told or physics.adjustment):
             return with_parameters_fitted(self.study.parameters, physics, self.in_drift)
         return physics
 
     def fit(self, complete_physics: bool) -> tuple[ModelFit, Graph]:
         """Also gives the graph of the noise alone."""
-        solver, study, physics = self.solver, self.study, self.physics(complete_physics)
-        data = noise_data(solver, study, physics.measurement, None)
-        found = find_noise_in_best_family(solver, study, physics.model, data, self.in_noise)
+        solver, of_drift = self.solver, self.physics(complete_physics)
+        physics, study = of_drift.physics, of_drift.for_noise(self.study, self.in_noise)
+
+        def find(study: Study, data: NoiseData, earlier: EarlierRound | None = None) -> NoiseFinding:
+            # Another solver may count on having the dictionary's features, and no others.
+            chosen = default_solver(solver) if data.projection else solver
+            return find_noise_in_best_family(chosen, study, physics.model, data, self.in_noise, earlier)
+
+        data, of_noise = noise_data(solver, study, physics.measurement, None), None
+        found = find(study, data)
+        if solver.residuals != "euler":
+            of_noise = find_noise_background(study, physics.model, of_drift, data, found, find)
+        if of_noise:
+            physics, study = physics.under(replace(physics.model, background=of_noise.background)), of_noise.study
+            found = find(study, data := data.over(of_noise.background))
         for _ in range(self._further_rounds(physics.measurement, data, found)):
             fitted, before, measurement = replace(physics.model, noise=found.noise), data, physics.measurement
             amplitudes = _amplitudes(fitted, measurement, data, found)
-            physics = self._drift(physics, amplitudes)
+            physics = of_drift.refitted(self._drift(physics, amplitudes))
             if physics.measurement is measurement and measurement.is_exact:
                 break
             physics = replace(physics, measurement=physics.measurement.with_errors_sized(amplitudes))
             data, earlier = noise_data(solver, study, physics.measurement, Belief(fitted, found.graph.chances)), None
+            data = data.over(physics.model.background)
             if np.array_equal(data.rows, before.rows):
                 earlier = EarlierRound(found, _unmoved(data, before, found.amplitudes))
                 if earlier.settled.all():
                     break
-            found = find_noise_in_best_family(solver, study, physics.model, data, self.in_noise, earlier)
-        return self._assembled(physics, data, found), found.graph
+            found = find(study, data, earlier)
+        if of_noise:
+            found = replace(found, graph=of_noise.weighed(found.graph))
+        request = replace(
+            study.background, drift=tuple(of_drift.components), noise=tuple(of_noise.components if of_noise else ())
+        )
+        return self._assembled(of_drift.weighed(physics, self.in_drift), data, found, request), found.graph
 
     def _further_rounds(self, measurement: Measurement, data: NoiseData, found: NoiseFinding) -> int:
         transitions = measurement.transitions
@@ -118,10 +149,12 @@ class _Loop:
             return _MEASURED_ROUNDS
         return int(found.graph.selected.any() and self.solver.residuals != "euler")
 
-    def _assembled(self, physics: Physics, data: NoiseData, found: NoiseFinding) -> ModelFit:
+    def _assembled(self, physics: Physics, data: NoiseData, found: NoiseFinding, request: Request) -> ModelFit:
         study, measurement, solution, graph = self.study, physics.measurement, physics.solution, found.graph
         assert solution is not None
         model = replace(physics.model, noise=found.noise)
+        if model.background and not (model.background.drift.parts or model.background.noise.parts):
+            model = replace(model, background=None)
         steps, shocks, own_shares = step_fit(model, measurement, data, found.amplitudes)
         model = replace(model, noise=replace(found.noise, shocks=ShockLaw.fitted(shocks, own_shares)))
         if study.channel != "noise":
@@ -129,7 +162,9 @@ class _Loop:
             drift = replace(drift, selected=drift.selected | self.in_drift)
             graph = drift if study.channel == "drift" else union(graph, drift)
         graph, notes = graph.without(study.knowledge.barred), (*solution.notes, *found.notes)
-        return ModelFit(model, graph, solution.edge_probabilities, steps, measurement, data, physics.fit, notes)
+        return ModelFit(
+            model, graph, solution.edge_probabilities, steps, measurement, data, physics.fit, request, notes
+        )
 
 
 def _amplitudes(fitted: SDE, measurement: Measurement, data: NoiseData, found: NoiseFinding) -> Floats:
@@ -138,7 +173,8 @@ def _amplitudes(fitted: SDE, measurement: Measurement, data: NoiseData, found: N
     others = np.delete(np.arange(len(amplitudes)), data.rows)
     amplitudes[others] = fitted.deviations(times[others], measurement.states[others])
     amplitudes[data.rows] = found.amplitudes
-    return np.where(np.isfinite(amplitudes), amplitudes, found.amplitudes.mean(axis=0))
+    amplitudes = np.where(np.isfinite(amplitudes), amplitudes, found.amplitudes.mean(axis=0))
+    return amplitudes * fitted.background.scales if fitted.background else amplitudes
 
 
 def _unmoved(data: NoiseData, before: NoiseData, amplitudes: Floats) -> Bools:

@@ -8,8 +8,11 @@ from scdkit.arrays import Bools, Floats, Ints, ratio, take_rows
 from scdkit.estimation.measure import Measurement
 from scdkit.estimation.study import Study, require_complete_steps
 from scdkit.filtering.residuals import Residuals
+from scdkit.interfaces.controls import Projection
 from scdkit.interfaces.solver import Solver
+from scdkit.model.background import Background
 from scdkit.model.sde import SDE
+from scdkit.model.shock_law import SCORING_DEGREES, log_t_density
 from scdkit.registry.catalog import name_of
 from scdkit.series.transitions import Transitions
 
@@ -19,7 +22,12 @@ _FEWEST_CLEAR_STEPS = 30  # fewer show no cause, so the spoiled ones are then ke
 
 @dataclass(frozen=True, eq=False)
 class NoiseData:
-    """An entry for each row at which some variable starts a step. `Problem` says what the arrays mean."""
+    """An entry for each row at which some variable starts a step. `Problem` says what the arrays mean.
+
+    Attributes:
+        scales: The background's factors, by which the residuals have been divided.
+        projection: If given, the other columns are judged as causes by what it leaves of them.
+    """
 
     transitions: Transitions
     rows: Ints
@@ -27,6 +35,8 @@ class NoiseData:
     residuals: Floats
     weights: Floats | None = None
     known_variances: Floats | None = None
+    scales: Floats | None = None
+    projection: Projection | None = None
 
     def __len__(self) -> int:
         return len(self.rows)
@@ -43,8 +53,26 @@ class NoiseData:
     def present(self) -> Bools:
         return np.ones(self.residuals.shape, dtype=bool) if self.weights is None else self.weights > 0
 
+    def log_densities(self, amplitudes: Floats) -> Floats:
+        """(n, p), of each residual under these amplitudes, times its weight."""
+        known = 0.0 if self.known_variances is None else self.known_variances
+        deviations = np.maximum(np.hypot(amplitudes, np.sqrt(known)), np.finfo(float).tiny)
+        with np.errstate(over="ignore"):
+            densities = log_t_density(self.residuals / deviations, SCORING_DEGREES) - np.log(deviations)
+        return np.asarray(densities if self.weights is None else densities * self.weights)
+
+    def over(self, background: Background | None) -> "NoiseData":
+        """With the residuals over the background's scales."""
+        if background is None or not background.noise.parts:
+            return self
+        return replace(self.times_scales(1 / (scales := take_rows(background.scales, self.rows))), scales=scales)
+
+    def times_scales(self, scales: Floats) -> "NoiseData":
+        known = None if self.known_variances is None else self.known_variances * scales**2
+        return replace(self, residuals=self.residuals * scales, known_variances=known, scales=None)
+
     def some(self, chosen: Bools) -> "NoiseData":
-        arrays = (getattr(self, field.name) for field in fields(self)[1:])
+        arrays = (getattr(self, field.name) for field in fields(self)[1:-1])
         return NoiseData(self.transitions, *(None if array is None else array[chosen] for array in arrays))  # type: ignore[arg-type]
 
 
@@ -90,8 +118,8 @@ def _weighted(study: Study, measurement: Measurement, noisy: Bools, belief: Beli
         known += _variance_from_causes(belief.model, measurement)
     rows = np.flatnonzero((weights[:, study.effects] if study.effects.any() else weights).any(axis=1))
     scaled = values / np.sqrt(transitions.durations) * (weights > 0) * noisy
-    tables = (take_rows(table, rows) for table in (measurement.states, scaled, weights, known))
-    return NoiseData(transitions, rows, *tables)
+    states, scaled, weights, known = (take_rows(table, rows) for table in (measurement.states, scaled, weights, known))
+    return NoiseData(transitions, rows, states, scaled, weights, known)
 
 
 def _unrelated_to_states(measurement: Measurement, values: Floats, precisions: Floats) -> Floats:
@@ -143,4 +171,4 @@ def _variance_from_causes(model: SDE, measurement: Measurement) -> Floats:
         above[:, column] += spreads[rows, column]
         below[:, column] -= spreads[rows, column]
         variances[rows] += np.nan_to_num((amplitude.at(above) - amplitude.at(below)) / 2, posinf=0, neginf=0) ** 2
-    return variances
+    return variances * model.background.scales**2 if model.background else variances

@@ -5,11 +5,12 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from scdkit.arrays import Bools, Floats, ratio
+from scdkit.arrays import Bools, Floats, Ints, ratio
 from scdkit.errors import OptionError, PluginError
 from scdkit.estimation.graph import Graph, Groups, checked_array, outermost, tied_causes
 from scdkit.estimation.noise_data import NoiseData
 from scdkit.estimation.study import Study
+from scdkit.interfaces.controls import Projection
 from scdkit.interfaces.dictionary import Dictionary
 from scdkit.interfaces.solver import Problem, Solution, Solver
 from scdkit.model.features import FeatureSet
@@ -59,6 +60,8 @@ def find_noise(
 ) -> NoiseFinding:
     names, features = study.series.names, FeatureSet(dictionary, study.series.names)
     problem = _pose(study, model.drift, features, data, required, dictionary.offers_reactions())
+    if data.projection:
+        problem = _with_anomalies(problem, data.projection, data.rows)
     if earlier and (previous := earlier.finding.solutions.get(features.label)):
         problem = replace(problem, previous=previous, settled=earlier.settled)
     solution = _solve_checked(solver, problem)
@@ -126,6 +129,19 @@ def _pose(
     rest = rest_state(drift, data.times, data.states)
     return Problem(
         variables=names, **given, transitions=data.transitions, rest_state=rest, seed=study.seed, n_jobs=study.n_jobs
+    )
+
+
+def _with_anomalies(problem: Problem, projection: Projection, rows: Ints) -> Problem:
+    """Each feature twice: as it is for the variable that it alone depends on, and as its anomalies for the others."""
+    features = np.zeros((problem.features.shape[1], len(projection.precisions)))
+    features[:, rows] = problem.features.T
+    crossing = problem.depends.sum(axis=1) > problem.depends.T
+    return replace(
+        problem,
+        features=np.vstack([problem.features.T, projection.anomalies(features)[:, rows]]).T,
+        depends=np.vstack([problem.depends, problem.depends]),
+        allowed=np.hstack([problem.allowed & ~crossing, problem.allowed & crossing]),
     )
 
 
@@ -207,7 +223,8 @@ def _terms(solution: Solution, features: FeatureSet) -> Iterator[Term]:
     errors = solution.standard_errors
     for row, effect in enumerate(features.variables):
         for index in np.flatnonzero(solution.coefficients[row]):
-            feature, error = features.features[index], None if errors is None else float(errors[row, index])
+            feature = features.features[index % len(features)]  # anomalies come after the features themselves
+            error = None if errors is None else float(errors[row, index])
             yield Term(effect, feature.name, tuple(feature.depends_on), float(solution.coefficients[row, index]), error)
         if solution.intercepts[row]:
             error = None if solution.intercept_errors is None else float(solution.intercept_errors[row])

@@ -12,11 +12,27 @@ from scdkit.estimation.parameters.one_step import OneStepFit
 from scdkit.estimation.scheme import likeliest
 from scdkit.filtering.columns import ColumnFilter
 from scdkit.filtering.residuals import Residuals
+from scdkit.interfaces.controls import Controls
 from scdkit.interfaces.drift_problem import DriftSolution
+from scdkit.model.background import Background
 from scdkit.model.schemes import effects_beside_told, told_schemes
 from scdkit.model.sde import SDE
 
 _MOST_PASSES = 3  # simulated data needs one or two; real data may never settle
+
+
+@dataclass(frozen=True, eq=False)
+class Adjustment:
+    """How the search for terms allows for a background.
+
+    Attributes:
+        background: Its first estimate, which every solver's `change` includes.
+        refit: Fits it again, given the terms that were found.
+    """
+
+    background: Background
+    controls: Controls
+    refit: Callable[["Physics"], "Physics"]
 
 
 @dataclass(frozen=True, eq=False)
@@ -28,6 +44,7 @@ class Physics:
         solution: The solver's answer, with the terms of the model.
         fit: That of the told parameters, beside those terms.
         stale: Whether the parameters have moved since the terms were sought.
+        adjustment: For the drift's background, if it has one.
     """
 
     measurement: Measurement
@@ -35,6 +52,7 @@ class Physics:
     solution: DriftSolution | None = None
     fit: OneStepFit | None = None
     stale: bool = False
+    adjustment: Adjustment | None = None
 
     @property
     def model(self) -> SDE:

@@ -24,7 +24,7 @@ def likeliest(candidates: Sequence[ColumnFilter], fitted: bool = True) -> int:
     if len(candidates) == 1:
         return 0
     with np.errstate(over="ignore", invalid="ignore"):
-        evidence = [_log_evidence(each) - fitted * _cost_of_scheme(each.residuals.model) for each in candidates]
+        evidence = [log_evidence(each) - fitted * _cost_of_scheme(each.residuals.model) for each in candidates]
     return int(np.nan_to_num(evidence, nan=-np.inf).argmax())
 
 
@@ -32,7 +32,7 @@ def _cost_of_scheme(model: SDE) -> float:
     return _DISCRETE_COST * ((model.scheme == "euler") + bool(model.missing.terms and model.stepwise))
 
 
-def _log_evidence(filtered: ColumnFilter) -> float:
+def log_evidence(filtered: ColumnFilter) -> float:
     """Schwarz's criterion, for innovations that are Gaussian with their local variance and one correlation matrix."""
     residuals, model, transitions = filtered.residuals, filtered.residuals.model, filtered.residuals.transitions
     innovations, usable, roots = residuals.values, transitions.usable, np.sqrt(transitions.durations)

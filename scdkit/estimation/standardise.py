@@ -14,6 +14,8 @@ def step_fit(
 ) -> tuple[StepFit, Floats, Floats]:
     """Also the standardised residuals as a forecast would see them, and the share of each that is own noise."""
     own = model.deviations(data.times, data.states)
+    if (scales := data.scales) is not None:
+        data, amplitudes, own = data.times_scales(scales), amplitudes * scales, own * scales
     if data.known_variances is None:
         return StepFit(data.rows, data.residuals, amplitudes), ratio(data.residuals, own), (own > 0).astype(float)
     steps, rows, noisy = measurement.transitions, data.rows, data.residuals.any(axis=0)

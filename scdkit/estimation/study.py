@@ -6,6 +6,7 @@ from typing import Literal
 import numpy as np
 
 from scdkit.arrays import Bools, Floats
+from scdkit.background.request import Request
 from scdkit.errors import DataError
 from scdkit.estimation.knowledge import Knowledge
 from scdkit.estimation.measure import Sensors
@@ -41,6 +42,7 @@ class Study:
     channel: Channel
     lags: int | None
     stated_errors: Floats
+    background: Request
     knowledge: Knowledge
     seed: int
     n_jobs: int

@@ -16,6 +16,8 @@ def log_densities(model: SDE, transitions: Transitions, variables: Bools) -> Flo
     assert model.noise is not None
     # An estimate of a missing cause would use the rows after it.
     noise = np.nan_to_num(model.deviations(transitions.series.times, transitions.last_known())) ** 2
+    if model.background:
+        noise *= model.background.scales**2
     values, variances = ColumnFilter(Residuals(transitions, model), noise).by_step
     present = transitions.usable & variables
     deviations = np.hypot(np.sqrt(variances), _LEAST_DEVIATION * transitions.mean(np.abs(transitions.moves)))

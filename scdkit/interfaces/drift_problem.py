@@ -4,6 +4,7 @@ from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
 
 from scdkit.arrays import Bools, Floats
+from scdkit.interfaces.controls import Controls
 from scdkit.interfaces.dictionary import Dictionary, Feature
 from scdkit.series.time_series import TimeSeries
 from scdkit.series.transitions import Transitions
@@ -73,6 +74,8 @@ class DriftProblem:
         evaluate: `evaluate(features, states)` gives their values, of shape (states, features).
         change: `change(terms, stepwise, states)` gives (rows, p): how far the told physics and these terms move each
             row of `states` by the time of the next row. It is zero in a trajectory's last row, and across an outage.
+        controls: The background, if the drift has one. `change` includes an estimate of it, so a solver may ignore
+            this. One that projects it out also allows for that estimate's error.
         seed: The only source of randomness that a solver may use.
         n_jobs: How many threads it may use; at least 1.
     """
@@ -90,6 +93,7 @@ class DriftProblem:
     required: Bools
     evaluate: Callable[[Sequence[Feature], Floats], Floats]
     change: Callable[[Sequence[DriftTerm], bool, Floats], Floats]
+    controls: Controls | None = None
     seed: int = 0
     n_jobs: int = 1
 

@@ -14,13 +14,20 @@ def equations_of(model: SDE, driven: Collection[str], inputs: Collection[str]) -
             continue
         symbol, parts = _symbol(name), []
         told = f"g_{symbol}" if name in driven else ""
-        if missing := [term for term in model.missing.terms if term.effect == name]:
-            parts.append(f"({written_sum(missing, told)}) dt")
-        elif told:
-            parts.append(f"{told} dt")
+        pushed, scaled = _has_background(model, index)
+        missing = [term for term in model.missing.terms if term.effect == name]
+        if drift := " + ".join(filter(None, [written_sum(missing, told), f"b_{symbol}" * pushed])):
+            parts.append(f"({drift}) dt" if missing or (told and pushed) else f"{drift} dt")
         if deviation := _deviation(model, index):
-            parts.append(f"{deviation} dW_{symbol}")
+            parts.append(f"{f's_{symbol} ' * scaled}{deviation} dW_{symbol}")
         yield f"d{symbol} = {' + '.join(parts) or 0}"
+
+
+def _has_background(model: SDE, index: int) -> list[bool]:
+    """In the drift, and in the noise."""
+    if (background := model.background) is None:
+        return [False, False]
+    return [any(part.coefficients[index].any() for part in each.parts) for each in (background.drift, background.noise)]
 
 
 def written_sum(terms: Sequence[Term], total: str = "") -> str:

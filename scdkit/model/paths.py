@@ -7,6 +7,7 @@ import numpy as np
 
 from scdkit.arrays import Floats
 from scdkit.errors import DivergenceError, ScdkitError
+from scdkit.model.background_paths import BackgroundPaths
 from scdkit.model.sde import SDE
 from scdkit.model.terms import TermSum
 from scdkit.progress import progress
@@ -20,13 +21,22 @@ _FOLLOWED = 0.5  # share of the variance that a solution must explain, on averag
 
 
 def draw_paths(
-    model: SDE, earlier: Floats, times: Floats, held: Mapping[int, Floats], count: int, seed: int, sizes: Floats
+    model: SDE,
+    earlier: Floats,
+    times: Floats,
+    held: Mapping[int, Floats],
+    count: int,
+    seed: int,
+    sizes: Floats,
+    continuing: bool,
 ) -> Floats:
     """(count, times, p), from the last row of `earlier`. A held column keeps its value across each step.
 
-    Every column draws its shocks, held or not, so that holding one changes no path upstream of it.
+    Every column draws its shocks, held or not, so that holding one changes no path upstream of it. `continuing`
+    says whether the paths go on from the record's last row, which the background must know.
     """
     rng, model = np.random.default_rng(seed), replace(model, pinned=tuple(held))
+    background = BackgroundPaths(model.background, count, continuing, rng.spawn(1)[0]) if model.background else None
     past = earlier[np.maximum(np.arange(len(earlier) - model.missing.longest_lag, len(earlier) - 1), 0)]
     rows = np.empty((len(past) + len(times), count, len(model.variables)))
     rows[: len(past)], rows[len(past)] = past[:, None], earlier[-1]
@@ -37,7 +47,9 @@ def draw_paths(
         for step, (time, duration) in enumerate(zip(times, np.diff(times), strict=False)):
             now = len(past) + step
             window = rows[step : now + 1][::-1]
-            state = model.step(np.full(count, time), rows[now], np.full(count, duration), window.__getitem__, rng)
+            state = model.step(
+                np.full(count, time), rows[now], np.full(count, duration), window.__getitem__, rng, background
+            )
             state[:, list(held)] = 0
             if (lost := ~(np.abs(state) <= np.where(bounds > 0, bounds, _DIVERGED))).any():
                 raise DivergenceError(
@@ -58,7 +70,7 @@ def told_solution(model: SDE, series: TimeSeries, horizon: int | None) -> tuple[
     Without a horizon, the longest over which the solution still follows the data. It is NaN for columns that the
     physics does not move, and where it diverges.
     """
-    model, transitions = replace(model, missing=TermSum(model.variables)), Transitions(series)
+    model, transitions = replace(model, missing=TermSum(model.variables), background=None), Transitions(series)
     moved = np.flatnonzero(np.nan_to_num(model.changes_along(transitions, series.values)).any(axis=0))
     if horizon is not None or not len(moved):
         return _solved(model, transitions, moved, horizon or 1), horizon or 1

@@ -1,4 +1,4 @@
-"""The fitted model: `dx = (told physics + missing physics) dt + noise dW`, seen through sensors."""
+"""The fitted model: `dx = (told physics + missing physics + b) dt + s noise dW`, seen through sensors."""
 
 from collections.abc import Mapping
 from dataclasses import dataclass
@@ -8,6 +8,8 @@ import numpy as np
 from scdkit.arrays import Floats, Ints, take_rows
 from scdkit.errors import PluginError, ScdkitError
 from scdkit.interfaces.drift import Drift
+from scdkit.model.background import Background
+from scdkit.model.background_paths import BackgroundPaths
 from scdkit.model.integration import Scheme, integrate
 from scdkit.model.noise import Noise
 from scdkit.model.observation import Observation
@@ -69,6 +71,7 @@ class SDE:
         substeps: Of Runge-Kutta, wherever it is used.
         stepwise: Whether the missing physics keeps its value across a step, instead of joining the flow.
         noise: None until it is fitted.
+        background: b and s along the rows of one record, which is the only one that the model then describes.
         observation: What is read of the states.
         pinned: Columns that are held from outside, and so do not move within a step.
     """
@@ -80,6 +83,7 @@ class SDE:
     substeps: int = 1
     stepwise: bool = False
     noise: Noise | None = None
+    background: Background | None = None
     observation: Observation
     pinned: tuple[int, ...] = ()
 
@@ -93,26 +97,26 @@ class SDE:
     def drift(self) -> PlacedDrift:
         return self.told.on(self.variables) if isinstance(self.told, SavedDrift) else self.told
 
-    def change(self, t: Floats, x: Floats, durations: Floats, earlier: Earlier) -> Floats:
-        """How far the whole drift moves each state in its duration. It may hold NaN."""
+    def change(self, t: Floats, x: Floats, durations: Floats, earlier: Earlier, pushes: Floats | None = None) -> Floats:
+        """How far the whole drift moves each state in its duration. It may hold NaN. `pushes` are the background's."""
         missing = self.missing
 
         def told(now: Floats, here: Floats) -> Floats:
             return self._unpinned(self.drift.rates(now, here))
 
         substeps = self.substeps if self.scheme == "rk4" else 1
-        if not missing.terms:
+        if not missing.terms and pushes is None:
             return integrate(told, t, x, durations, self.scheme, substeps)
-        delayed = missing.delayed(earlier)
+        steady = missing.delayed(earlier) + (0.0 if pushes is None else pushes)
         if self.stepwise:
-            held = self._unpinned(missing.at(x) + delayed) * durations[:, None]
+            held = self._unpinned(missing.at(x) + steady) * durations[:, None]
             return integrate(told, t, x, durations, self.scheme, substeps) + held
 
         def whole(now: Floats, here: Floats) -> Floats:
             rates = self.drift.rates(now, here)
             rates += missing.at(here)
-            if missing.longest_lag > 1:
-                rates += delayed
+            if np.ndim(steady):
+                rates += steady
             return self._unpinned(rates)
 
         flow = integrate(whole, t, x, durations, "rk4", self.substeps)
@@ -140,10 +144,11 @@ class SDE:
             return take_rows(states, transitions.earlier(delay)[rows])
 
         times, intervals = transitions.series.times, transitions.intervals
-        return self.change(times[rows], take_rows(states, rows), intervals[rows], earlier)
+        pushes = take_rows(self.background.rates, rows) if self.background and self.background.drift.parts else None
+        return self.change(times[rows], take_rows(states, rows), intervals[rows], earlier, pushes)
 
     def deviations(self, t: Floats, x: Floats) -> Floats:
-        """The standard deviation of the noise over one unit of time."""
+        """The standard deviation of the noise over one unit of time, before the background scales it."""
         assert self.noise is not None
         variances = self.noise.floors
         if self.noise.reactions and (own := reaction_variances(self.drift, t, x)) is not None:
@@ -151,8 +156,20 @@ class SDE:
         deviations: Floats = np.hypot(self.noise.amplitude.at(x), np.sqrt(variances))
         return deviations
 
-    def step(self, t: Floats, x: Floats, durations: Floats, earlier: Earlier, rng: np.random.Generator) -> Floats:
-        """The states one random step later. Sensor error is no part of them."""
+    def step(
+        self,
+        t: Floats,
+        x: Floats,
+        durations: Floats,
+        earlier: Earlier,
+        rng: np.random.Generator,
+        background: BackgroundPaths | None = None,
+    ) -> Floats:
+        """The states one random step later. Sensor error is no part of them. With a background, all share a time."""
         assert self.noise is not None
         noise = self.deviations(t, x) * np.sqrt(durations)[:, None] * self.noise.shocks.draw(len(x), rng)
-        return x + self.change(t, x, durations, earlier) + noise
+        if background is None:
+            return x + self.change(t, x, durations, earlier) + noise
+        pushes, scales = background.at(t[0], durations[0])
+        background.observe(scales * noise / durations[:, None])
+        return x + self.change(t, x, durations, earlier, pushes) + scales * noise

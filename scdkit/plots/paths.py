@@ -38,7 +38,7 @@ def trajectories(data: Any, *, variables: Sequence[str | int] | None = None, ax:
     drawn = rows[:_MOST_TRAJECTORIES]
     lines = []
     for index, column in enumerate(columns):
-        times, values = _broken_line(series.times, series.values[:, column], drawn)
+        times, values = broken_line(series.times, series.values[:, column], drawn)
         dashes = ("-", "--")[index // len(COLOURS) % 2]
         lines += ax.plot(times, values, dashes, color=COLOURS[index % len(COLOURS)], linewidth=0.8)
     labels = labels_of(series.names[column] for column in columns)
@@ -93,7 +93,7 @@ def time_label(series: TimeSeries) -> str:
     return f"time ({series.time_unit})" if series.time_unit else "time"
 
 
-def _broken_line(times: Floats, values: Floats, trajectories: Sequence[Ints]) -> tuple[Floats, Floats]:
+def broken_line(times: Floats, values: Floats, trajectories: Sequence[Ints]) -> tuple[Floats, Floats]:
     """The points of one line, with NaN between trajectories."""
     buckets = max(50, _BUCKETS // len(trajectories))
     kept = [rows[_extremes(values[rows], buckets)] for rows in trajectories]

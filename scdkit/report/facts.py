@@ -101,3 +101,12 @@ def physics_table(result: Result) -> pd.DataFrame:
 def reaction_table(result: Result) -> pd.DataFrame:
     table = result.reaction_noise.drop(columns="causes")
     return table.rename(columns={"system_size": "system size", "share": "share of variance"})
+
+
+def background_summary(result: Result) -> pd.DataFrame:
+    """A row for each part of the background in each channel, with its variables from the largest share down."""
+    rows = []
+    for (name, channel), own in result.background.groupby(["name", "channel"], sort=False):
+        shares = own.set_index("variable").share.sort_values(ascending=False, kind="stable")
+        rows.append((name, channel, _pairs(shares.to_dict(), "{} {:.0%}")))
+    return pd.DataFrame(rows, columns=["part", "channel", "share of variance"])

@@ -15,6 +15,7 @@ _SAVED = "result.json"
 _TEXTS: dict[str, Callable[[Result], str]] = {
     "edges.csv": lambda result: to_csv(result.edges),
     "missing_physics.csv": lambda result: to_csv(_with_causes_joined(result.missing_physics)),
+    "background.csv": lambda result: to_csv(result.background),
     "graph.graphml": Result.to_graphml,
     "graph.dot": Result.to_dot,
     "report.html": Result.to_html,

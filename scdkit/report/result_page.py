@@ -12,13 +12,14 @@ from scdkit.errors import PluginError
 from scdkit.phrases import counted
 from scdkit.plots.labels import lettering, shortened
 from scdkit.report.blocks import figure_html, render, table_html
-from scdkit.report.facts import EDGE_MEANINGS, edge_table, facts_of, physics_table, reaction_table
+from scdkit.report.facts import EDGE_MEANINGS, background_summary, edge_table, facts_of, physics_table, reaction_table
 from scdkit.report.summary import STATUSES, by_concern, headline, summary_of
 from scdkit.results.finding import Finding
 from scdkit.results.result import Result
 
 Sections = dict[str, list[Markup]]
 _MOST_PANELS = 6
+_MOST_PARTS = 12
 _MOST_SIDE_BY_SIDE = 10
 _MOST_CORRELATED = 12
 _MOST_CARD_ROWS = 30
@@ -39,6 +40,7 @@ def result_sections(result: Result) -> Sections:
         "Graph": [render("aside", f"Edges: {EDGE_MEANINGS[result.channel]}."), *pictures],
         "Edges": _edges(result),
         "Physics": [*_physics_fit(result), *_missing_physics(result)],
+        "Background": _background(result),
         "Equations": [*_equations(result), *_shocks(result)],
         "Diagnostics": _diagnostics(result, findings),
         "Data": _data(result),
@@ -105,12 +107,28 @@ def _missing_physics(result: Result) -> list[Markup]:
     return [render("aside", "The drift terms that the told physics lacks:"), table_html(terms)] if len(terms) else []
 
 
+def _background(result: Result) -> list[Markup]:
+    if (table := result.background).empty:
+        return []
+    parts = table.assign(channel=table.channel.where(table.kind != "driver", None)).drop_duplicates(["name", "channel"])
+    shown = parts.sort_values("kind", key=lambda kinds: ~kinds.isin(["cycle", "driver"]), kind="stable")[:_MOST_PARTS]
+    figure, panels = _grid(len(shown), min(2, len(shown)), (5.5, 2.4))
+    for ax, name, channel in zip(panels, shown["name"], shown.channel, strict=True):
+        plots.background(result, name=name, channel=channel if isinstance(channel, str) else None, ax=ax)
+    key = "What moves the columns without being an edge."
+    if (table.kind == "driver").any():
+        key += " Anything that you can measure and that follows a driver's path may be that driver."
+    return [render("aside", key), table_html(background_summary(result)), figure_html(figure, "The background")]
+
+
 def _equations(result: Result) -> list[Markup]:
     if not (equations := result.equations()):
         return []
     keys = ["Each amplitude is known only up to its sign, so its largest varying term is written as positive."]
     if (result.missing_physics.lag > 1).any():
         keys.insert(0, "x(t-2) is x two rows earlier.")
+    if len(result.background):
+        keys.insert(0, "b and s are the background.")
     if result.drift != "zero":
         keys.insert(0, "g is the told drift.")
     return [render("equations", equations.splitlines()), render("aside", " ".join(keys))]

@@ -5,7 +5,15 @@ from collections.abc import Sequence
 import pandas as pd
 
 from scdkit.report.columns import aligned, printable
-from scdkit.report.facts import EDGE_MEANINGS, cell_text, edge_table, facts_of, physics_table, reaction_table
+from scdkit.report.facts import (
+    EDGE_MEANINGS,
+    background_summary,
+    cell_text,
+    edge_table,
+    facts_of,
+    physics_table,
+    reaction_table,
+)
 from scdkit.report.summary import by_concern, headline, summary_of
 from scdkit.results.result import Result
 
@@ -23,6 +31,7 @@ def result_text(result: Result, *, diagnostics: bool = False) -> str:
         "Ambiguous": [str(ambiguity) for ambiguity in result.ambiguities],
         "The reactions' own noise": _table_lines(reaction_table(result)),
         "Missing physics": _table_lines(physics_table(result)),
+        "Background": _table_lines(background_summary(result)),
         "Equations": result.equations().splitlines(),
         "Diagnostics": aligned([[_STATUS_WORDS[finding.status], finding.message] for finding in findings]),
         "How it was made": aligned([[f"{name}:", value] for name, value in facts_of(result).items()]),

@@ -29,7 +29,7 @@ def summary_of(result: Result, findings: Sequence[Finding] = ()) -> list[str]:
         return [
             f"The baseline {result.method} {found}. It does not say whether an edge acts on the drift or the noise."
         ]
-    return [*_noise(result, edges), *_physics(result), " ".join(_trust(result, edges, findings))]
+    return [*_noise(result, edges), *_physics(result), *_background(result), " ".join(_trust(result, edges, findings))]
 
 
 def _arrows(edges: pd.DataFrame) -> str:
@@ -83,8 +83,34 @@ def _physics(result: Result) -> Iterator[str]:
         parts.append(f"a drift of its own for {listed(alone, _MOST_NAMED)}")
     if parts:
         yield f"{'The told physics lacks' if told else 'No physics was told. The data shows'} {', and '.join(parts)}."
-    else:
+    elif not (result.background.channel == "drift").any():
         yield "The data shows nothing that the told physics lacks." if told else "The data shows no drift."
+
+
+def _background(result: Result) -> Iterator[str]:
+    """One sentence. All the shifts share a clause, and so do the drivers."""
+    table, clauses = result.background, []
+    for _, own in table.groupby(table["name"].where(table.kind == "cycle", table.kind), sort=False):
+        kind, count = own.kind.iloc[0], own["name"].nunique()
+        pushed, scaled = (
+            _joined([name for name in result.variables if name in set(own.variable[own.channel == channel])])
+            for channel in ("drift", "noise")
+        )
+        subject, verbs = f"a {own['name'].iloc[0]}", ("moves", "scales")
+        if kind == "driver":
+            subject, verbs = "something unmeasured", ("drives", "scales")
+        elif kind == "run":
+            subject, verbs = "the runs", ("differ in the level of", "differ in")
+        elif count > 1:
+            subject, verbs = counted(count, kind), ("move", "scale")
+        noise = f"{verbs[1]} {'its' if own.variable.nunique() == 1 else 'their'} noise"
+        if scaled != pushed:
+            noise = f"{verbs[1]} the noise of {scaled}"
+        actions = [f"{verbs[0]} {pushed}"] * bool(pushed) + [noise] * bool(scaled)
+        clauses.append(f"{subject} {', and '.join(actions)}")
+    if clauses:
+        sentence = "; ".join(clauses[:_MOST_NAMED]) + "; and more" * (len(clauses) > _MOST_NAMED)
+        yield f"{sentence[0].upper()}{sentence[1:]}. That is background, and no edge."
 
 
 def _trust(result: Result, edges: pd.DataFrame, findings: Sequence[Finding]) -> Iterator[str]:

@@ -2,11 +2,18 @@
 
 from typing import Any
 
-FORMAT_VERSION = 2
+FORMAT_VERSION = 3
 
 
 def migrated(document: dict[str, Any]) -> dict[str, Any]:
-    return _from_version_1(document) if document["format_version"] == 1 else document
+    for step in (_from_version_1, _from_version_2)[int(document["format_version"]) - 1 :]:
+        document = step(document)
+    return document
+
+
+def _from_version_2(document: dict[str, Any]) -> dict[str, Any]:
+    """Version 2 had no background."""
+    return document | {"fitted_background": None}
 
 
 def _from_version_1(document: dict[str, Any]) -> dict[str, Any]:

@@ -1,12 +1,11 @@
 """The fitted model, and its fit to each step, as JSON."""
 
-import base64
 from dataclasses import asdict, replace
 from typing import Any
 
 import numpy as np
 
-from scdkit.arrays import Floats, Ints
+from scdkit.arrays import Ints
 from scdkit.model.noise import Noise, ReactionNoise
 from scdkit.model.observation import Observation
 from scdkit.model.sde import SDE, SavedDrift
@@ -14,30 +13,24 @@ from scdkit.model.shock_law import ShockLaw
 from scdkit.model.step_fit import StepFit
 from scdkit.model.terms import Term, TermSum
 from scdkit.registry.resolve import DriftLike, create
+from scdkit.results.background_storage import decode_background, encode_background
+from scdkit.results.packing import pack, unpack
 from scdkit.results.result import Result
 from scdkit.series.time_series import TimeSeries
-
-
-def pack(array: Floats) -> str:
-    return base64.b64encode(array.astype("<f8").tobytes()).decode()
-
-
-def unpack(text: str, *shape: int) -> Floats:
-    return np.frombuffer(base64.b64decode(text, validate=True), "<f8").astype(float).reshape(shape)
 
 
 def encode_model(result: Result) -> dict[str, Any]:
     """What the summary lacks of the model. The terms, sensor errors and correlation are in the summary already."""
     model, steps, chances = result._model, result._steps, result._drift_probabilities
     if model is None or model.noise is None or steps is None:
-        return {"noise": None, "model": None}
+        return {"noise": None, "model": None, "fitted_background": None}
     noise = {
         "floors": (model.noise.floors * model.noise.notable_floors).tolist(),
         "residuals": pack(steps.residuals),
         "amplitudes": pack(steps.amplitudes),
     }
     if chances is None:
-        return {"noise": noise, "model": None}
+        return {"noise": noise, "model": None, "fitted_background": None}
     rest = {
         **{key: getattr(model, key) for key in ("scheme", "substeps", "stepwise")},
         "floors": model.noise.floors.tolist(),
@@ -46,7 +39,7 @@ def encode_model(result: Result) -> dict[str, Any]:
         "drift_probabilities": pack(chances),
         "rows": pack(steps.rows.astype(float)),
     }
-    return {"noise": noise, "model": rest}
+    return {"noise": noise, "model": rest, "fitted_background": encode_background(model.background)}
 
 
 def decode_model(document: dict[str, Any], series: TimeSeries, drift: DriftLike | None) -> dict[str, Any]:
@@ -73,6 +66,7 @@ def decode_model(document: dict[str, Any], series: TimeSeries, drift: DriftLike 
             **{key: rest[key] for key in ("scheme", "substeps", "stepwise")},
             missing=TermSum(names, _terms(document["missing_physics"]), document["drift_dictionary"], "drift"),
             noise=noise,
+            background=decode_background(document["fitted_background"], series),
             observation=Observation(names, np.array([document["sensor_errors"][name] for name in names])),
         )
         rows, chances = unpack(rest["rows"], -1).astype(np.intp), unpack(rest["drift_probabilities"], p, p)

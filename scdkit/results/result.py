@@ -15,6 +15,7 @@ from numpy.typing import NDArray
 
 from scdkit.arrays import Floats
 from scdkit.errors import OptionError, ScdkitWarning, check_count
+from scdkit.model.components import Driver
 from scdkit.model.equations import equations_of
 from scdkit.model.features import MAX_CELLS
 from scdkit.model.paths import draw_paths, told_solution
@@ -22,6 +23,7 @@ from scdkit.model.sde import SDE
 from scdkit.model.step_fit import StepFit
 from scdkit.model.terms import Term
 from scdkit.phrases import listed
+from scdkit.results.background_table import background_table, named_parts
 from scdkit.results.finding import Finding
 from scdkit.results.forecast import Forecast
 from scdkit.results.what_if import future_times, held_values, hold_cautions, starting_rows
@@ -178,6 +180,23 @@ class Result:
         return _term_table(terms).assign(probability=probabilities)
 
     @property
+    def background(self) -> pd.DataFrame:
+        """A row for each variable that a part of the background clearly moves. Empty for a baseline.
+
+        The columns are kind ("cycle", "trend", "shift", "run" or "driver"), variable, channel ("drift" or "noise"),
+        a cycle's period, a shift's time, share, and a name for the part. In the drift the share is of the variance
+        that the physics leaves of a step; in the noise it is of the noise's variance.
+        """
+        return background_table(self._model.background if self._model else None, self.series)
+
+    @property
+    def drivers(self) -> pd.DataFrame:
+        """The path of each hidden driver in `background`, as predicted before each row, in standard deviations."""
+        parts = named_parts(self._model.background if self._model else None, self.series)
+        paths = {name: part.component.path for name, _, part in parts if isinstance(part.component, Driver)}
+        return pd.DataFrame(paths, self.series.to_frame().index, copy=True)
+
+    @property
     def reaction_noise(self) -> pd.DataFrame:
         """A row for each variable that shows the noise of the told reactions: effect, causes, system_size, and the
         share of its variance. `terms` holds the rest of the noise.
@@ -234,6 +253,7 @@ class Result:
         """The fitted SDE, a line for each variable but the inputs. Empty for a baseline.
 
         `g_x` is the told drift of x, and the terms beside it are the missing physics. `x(t-2)` is x two rows earlier.
+        `b_x` and `s_x` are what the background adds to its drift and multiplies its noise by.
         """
         if self._model is None:
             return ""
@@ -259,7 +279,8 @@ class Result:
             paths: How many to draw.
             hold: Pins columns: each to a value, a function of time, or `steps + 1` values. Every input needs one.
             seed: The same seed gives the same shocks, whatever is held.
-            start_time: On the data's clock; its last time by default.
+            start_time: On the data's clock; its last time by default. From any other, the run and the hidden
+                drivers are drawn at random.
 
         Raises:
             DivergenceError: A path left all bounds.
@@ -283,8 +304,11 @@ class Result:
             warnings.warn(caution, ScdkitWarning, stacklevel=2)
         constants = {j: np.full(len(times), earlier[-1, j]) for j in np.flatnonzero(constant_columns(series)).tolist()}
         sizes = np.abs(self.smoothed.values).max(axis=0)
+        continuing = start_time is None
         return Forecast(
-            values=draw_paths(model, earlier, times, constants | held, paths, check_count("seed", seed), sizes),
+            values=draw_paths(
+                model, earlier, times, constants | held, paths, check_count("seed", seed), sizes, continuing
+            ),
             times=times,
             variables=self.variables,
             held=tuple(self.variables[column] for column in held),

@@ -15,7 +15,8 @@ from scdkit.files import write_atomically
 from scdkit.registry.resolve import DriftLike
 from scdkit.results.finding import Finding
 from scdkit.results.migration import FORMAT_VERSION, migrated
-from scdkit.results.model_storage import decode_model, encode_model, pack, unpack
+from scdkit.results.model_storage import decode_model, encode_model
+from scdkit.results.packing import pack, unpack
 from scdkit.results.result import Ambiguity, Result, edge_frame
 from scdkit.series.time_series import TimeSeries, with_values
 
@@ -35,7 +36,10 @@ def summarise(result: Result) -> dict[str, Any]:
     return {
         **{key: getattr(result, key) for key in (*_TUPLES, *_PLAIN)},
         "time_unit": result.series.time_unit,
-        **{key: _records(getattr(result, key)) for key in ("edges", "terms", "missing_physics", "reaction_noise")},
+        **{
+            key: _records(getattr(result, key))
+            for key in ("edges", "terms", "missing_physics", "reaction_noise", "background")
+        },
         "steps_used": result.steps_used.to_dict(),
         "sensor_errors": None if errors is None else errors.to_dict(),
         "ambiguities": [asdict(ambiguity) for ambiguity in result.ambiguities],
@@ -97,7 +101,7 @@ def load(path: str | PathLike[str], *, drift: DriftLike | None = None) -> Result
         if drift is None:
             raise DataError(f"The saved result {path} is damaged ({error}).") from error
         raise
-    except (KeyError, TypeError, ValueError) as error:
+    except (LookupError, TypeError, ValueError) as error:
         raise DataError(f"The saved result {path} is damaged ({type(error).__name__}: {error}).") from error
 
 

@@ -21,7 +21,8 @@ class Transitions:
 
     Attributes:
         series: The data.
-        runs: (rows,), the trajectory of each row.
+        runs: (rows,), the trajectory of each row; in a part of a record, that of the whole.
+        source_rows: (rows,), each row's place in that whole.
         seen: (rows, p), whether a cell was read.
         usable: (rows, p), whether a step starts there.
         ends: (rows, p), the row at which it ends; where none starts, the row itself.
@@ -36,7 +37,7 @@ class Transitions:
         self.series, self.runs = series, series.trajectory
         self.seen: Bools = ~np.isnan(series.values, order="F")
         (count, width), times = self.seen.shape, series.times
-        rows = np.arange(count)
+        self.source_rows = rows = np.arange(count)
         self.ends: Ints = np.asfortranarray(np.tile(rows[:, None], width))
         whole = self.seen.all(axis=0)
         for columns in (np.flatnonzero(whole), *np.flatnonzero(~whole)[:, None]):
@@ -115,11 +116,11 @@ class Transitions:
 
 
 def of_blocks(whole: Transitions, blocks: list[Ints]) -> Transitions:
-    """The steps from these ranges of rows, each range a run of its own. They are offered the lags of the whole."""
+    """The steps from these ranges of rows, each range a stretch of its own. They are offered the lags of the whole."""
     series, pieces = whole.series, [np.append(block, block[-1] + 1) for block in blocks]
     rows, lengths = np.concatenate(pieces), [len(piece) for piece in pieces]
     part = Transitions(TimeSeries(series.values[rows], series.times[rows], series.names, lengths=lengths))
-    part.usual_lags = whole.usual_lags
+    part.usual_lags, part.runs, part.source_rows = whole.usual_lags, whole.runs[rows], rows
     return part
 
 
@@ -128,5 +129,5 @@ def without_cells(whole: Transitions, cells: Bools) -> Transitions:
     if not cells.any():
         return whole
     part = Transitions(with_values(whole.series, np.where(cells, np.nan, whole.series.values)))
-    part.usual_lags = whole.usual_lags
+    part.usual_lags, part.runs, part.source_rows = whole.usual_lags, whole.runs, whole.source_rows
     return part

@@ -24,11 +24,13 @@ def integrate(
     substeps: int = 1,
     mixing: Floats | None = None,
     least: Floats | None = None,
+    background: tuple[Floats, Floats] | None = None,
 ) -> TimeSeries:
     """One trajectory from each row of `starts`.
 
     `change(t, x)` is all of one substep from a batch of states but the shocks, `mixing` correlates those. A variable
     below `least` is read and recorded as `least`, but keeps its deficit: clipping it would raise the mean.
+    `background` has, for each step, what it adds to every substep and the factor on its shocks.
     """
     bound = 1e12 * max(1.0, np.abs(starts).max()) if bound is None else bound
     h = dt / substeps
@@ -41,6 +43,8 @@ def integrate(
             shock = np.sqrt(h) * (rng.standard_normal(state.shape) if substep else first_shocks[step])
             shock = shock if mixing is None else shock @ mixing
             seen = state if least is None else np.maximum(state, least)
+            if background is not None:
+                state, shock = state + background[0][step], shock * background[1][step]
             state = state + change(step * dt + substep * h, seen) + amplitude(seen) * shock
         return state
 

@@ -9,6 +9,7 @@ import pandas as pd
 from numpy.typing import ArrayLike
 
 from scdkit.arrays import Floats
+from scdkit.background.request import Kinds
 from scdkit.errors import OptionError, unknown
 from scdkit.interfaces.drift import Drift
 from scdkit.model.features import MAX_CELLS, FeatureSet
@@ -30,6 +31,7 @@ from scdkit.simulation.arguments import (
 from scdkit.simulation.graphs import draw, given_couplings, given_weights, with_decay
 from scdkit.simulation.integrate import integrate
 from scdkit.simulation.langevin import ReactionNoise
+from scdkit.simulation.planting import planted
 
 __all__ = ["Simulation", "simulate"]
 
@@ -44,6 +46,7 @@ class Simulation:
         coefficients: The true noise amplitudes: a row for each variable, a column for each feature.
         drift: The drift that was given, which is the physics that an estimator may be told.
         couplings: The missing physics `couplings @ x` that `drift_graph` added to it, or None.
+        background: The kind, period and time of each part of the planted background, or None.
     """
 
     series: TimeSeries
@@ -51,6 +54,7 @@ class Simulation:
     coefficients: pd.DataFrame
     drift: Drift
     couplings: pd.DataFrame | None = None
+    background: pd.DataFrame | None = None
 
     def truth(self, channel: Literal["noise", "drift", "both"] = "noise") -> pd.DataFrame:
         """The graph that `discover` should find in this channel when it is told `drift`."""
@@ -87,6 +91,8 @@ def simulate(
     system_size: float | None = None,
     sensor_error: float = 0.0,
     missing: float = 0.0,
+    background: Kinds = "none",
+    periods: float | Sequence[float] = (),
 ) -> Simulation:
     """Simulate `dx_i = (g_i(t, x) + B_i · x) dt + (A_i · φ(x)) dW_i` on known graphs.
 
@@ -116,6 +122,9 @@ def simulate(
             make one unit of the variables. 1 by default if the dictionary holds `reactions`.
         sensor_error: The standard deviation of independent errors of measurement, as a share of each column's.
         missing: The chance that a cell is lost.
+        background: Some of "cycles", "trends", "shifts", "runs" and "drivers", or "auto" for all. Each pushes every
+            variable by about the noise of one step, and scales that noise by about a quarter.
+        periods: Those of the cycles; by default one is drawn, of 20 to 60 steps.
 
     Raises:
         DivergenceError: A path passed `bound` or stopped being a number.
@@ -126,7 +135,8 @@ def simulate(
         raise OptionError(unknown("scheme", scheme, ["euler", "rk4"]))
     physics, terms = create("drift", drift), create("dictionary", dictionary)
     # A stream for each purpose, so that one option leaves the draws of the others alone.
-    graph_rng, start_rng, noise_rng, coupling_rng, reaction_rng, sensor_rng = np.random.default_rng(seed).spawn(6)
+    *streams, background_rng = np.random.default_rng(seed).spawn(7)
+    graph_rng, start_rng, noise_rng, coupling_rng, reaction_rng, sensor_rng = streams
 
     weights, own_names = (None, None) if isinstance(graph, str) else given_weights(graph, graph_rng)
     couplings, coupled_names = given_couplings(drift_graph, coupling_rng)
@@ -154,6 +164,8 @@ def simulate(
     reacts = system_size is not None or terms.offers_reactions()
     reactions = ReactionNoise(told, system_size or 1.0, starts) if reacts else None
     durations = np.full(trajectories, dt / substeps)
+    plant = planted(background, periods, (n, trajectories, p), dt, background_rng)
+    unit = (np.sqrt(np.mean(amplitudes.at(starts, floor) ** 2)) or 1.0) * np.sqrt(dt) / substeps
 
     def change(t: float, x: Floats) -> Floats:
         times = np.full(trajectories, t)
@@ -172,6 +184,7 @@ def simulate(
         substeps=substeps,
         mixing=shock_mixing(correlation, names),
         least=None if reactions is None else reactions.least,
+        background=None if plant is None else (plant.pushes * unit, plant.scales),
     )
     edges = amplitudes.edges()
     if reacts:
@@ -182,6 +195,7 @@ def simulate(
         coefficients=amplitudes.frame(),
         drift=physics,
         couplings=None if couplings is None else edge_frame(couplings, names),
+        background=None if plant is None else plant.table,
     )
 
 

@@ -48,6 +48,7 @@ def test_json_stands_alone_and_the_folder_agrees_with_it(cli, data, tmp_path):
         "result.json",
         "edges.csv",
         "missing_physics.csv",
+        "background.csv",
         "graph.graphml",
         "graph.dot",
     }

@@ -15,7 +15,7 @@ VERSION_2 = Path(__file__).with_name("result_version_2.json")
 
 def assert_same(first, second):
     views = ["edges", "terms", "residuals", "amplitudes", "diagnostics", "missing_physics", "reaction_noise"]
-    views += ["shock_correlation", "sensor_errors", "steps_used"]
+    views += ["shock_correlation", "sensor_errors", "steps_used", "background", "drivers"]
     for name in [field.name for field in fields(first) if not field.name.startswith("_")] + views:
         one, other = getattr(first, name), getattr(second, name)
         if isinstance(one, scdkit.TimeSeries):
@@ -47,7 +47,7 @@ def test_format_version_1_opens_whole(tmp_path):
     again = json.loads(result.save(tmp_path / "again.json").read_text())
     for finding in again["diagnostics"]:
         assert finding.pop("checked") != finding["message"].startswith("Not checked")
-    assert {key: again[key] for key in stored} == stored | {"format_version": 2}
+    assert {key: again[key] for key in stored} == stored | {"format_version": 3}
     assert_same(result, scdkit.load(tmp_path / "again.json"))
     assert result.missing_physics.empty
     assert result.shock_correlation is result.sensor_errors is None
@@ -56,7 +56,8 @@ def test_format_version_1_opens_whole(tmp_path):
 def test_format_version_2_opens_whole_and_forecasts(tmp_path):
     result, stored = scdkit.load(VERSION_2), json.loads(VERSION_2.read_text())
     again = json.loads(result.save(tmp_path / "again.json").read_text())
-    assert {key: again[key] for key in stored} == stored
+    assert {key: again[key] for key in stored} == stored | {"format_version": 3}
+    assert result.background.empty
     assert {(edge.cause, edge.effect, edge.kind) for edge in result.edges.itertuples()} >= {("rain", "river", "both")}
     start, rates = {"rain": 1.0, "river": 2.0, "1": 1.0}, {"rain": 0.0, "river": -2.0}  # of the told drift
     for term in stored["missing_physics"]:

@@ -24,7 +24,8 @@ class Relations:
 
     def ways(self, used: Ints, allowed: Bools) -> list[Bools]:
         """What the `used` features depend on in each way of writing them over the allowed ones; none if not tied."""
-        if not any(np.isin(used, members).any() for members, _ in self._groups):
+        touched = (group for group in self._groups if np.isin(used, group[0]).any())
+        if not any(_holds_among(relations, allowed[members]) for members, relations in touched):
             return []
         if (key := allowed.tobytes()) not in self._ways:
             count = min(math.lcm(*(len(members) for members, _ in self._groups)), _MOST_WAYS)
@@ -46,6 +47,11 @@ class Relations:
                 dropped.append(members[member])
                 depends.append(self._depends[members[replacements]].any(axis=0))
         return np.array(dropped), np.array(depends)
+
+
+def _holds_among(relations: Floats, allowed: Bools) -> bool:
+    """Whether some combination of the relations ties the allowed members alone."""
+    return bool(allowed.all() or np.linalg.matrix_rank(relations[:, ~allowed], _NEGLIGIBLE) < len(relations))
 
 
 def _eliminate(relations: Floats, order: list[int]) -> dict[int, Bools]:

@@ -60,6 +60,7 @@ class Candidates:
     Attributes:
         effects: The variables whose drift is sought and that have the steps for it.
         lags: The longest lag on offer.
+        projections: For each effect, what takes out its background, if there is any.
     """
 
     def __init__(self, problem: DriftProblem, readings: Readings, effects: Ints) -> None:
@@ -76,6 +77,9 @@ class Candidates:
         self.offers += [Offer(effects, base.features, k, delayed_kinds) for k in range(1, self.lags)]
         spans = sorted({1, self.lags - 1}) if self.lags > 1 else []
         self.offers += [Offer(effects, base.features, k, delayed_kinds, paired=True) for k in spans]
+        controls, intervals = problem.controls, problem.transitions.intervals
+        self.projections = {i: controls.projection(i, intervals) for i in effects.tolist()} if controls else {}
+        self._typical_projection = controls.projection(None, intervals) if controls else None
         self._widened = False
         self.expansions: dict[bytes, Any] = {}
 
@@ -127,6 +131,11 @@ class Candidates:
     def instruments(self, terms: Ints) -> Floats:
         """(terms, rows), the terms as they were known before each step."""
         return self.values(terms, self._past, self._past)
+
+    def anomalies(self, terms: Ints) -> Floats:
+        """The instruments less their background, for screening them for all the effects at once."""
+        instruments = self.instruments(terms)
+        return self._typical_projection.anomalies(instruments) if self._typical_projection else instruments
 
     def fresher_instruments(self, effect: int, terms: Ints) -> Floats:
         """The same, but with the other variables' readings at the step's start, whose errors are not the effect's."""

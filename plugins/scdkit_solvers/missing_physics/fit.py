@@ -132,6 +132,9 @@ class Fit:
     def _weights_for(self, left: Floats) -> Weights:
         candidates, residuals = self.candidates, np.zeros(left.shape)
         residuals[candidates.effects] = left[candidates.effects]
+        if controls := self.problem.controls:
+            for i, less_background in candidates.projections.items():
+                residuals[i] = less_background(residuals[i] + controls.levels[i])
         usable = np.ones(residuals.shape, dtype=bool)
         for i in self.rows:
             known = candidates.known_rows(self.equations[i].terms)
@@ -149,12 +152,16 @@ class Fit:
     def objective(self, effect: int, terms: Ints) -> Objective:
         weights, candidates, present = self.weights, self.candidates, self.equations[effect].on(terms)
         columns = candidates.values(np.concatenate([terms, [CONSTANT]]), candidates.acting(self.stepwise))
-        columns[-1] = self.responses[effect]
+        controls = self.problem.controls
+        columns[-1] = self.responses[effect] + (controls.levels[effect] if controls else 0.0)
         columns = weights.as_steps(effect, columns)
         columns[-1] -= weights.shared[effect]
         withheld_variances = weights.shocks.withheld_variances(effect, terms) if weights.shocks else None
         fresher, precisions = self._trusts_latest_readings(effect), weights.precisions[effect]
         instruments = candidates.fresher_instruments(effect, terms) if fresher else candidates.instruments(terms)
+        if controls:
+            less_background = controls.projection(effect, precisions)
+            instruments, columns = less_background(instruments), less_background(columns)
         objective = objective_of(instruments, columns, precisions, present, self._rates[effect], withheld_variances)
         if weights.singular[effect]:  # any term then stands in two equations at least, on the same evidence
             objective = objective.discounted(2)

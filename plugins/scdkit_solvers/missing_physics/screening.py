@@ -54,7 +54,7 @@ class Screen:
         # Each effect's rows: its precisions, its scores, and its support less the constant, as a basis that is
         # orthonormal under the precisions, times those.
         blocks = [[CONSTANT, *equation.terms] for equation in equations.values()]
-        self._bounds, self._stack = np.cumsum([0, *map(len, blocks)]), candidates.instruments(np.concatenate(blocks))
+        self._bounds, self._stack = np.cumsum([0, *map(len, blocks)]), candidates.anomalies(np.concatenate(blocks))
         scores = self._precisions * (residuals - (np.vecdot(self._precisions, residuals) / self._totals)[:, None])
         for row in np.flatnonzero(np.diff(self._bounds) > _LEADING_ROWS):
             basis = self._stack[self._bounds[row] + _LEADING_ROWS : self._bounds[row + 1]]
@@ -82,10 +82,10 @@ class Screen:
             return self._tested[offer]
         candidates = self._candidates
         first, last = np.searchsorted(candidates.effects, offer.effects[[0, -1]]) + np.array([0, 1])
-        values, bounds = candidates.instruments(candidates.numbers(offer)), self._bounds[first : last + 1]
+        values, bounds = candidates.anomalies(candidates.numbers(offer)), self._bounds[first : last + 1]
         if offer.paired:
             delayed, present = candidates.offers[offer.delay], candidates.offers[0]
-            values -= candidates.instruments(candidates.numbers(present))
+            values -= candidates.anomalies(candidates.numbers(present))
             products = self.test(delayed).products - self.test(present).products
         else:
             products = self._stack[bounds[0] : bounds[-1]] @ values.T

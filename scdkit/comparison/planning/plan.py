@@ -73,6 +73,8 @@ class SolverOptions(Table):
     drift_dictionary: Any = None
     lags: int | None = None
     sensor_error: Any = None
+    background: Any = None
+    periods: Any = None
 
 
 class DataOptions(SolverOptions):

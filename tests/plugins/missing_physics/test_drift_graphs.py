@@ -115,10 +115,12 @@ def test_a_hidden_cause_does_not_make_every_variable_a_cause(lab):
     x[:, 4:] += (
         0.9 * own[:-1, [0, 1, 2, 3, 0, 1, 2, 3]]
     )  # only the cause's own part acts, so the others subtract the rest
-    result = lab.discover(x, dt=1)
-    assert crossing(result)[np.arange(4, 12), [0, 1, 2, 3, 0, 1, 2, 3]].all()
-    assert crossing(result).sum() <= 32
-    assert any("hidden common cause" in note for note in result.notes)
+    result, without = lab.discover(x, dt=1), lab.discover(x, dt=1, background="none")
+    for each in (result, without):
+        assert crossing(each)[np.arange(4, 12), [0, 1, 2, 3, 0, 1, 2, 3]].all()
+        assert crossing(each).sum() <= 32
+    assert "driver" in set(result.background.kind)
+    assert any("hidden common cause" in note for note in without.notes)
 
 
 def test_sensor_error_makes_no_correlated_column_a_cause(lab):

@@ -1,0 +1,137 @@
+"""The background: against rivals, in time, and on the protocol's wild records, whose folder is then the argument."""
+
+import multiprocessing
+import resource
+import sys
+import time
+from itertools import pairwise
+from pathlib import Path
+
+import numpy as np
+from calibration import BINS
+from numpy.polynomial.legendre import legvander
+from speed import pcmci_seconds, seconds
+from systems import coupled, decaying, fit, seeds, table
+
+import scdkit
+from scdkit.metrics import shd
+
+KINDS = ("cycles", "trends", "shifts", "runs", "drivers")
+PCMCI = "pcmci(contemporaneous=False, alpha=0.001)"
+
+
+def planted(kind, seed, p=8, n=2000, drift_graph="sparse"):
+    """As in the suite `background`."""
+    shape = {"n": 50, "trajectories": n // 50} if kind == "runs" else {"n": n}
+    options = {"floor": 0.5, "dt": 0.2, "substeps": 5, "drift_graph": drift_graph, "background": kind}
+    return scdkit.simulate("empty", p, seed=seed, **shape, **options)
+
+
+def deseasonalised(simulation):
+    """As a careful user who knew the period would: less six harmonics, a polynomial of degree 8 and each run's mean."""
+    series, periods = simulation.series, simulation.background.period.dropna()
+    angles = np.outer(series.times, [2 * np.pi * k / period for period in periods for k in range(1, 7)])
+    runs = series.trajectory[:, None] == np.arange(len(series.lengths))
+    trend = legvander(2 * series.times / series.times.max() - 1, 8)
+    design = np.column_stack([np.cos(angles), np.sin(angles), trend, runs])
+    left = series.values - design @ np.linalg.lstsq(design, series.values)[0]
+    return scdkit.TimeSeries(left, series.times, series.names, lengths=series.lengths)
+
+
+RIVALS = {
+    "scdkit": (lambda data: scdkit.discover(data, channel="both"), 5),
+    '`background="none"`': (lambda data: scdkit.discover(data, channel="both", background="none"), 5),
+    "`granger`": (lambda data: scdkit.discover(data, method="granger(alpha=0.001)"), 5),
+    "`pcmci`": (lambda data: scdkit.discover(data, method=PCMCI), 3),
+    "`pcmci`, deseasonalised": (lambda data: scdkit.discover(deseasonalised(data), method=PCMCI), 3),
+    "`lpcmci`": (lambda data: scdkit.discover(data, method="lpcmci(alpha=0.01)"), 1),
+}
+
+
+def rivals():
+    """Mean SHD without couplings, and with 16."""
+    row = table("background", *RIVALS)
+    for kind in KINDS:
+        systems = [[planted(kind, seed, drift_graph=graph) for seed in seeds(5)] for graph in ("empty", "sparse")]
+        means = (
+            [np.mean([shd(method(each), each.truth("both")) for each in some[:count]]) for some in systems]
+            for method, count in RIVALS.values()
+        )
+        row(kind, *(f"{null:.1f} / {linked:.1f}" for null, linked in means))
+
+
+def overhead():
+    fit(decaying("loop", 5, 0))
+    row = table("data with no background", '`background="none"`, s', "default, s", "ratio")
+    cases = {
+        "drift edges, p = 20, n = 2,000": lambda seed: coupled(20, seed, n=2000),
+        "drift edges, p = 8, n = 2,000": lambda seed: coupled(8, seed, n=2000),
+        "noise edges, p = 20, n = 500": lambda seed: decaying("loop", 20, seed),
+    }
+    for name, make in cases.items():
+        # In turn, and the least of three, since a shared machine's speed wanders.
+        timed = [
+            np.min([[seconds(fit, system, background=each) for each in ("none", "auto")] for _ in range(3)], axis=0)
+            for system in map(make, seeds(5))
+        ]
+        without, default = np.mean(timed, axis=0)
+        row(name, f"{without:.2f}", f"{default:.2f}", f"{default / without:.2f}")
+
+
+def speed():
+    fit(decaying("loop", 5, 0))
+    row = table("background, p = 20, n = 2,000", "default, s", "PCMCI, s")
+    for kind in KINDS:
+        system = planted(kind, seeds(1)[0], p=20)
+        row(kind, f"{seconds(fit, system):.1f}", f"{pcmci_seconds(system):.1f}")
+
+
+def one_large_fit(p, n):
+    fit(decaying("loop", 5, 0))
+    system, started = planted(["cycles", "drivers"], seeds(1)[0], p, n), time.perf_counter()
+    result = fit(system, channel="both")
+    peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1024
+    return f"{time.perf_counter() - started:.1f}", f"{peak:.0f}", shd(result, system.truth("both"))
+
+
+def scaling():
+    """Each fit has a process of its own, so that the peak memory is its own."""
+    row = table("a cycle and a driver", "seconds", "peak memory, MB", "SHD")
+    for p, n in ((8, 2000), (8, 8000), (8, 32_000), (100, 2000)):
+        with multiprocessing.get_context("forkserver").Pool(1) as pool:
+            row(f"p = {p}, n = {n:,}", *pool.apply(one_large_fit, (p, n)))
+
+
+def wild_records(folder, first_seed=0, count=10):
+    """The cells of check_wild.py, and the calibration of the probabilities over them all."""
+    sys.path.insert(0, str(folder))
+    import check_wild
+    import wild
+
+    row, scored = table("cell", "no couplings: false", "couplings: false", "missed", "target"), []
+    for name, (make, target) in check_wild.CELLS.items():
+        errors = np.zeros((2, 2))
+        for linked, seed in np.ndindex(2, count):
+            case = make(wild.System(first_seed + seed, bool(linked)))
+            result, crossing = (
+                scdkit.discover(case.runs, dt=wild.DT, channel="both"),
+                ~np.eye(len(case.truth), dtype=bool),
+            )
+            found, truth = result.adjacency.to_numpy()[crossing], case.truth[crossing]
+            errors[linked] += np.sum(found & ~truth), np.sum(truth & ~found)
+            scored.append([result.scores.to_numpy()[crossing], truth])
+        row(name, *(f"{each / count:.1f}" for each in (errors[0, 0], *errors[1])), target)
+    scores, truth = np.hstack(scored)
+    row = table("probability", "pairs", "true")
+    for low, high in pairwise(sorted({*BINS, 0.95})):
+        inside = truth[(low <= scores) & (scores < high)]
+        row(f"{low:g} to {min(high, 1):g}", f"{len(inside):,}", f"{inside.mean():.3f}" if len(inside) else "")
+    row("above 0.95", f"{np.sum(scores > 0.95):,}", f"{truth[scores > 0.95].mean():.3f}")
+
+
+if __name__ == "__main__":
+    if sys.argv[1:] and Path(sys.argv[1]).is_dir():
+        wild_records(sys.argv[1], *map(int, sys.argv[2:]))
+    for part in (rivals, overhead, speed, scaling):
+        if part.__name__ in sys.argv[1:] or not sys.argv[1:]:
+            part()

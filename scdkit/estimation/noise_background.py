@@ -1,0 +1,163 @@
+"""The noise's background in the loop.
+
+A column that follows the background predicts the noise whether or not it is a cause. So where the noise has one, a
+cause must show in its anomalies, the part of it that the background does not share; or else the columns must fit the
+noise clearly better than the background does, as they do where an amplitude passes through zero.
+"""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, replace
+from functools import cache
+
+import numpy as np
+
+from scdkit.arrays import Bools, Floats, Ints
+from scdkit.background.drivers import FIXED_LEVELS
+from scdkit.background.noise import NoiseSteps, log_sizes, noise_components, noise_effects
+from scdkit.estimation.drift_background import FEWEST_STEPS, DriftBackground, with_drivers_followed
+from scdkit.estimation.graph import Graph
+from scdkit.estimation.noise_data import NoiseData
+from scdkit.estimation.noise_stage import NoiseFinding
+from scdkit.estimation.study import Study
+from scdkit.filtering.residuals import Residuals
+from scdkit.interfaces.controls import Projection
+from scdkit.model.background import Background, Effects
+from scdkit.model.components import Clock, Component, Cycle, Driver, level_variances, stacked
+from scdkit.model.sde import SDE
+from scdkit.series.transitions import Transitions
+
+_BETTER = 1.64  # standard errors: a one-sided test at 5%
+
+Find = Callable[[Study, NoiseData], NoiseFinding]
+
+
+@dataclass(frozen=True, eq=False)
+class NoiseBackground:
+    """The background with its part in the noise, and what that leaves of the edges.
+
+    Attributes:
+        components: Those that the causes were tested beside.
+        study: With the edges that failed that test ruled out.
+        tested: The edges that passed it, and each one's score.
+    """
+
+    background: Background
+    components: Sequence[Component]
+    study: Study
+    tested: Graph
+
+    def weighed(self, graph: Graph) -> Graph:
+        """No edge between two columns is surer than that test makes it."""
+        if graph.scores is None or self.tested.scores is None:
+            return graph
+        tested, scores = self.tested.scores, graph.scores
+        if graph.scores_are_probabilities:
+            scores = np.where(np.eye(len(scores), dtype=bool), scores, np.minimum(scores, tested))
+        ruled_out = self.study.knowledge.impossible & graph.scores_are_probabilities
+        return replace(graph, scores=np.where(ruled_out, tested, scores))
+
+
+def find_noise_background(
+    study: Study, model: SDE, of_drift: DriftBackground, data: NoiseData, plain: NoiseFinding, find: Find
+) -> NoiseBackground | None:
+    """`plain` is the noise that was found without any."""
+    p, clock, request = len(study.effects), Clock.of(study.transitions), study.background
+    sought = data.residuals.any(axis=0) & ~of_drift.clocked & (data.present.sum(axis=0) >= FEWEST_STEPS)
+    if not (request.kinds and sought.any()):
+        return None
+    steps, own = _steps(clock, np.flatnonzero(sought), data, plain), np.eye(p, dtype=bool)
+
+    def rivals(finding: NoiseFinding, causes: Bools) -> Floats:
+        variances = _variances(replace(model, noise=finding.noise), data, causes)
+        return steps.logarithms(_by_column(variances, data, steps.columns))
+
+    @cache
+    def unshared() -> Floats:
+        return rivals(plain, own | _constant_in_each_run(clock.runs[data.rows], data.states))
+
+    if (components := request.noise) is None:
+        whole, crossing = rivals(plain, np.ones_like(own)), bool((plain.graph.selected & ~own).any())
+        components = tuple(noise_components(steps, request, of_drift.components, whole, unshared if crossing else None))
+    if not components or not (effects := noise_effects(steps, components, unshared())).parts:
+        return None
+    background = replace(model.background or Background(clock, Effects.none(p), effects), noise=effects)
+    tested = find(study, replace(data.over(background), projection=_projection(components, clock, data.rows)))
+    amplitudes = tested.amplitudes * background.scales[data.rows]
+    columns_win = _fits_better(data, plain.amplitudes, amplitudes)
+    if not of_drift.components and not any(isinstance(each, Cycle | Driver) for each in components):
+        # These have no evidence but the fit, and improve any noise that is a little wrong: the columns win a tie.
+        price = (len(stacked(components, clock)) + len(components)) * np.log(len(data)) / 2
+        columns_win = plain.graph.selected.any(axis=1) & ~_fits_better(data, amplitudes, plain.amplitudes, price)
+        if columns_win[sought].all():
+            return None
+        steps = _steps(clock, np.flatnonzero(sought & ~columns_win), data, plain)
+    passed = replace(
+        tested.graph,
+        selected=tested.graph.selected | (columns_win[:, None] & plain.graph.selected),
+        scores=np.maximum(np.asarray(tested.graph.scores), columns_win[:, None] * np.asarray(plain.graph.scores)),
+    )
+    impossible = study.knowledge.impossible | ~(passed.selected | own)
+    study = replace(study, knowledge=replace(study.knowledge, impossible=impossible))
+    # The causes that passed now explain what they can, and the background the rest.
+    left = rivals(find(study, data), np.ones_like(own)) if (passed.selected & ~own).any() else rivals(plain, own)
+    background = replace(background, noise=noise_effects(steps, components, left))
+    return NoiseBackground(background, components, study, passed)
+
+
+def _projection(components: Sequence[Component], clock: Clock, rows: Ints) -> Projection:
+    """What leaves the anomalies of a feature in these rows."""
+    weights = np.zeros(len(clock.times))
+    weights[rows] = 1.0
+    variance = 0.0 if level_variances(components) is None else FIXED_LEVELS
+    return Projection(stacked(components, clock), weights, clock.runs, variance)
+
+
+def _fits_better(data: NoiseData, amplitudes: Floats, others: Floats, price: float = 0.0) -> Bools:
+    """(p,), by Diebold and Mariano's test on the log densities, summed over blocks of √n steps."""
+    gains = data.log_densities(amplitudes) - data.log_densities(others)
+    blocks = np.add.reduceat(np.nan_to_num(gains), np.arange(0, len(gains), int(np.sqrt(len(gains)))))
+    return np.asarray(blocks.sum(axis=0) - price > _BETTER * blocks.std(axis=0) * np.sqrt(len(blocks)))
+
+
+def on_record(model: SDE, transitions: Transitions) -> SDE:
+    """The model for other rows than it was fitted on. Each driver is predicted from the steps before."""
+    if (fitted := model.background) is None:
+        return model
+    background = with_drivers_followed(model, transitions)
+    if of_noise := [each for each in fitted.drivers if each not in fitted.drift.components]:
+        left = Residuals(transitions, replace(model, background=background)).scaled
+        signals, clock = log_sizes(left.T**2, transitions.usable.T), background.clock
+        background = background.with_drivers(clock, {each: each.following(clock, signals) for each in of_noise})
+    return replace(model, background=background)
+
+
+def _steps(clock: Clock, columns: Ints, data: NoiseData, found: NoiseFinding) -> NoiseSteps:
+    known = np.zeros_like(data.residuals) if data.known_variances is None else data.known_variances
+    weights = np.ones_like(data.residuals) if data.weights is None else data.weights
+    squares, known, weights, fitted = (
+        _by_column(table, data, columns) for table in (data.residuals**2, known, weights, found.amplitudes**2)
+    )
+    return NoiseSteps(clock, columns, data.transitions.filled, squares, known, weights, fitted)
+
+
+def _by_column(table: Floats, data: NoiseData, columns: Ints) -> Floats:
+    """(count, rows) from (steps, p), with 0 in the other rows."""
+    spread = np.zeros((len(columns), len(data.transitions.runs)))
+    spread[:, data.rows] = table.T[columns]
+    return spread
+
+
+def _variances(model: SDE, data: NoiseData, causes: Bools) -> Floats:
+    """(steps, p), with every cause but these (p, p) held at its median."""
+    assert model.noise is not None
+    deviations, held = model.deviations(data.times, data.states), model.noise.amplitude.edges() & ~causes
+    for effect in np.flatnonzero(held.any(axis=1)):
+        states = data.states.copy(order="F")
+        states[:, held[effect]] = np.median(states[:, held[effect]], axis=0)
+        deviations[:, effect] = model.deviations(data.times, states)[:, effect]
+    return np.nan_to_num(deviations, posinf=0.0) ** 2
+
+
+def _constant_in_each_run(runs: Ints, states: Floats) -> Bools:
+    """(p,). Such a column has no anomalies, so it has its turn before the runs' own sizes."""
+    return np.asarray(~np.diff(states, axis=0)[np.diff(runs) == 0].any(axis=0))

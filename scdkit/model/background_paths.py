@@ -1,0 +1,71 @@
+"""The background's future: cycles go on, drivers are simulated, and trends and shifts may go either way."""
+
+import numpy as np
+
+from scdkit.arrays import Floats
+from scdkit.model.background import Background, Effects, scales_of
+from scdkit.model.components import Clock, Driver, Shift, Trend
+
+_MOST_PERSISTENT = 0.999  # of a driver across one step; it then still has a variance to return to
+
+
+class BackgroundPaths:
+    """b and s for a batch of paths, one step after another.
+
+    With `continuing` they go on from the record's last row. Otherwise each path is of a run drawn from the record's,
+    and starts with the drivers where they were at a row drawn from it.
+    """
+
+    def __init__(self, background: Background, count: int, continuing: bool, rng: np.random.Generator) -> None:
+        self._background, self._rng, clock = background, rng, background.clock
+        rows = np.full(count, len(clock.times) - 1) if continuing else rng.integers(len(clock.times), size=count)
+        self._runs, self._drivers = clock.runs[rows], {driver: driver.path[rows] for driver in background.drivers}
+        self._persistence = {driver: _persistence(driver, clock) for driver in background.drivers}
+        self._channels = (background.drift, background.noise)
+        self._wander_rates = np.array([_wander_rates(effects, clock) for effects in self._channels])[:, None]
+        self._wander = np.zeros((2, count, len(background.drift.constants)))
+
+    def at(self, time: float, duration: float) -> tuple[Floats, Floats]:
+        """(count, p) each: b and s in the step from this time."""
+        count, end = len(self._runs), self._background.clock.times.max()
+        clock, totals = Clock(np.full(count, time), self._runs, np.full(count, duration)), self._wander.copy()
+        for total, effects in zip(totals, self._channels, strict=True):
+            total += effects.without_drivers().along(clock).T
+            for part in effects.parts:
+                if isinstance(part.component, Driver):
+                    total += np.outer(self._drivers[part.component], part.coefficients)
+        if time >= end:  # within the record they are known
+            self._wander += np.sqrt(self._wander_rates * duration) * self._rng.standard_normal(self._wander.shape)
+        return totals[0], scales_of(totals[1])
+
+    def observe(self, rates: Floats) -> None:
+        """Move the drivers on, given the (count, p) noise of a step over its duration.
+
+        The fitted noise holds the unforeseen part of each driver of the drift, so that noise is what moves it.
+        """
+        for driver, values in self._drivers.items():
+            persistence = self._persistence[driver]
+            if driver in self._background.drift.components:
+                shocks = rates @ driver.weights.sum(axis=0)
+            else:
+                shocks = driver.path.std() * np.sqrt(1 - persistence**2) * self._rng.standard_normal(len(values))
+            self._drivers[driver] = persistence * values + shocks
+
+
+def _persistence(driver: Driver, clock: Clock) -> float:
+    """The slope of its prediction in that of the step before."""
+    before = clock.discounted_past(driver.path, 0.0)
+    return float(np.clip(before @ driver.path / (before @ before or 1.0), -_MOST_PERSISTENT, _MOST_PERSISTENT))
+
+
+def _wander_rates(effects: Effects, clock: Clock) -> Floats:
+    """(p,), the variance in a unit of time of a random walk that moves as much as the trend and the shifts did."""
+    squares = np.zeros(len(effects.constants))
+    for part in effects.parts:
+        if isinstance(trend := part.component, Trend):
+            times = np.linspace(trend.start, trend.end, trend.degree + 1)
+            knots = Clock(times, np.zeros(len(times), dtype=np.intp), np.zeros(len(times)))
+            squares += (np.diff(part.along(knots)) ** 2).sum(axis=1)
+        elif isinstance(part.component, Shift):
+            squares += part.coefficients[:, 0] ** 2
+    return squares / clock.span

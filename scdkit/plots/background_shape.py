@@ -1,0 +1,80 @@
+"""One part of the background: a cycle's shape, a driver's path, a trend, a shift or the runs' levels."""
+
+import numpy as np
+from matplotlib.axes import Axes
+
+from scdkit.arrays import Floats
+from scdkit.errors import OptionError, unknown
+from scdkit.model.background import Part
+from scdkit.model.components import Clock, Cycle, Driver, Runs
+from scdkit.plots.canvas import BLUE, COLOURS, axes_or_new, legend_beside, open_frame
+from scdkit.plots.labels import lettering, shortened
+from scdkit.plots.paths import broken_line, time_label
+from scdkit.results.background_table import named_parts
+from scdkit.results.result import Result
+from scdkit.series.time_series import TimeSeries
+
+_POINTS = 240  # twenty to a turn of the highest harmonic
+
+
+def background(result: Result, *, name: str | None = None, channel: str | None = None, ax: Axes | None = None) -> Axes:
+    """Draw a driver's estimated path, or what another part of the background does to the variables that it moves most.
+
+    Args:
+        result: What `discover` returned for a solver.
+        name: One of `result.background["name"]`; the first by default.
+        channel: "drift" or "noise", for a part that is in both; the first by default.
+        ax: Where to draw.
+    """
+    series = result.series
+    parts = list(named_parts(result._model.background if result._model else None, series))
+    if not parts:
+        raise OptionError("The result has no background to draw.")
+    if name is not None and name not in (names := [own for own, *_ in parts]):
+        raise OptionError(unknown("part of the background", name, names))
+    name = name or parts[0][0]
+    channels = {own_channel: part for own, own_channel, part in parts if own == name}
+    if (channel := channel or next(iter(channels))) not in channels:
+        raise OptionError(unknown(f"channel of the {name}:", channel, channels))
+    part, ax = channels[channel], axes_or_new(ax, (7, 3))
+    if isinstance(part.component, Driver):
+        rows = np.split(np.arange(len(series.times)), np.cumsum(series.lengths)[:-1])
+        ax.plot(*broken_line(series.times, part.component.path, rows), color=BLUE, linewidth=0.8)
+        ax.set_xlabel(time_label(series), parse_math=False)
+        ax.set_ylabel("standard deviations")
+    else:
+        name = f"{name}, in the {channel}"
+        _draw_effects(ax, part, channel, series)
+    ax.set_title(name, loc="left", fontsize=9, **lettering([name]))
+    open_frame(ax)
+    return ax
+
+
+def _draw_effects(ax: Axes, part: Part, channel: str, series: TimeSeries) -> None:
+    """Pushes are over each variable's typical rate, since their units differ."""
+    shown = np.sort(np.argsort(-part.shares, kind="stable")[: min(len(COLOURS), np.count_nonzero(part.shares))])
+    places, effects, label = _curves(part, series)
+    effects = effects[shown] - effects[shown].mean(axis=1, keepdims=True)
+    if channel == "noise":
+        effects = np.exp(effects / 2)
+    else:
+        linked = np.diff(series.trajectory) == 0
+        rates = np.diff(series.values[:, shown], axis=0)[linked] / np.diff(series.times)[linked, None]
+        typical = np.ma.masked_invalid(rates).std(axis=0).filled(0)
+        effects = effects / np.where(typical > 0, typical, 1.0)[:, None]
+    style = "." if isinstance(part.component, Runs) else "-"
+    lines = [ax.plot(places, own, style, color=colour)[0] for own, colour in zip(effects, COLOURS, strict=False)]
+    legend_beside(ax, lines, [shortened(series.names[column], 24) for column in shown])
+    ax.set_xlabel(label, parse_math=False)
+    ax.set_ylabel("factor on the noise" if channel == "noise" else "push / typical rate")
+
+
+def _curves(part: Part, series: TimeSeries) -> tuple[Floats, Floats, str]:
+    """The places along the axis, the (p, places) effects there, and the axis's label."""
+    if isinstance(part.component, Runs):
+        return np.arange(part.coefficients.shape[1], dtype=float), part.coefficients, "run"
+    start, end, label = series.times.min(), series.times.max(), time_label(series)
+    if isinstance(part.component, Cycle):
+        start, end, label = 0.0, part.component.period, f"{label}, within a period"
+    times = np.linspace(start, end, _POINTS)
+    return times, part.along(Clock(times, np.zeros(_POINTS, dtype=np.intp), np.zeros(_POINTS))), label
