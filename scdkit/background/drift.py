@@ -1,6 +1,6 @@
 """Finding the components of the drift's background."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 
 import numpy as np
 
@@ -14,8 +14,9 @@ from scdkit.background.regression import Regression
 from scdkit.background.request import Request
 from scdkit.background.runs import run_proposals
 from scdkit.background.search import revised, selected
+from scdkit.background.wander import best_wander
 from scdkit.interfaces.controls import Projection
-from scdkit.model.components import Component, Cycle, level_variances, stacked
+from scdkit.model.components import Component, Cycle, Wander, level_variances, stacked
 
 _FEWEST_STAND_INS = 3  # a driver reaches three columns
 _NEEDLESS_TERMS = 3.0  # in terms' prices; true edges that are weak lose up to about two by chance
@@ -44,7 +45,20 @@ def drift_components(
     if absorbed and not drivers:  # the edges may have absorbed something else, which then shows only without them
         alone = steps.whitened().without(lambda term: term.crossing).responses(own_past=True)
         regression = selected(Regression(alone, regression.components), request, steps.states, levels)
-    return [widened(each, steps.clock) if isinstance(each, Cycle) else each for each in regression.components] + drivers
+    found = [widened(each, steps.clock) if isinstance(each, Cycle) else each for each in regression.components]
+    # The columns' past means follow anything slow, so they are tried last, and stand first to be dropped again.
+    wander = _wander(steps, regression, found + drivers) if "trends" in request.kinds else None
+    if wander and drivers:  # which may have stood in for it
+        drivers = found_drivers(steps, Regression(regression.responses, [wander, *found]), untold(), allowed)
+    return [*([wander] if wander else []), *found, *drivers]
+
+
+def _wander(steps: DriftSteps, regression: Regression, components: Sequence[Component]) -> Wander | None:
+    """Delays can stand in for a past mean, so their terms are left out of this test."""
+    if components or any(term.delayed for terms in steps.terms for term in terms):
+        responses = steps.whitened().without(lambda term: term.delayed).responses(own_past=True)
+        regression = Regression(responses, components, regression.precisions)
+    return best_wander(regression, steps.states)
 
 
 def _shows_a_driver(steps: DriftSteps, regression: Regression) -> bool:

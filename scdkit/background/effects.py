@@ -9,7 +9,7 @@ from scdkit.arrays import Bools, Floats, Ints
 from scdkit.background.regression import Regression, Responses
 from scdkit.interfaces.controls import Projection
 from scdkit.model.background import Effects, Part
-from scdkit.model.components import Component, Runs
+from scdkit.model.components import Component, Runs, Wander
 
 # An effect leaves the model only if chance explains it, since a weak one that is left out makes an edge.
 _LEVEL = 0.01
@@ -21,7 +21,9 @@ def moved_columns(regression: Regression) -> tuple[Bools, Bools]:
     moved, clear = np.zeros((2, len(regression.components), len(responses.columns)), dtype=bool)
     for index, component in enumerate(regression.components):
         others, regressors = regression.without(component), component.regressors(regression.clock)
-        if count := len(regressors):
+        if isinstance(component, Wander):
+            moved[index], clear[index] = True, np.isin(responses.columns, component.columns)
+        elif count := len(regressors):
             gains = others.gains(regressors)
             moved[index] = (gains.sizes > chdtri(np.arange(1, count + 1), _LEVEL / count)).any(axis=1)
             clear[index] = (gains.net > 0).any(axis=1)

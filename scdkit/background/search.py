@@ -11,8 +11,9 @@ from scdkit.background.regression import Proposal, Regression
 from scdkit.background.request import Request
 from scdkit.background.runs import run_proposals
 from scdkit.background.trends import shift_proposals, trend_proposals
+from scdkit.background.wander import best_wander
 from scdkit.interfaces.controls import NOTHING_ELSE, Projection
-from scdkit.model.components import Clock, Component, Cycle, Runs, Shift, Trend, stacked
+from scdkit.model.components import Clock, Component, Cycle, Runs, Shift, Trend, Wander, stacked
 
 _OWN_MOTION = 0.01  # of a column's squared steps; with less beside the clock, it is a function of the clock
 _MOST_COMPONENTS = 20  # a record that asks for more is no sum of a few
@@ -68,6 +69,8 @@ def revised(regression: Regression, states: Floats, components: Sequence[Compone
 
 
 def _refitted(component: Component, others: Regression, states: Floats) -> Component | None:
+    if isinstance(component, Wander):
+        return best_wander(others, states)
     if isinstance(component, Shift | Runs):
         proposals = shift_proposals(others) if isinstance(component, Shift) else run_proposals(others, states)
         return next((each.component for each in proposals if each.evidence > 0), None)

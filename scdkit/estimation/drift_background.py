@@ -18,7 +18,7 @@ from scdkit.estimation.scheme import log_evidence
 from scdkit.estimation.study import Study
 from scdkit.filtering.residuals import Residuals
 from scdkit.model.background import Background, Effects
-from scdkit.model.components import Clock, Component, Driver, Runs, Shift, Trend
+from scdkit.model.components import Clock, Component, Driver, Runs, Shift, Trend, Wander
 from scdkit.model.features import evaluate
 from scdkit.model.sde import SDE
 from scdkit.phrases import listed
@@ -108,7 +108,7 @@ def with_drift_background(study: Study, plain: Physics, estimate: Estimate) -> D
         return found
     if not (kept := _still_needed(found, plain)):
         return none
-    if len(kept) < len(components) or any(isinstance(each, Runs) for each in kept):  # whose law has moved
+    if len(kept) < len(components) or any(isinstance(each, Runs | Wander) for each in kept):  # whose law has moved
         found = beside(kept, found.physics)
     lost = plain.model.missing.edges() & ~found.physics.model.missing.edges() & ~np.eye(p, dtype=bool)
     steps = _steps(found.physics, clock, columns)
@@ -150,15 +150,17 @@ def _with_effects(fit: Callable[[DriftSteps], Effects], columns: Ints, physics: 
 
 
 def with_drivers_followed(model: SDE, transitions: Transitions) -> Background:
-    """The model's background on another record, with the drivers of its drift predicted from that one's residuals."""
+    """The model's background on another record, with its drift's wander and drivers predicted from that one."""
     background = model.background
     assert background is not None
     clock, p = Clock.of(transitions), len(model.variables)
-    steady = Background(clock, background.drift.without_drivers(), Effects.none(p))
+    wanders = (each for each in background.drift.components if isinstance(each, Wander))
+    background = background.with_paths(clock, {each: each.following(clock, transitions.filled) for each in wanders})
+    steady = Background(clock, background.drift.without(Driver), Effects.none(p))
     left = _rates_left(replace(model, background=steady), transitions, transitions.filled)
     left -= left.mean(axis=1, where=clock.intervals > 0, keepdims=True)
     drivers = (each for each in background.drift.components if isinstance(each, Driver))
-    return background.with_drivers(clock, {each: each.following(clock, left) for each in drivers})
+    return background.with_paths(clock, {each: each.following(clock, left) for each in drivers})
 
 
 def _rates_left(model: SDE, transitions: Transitions, states: Floats) -> Floats:

@@ -78,8 +78,17 @@ def with_missing_physics(
     solutions = _answers(solver, problem)
     if not (model.missing.terms or any(solution.terms for solution in solutions)):
         return replace(physics, solution=solutions[0])
-    models = (completed(model, each.terms, each.stepwise, measurement.states) for each in solutions)
-    found = [replace(physics.under(own), solution=each) for own, each in zip(models, solutions, strict=True)]
+
+    def under(solution: DriftSolution) -> Physics:
+        own = completed(model, solution.terms, solution.stepwise, measurement.states)
+        try:
+            return replace(physics.under(own), solution=solution)
+        except PluginError:  # a flow may run away from some reading, which held terms never do
+            if solution.stepwise:
+                raise
+            return under(replace(solution, stepwise=True))
+
+    found = [under(each) for each in solutions]
     if adjustment:
         found = [adjustment.refit(each) for each in found]
     return found[likeliest([each.measurement.filter for each in found])]

@@ -22,7 +22,7 @@ from scdkit.estimation.study import Study
 from scdkit.filtering.residuals import Residuals
 from scdkit.interfaces.controls import Projection
 from scdkit.model.background import Background, Effects
-from scdkit.model.components import Clock, Component, Cycle, Driver, level_variances, stacked
+from scdkit.model.components import Clock, Component, Cycle, Driver, Wander, level_variances, stacked
 from scdkit.model.sde import SDE
 from scdkit.series.transitions import Transitions
 
@@ -75,16 +75,17 @@ def find_noise_background(
     def unshared() -> Floats:
         return rivals(plain, own | _constant_in_each_run(clock.runs[data.rows], data.states))
 
+    shared = [each for each in of_drift.components if not isinstance(each, Wander)]  # that is a column's own past
     if (components := request.noise) is None:
         whole, crossing = rivals(plain, np.ones_like(own)), bool((plain.graph.selected & ~own).any())
-        components = tuple(noise_components(steps, request, of_drift.components, whole, unshared if crossing else None))
+        components = tuple(noise_components(steps, request, shared, whole, unshared if crossing else None))
     if not components or not (effects := noise_effects(steps, components, unshared())).parts:
         return None
     background = replace(model.background or Background(clock, Effects.none(p), effects), noise=effects)
     tested = find(study, replace(data.over(background), projection=_projection(components, clock, data.rows)))
     amplitudes = tested.amplitudes * background.scales[data.rows]
     columns_win = _fits_better(data, plain.amplitudes, amplitudes)
-    if not of_drift.components and not any(isinstance(each, Cycle | Driver) for each in components):
+    if not shared and not any(isinstance(each, Cycle | Driver) for each in components):
         # These have no evidence but the fit, and improve any noise that is a little wrong: the columns win a tie.
         price = (len(stacked(components, clock)) + len(components)) * np.log(len(data)) / 2
         columns_win = plain.graph.selected.any(axis=1) & ~_fits_better(data, amplitudes, plain.amplitudes, price)
@@ -127,7 +128,7 @@ def on_record(model: SDE, transitions: Transitions) -> SDE:
     if of_noise := [each for each in fitted.drivers if each not in fitted.drift.components]:
         left = Residuals(transitions, replace(model, background=background)).scaled
         signals, clock = log_sizes(left.T**2, transitions.usable.T), background.clock
-        background = background.with_drivers(clock, {each: each.following(clock, signals) for each in of_noise})
+        background = background.with_paths(clock, {each: each.following(clock, signals) for each in of_noise})
     return replace(model, background=background)
 
 

@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass, replace
 from functools import cached_property
+from types import UnionType
 from typing import Self
 
 import numpy as np
@@ -55,8 +56,8 @@ class Effects:
         """(p, rows)."""
         return sum((part.along(clock) for part in self.parts), np.outer(self.constants, np.ones(len(clock.times))))
 
-    def without_drivers(self) -> Self:
-        return replace(self, parts=tuple(part for part in self.parts if not isinstance(part.component, Driver)))
+    def without(self, kinds: type | UnionType) -> Self:
+        return replace(self, parts=tuple(part for part in self.parts if not isinstance(part.component, kinds)))
 
 
 @dataclass(frozen=True, eq=False)
@@ -88,12 +89,11 @@ class Background:
         components = (*self.drift.components, *self.noise.components)
         return list(dict.fromkeys(each for each in components if isinstance(each, Driver)))
 
-    def with_drivers(self, clock: Clock, drivers: dict[Driver, Driver]) -> "Background":
-        """On another clock, with each of these drivers in the place of its key."""
+    def with_paths(self, clock: Clock, followed: dict[Component, Component]) -> "Background":
+        """On another clock, with each of these components in the place of its key."""
 
         def changed(part: Part) -> Part:
-            own = part.component
-            return replace(part, component=drivers.get(own, own)) if isinstance(own, Driver) else part
+            return replace(part, component=followed.get(part.component, part.component))
 
         drift, noise = (replace(each, parts=tuple(map(changed, each.parts))) for each in (self.drift, self.noise))
         return Background(clock, drift, noise)

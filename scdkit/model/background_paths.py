@@ -2,11 +2,12 @@
 
 import numpy as np
 
-from scdkit.arrays import Floats
+from scdkit.arrays import Floats, ratio
 from scdkit.model.background import Background, Effects, scales_of
-from scdkit.model.components import Clock, Driver, Shift, Trend
+from scdkit.model.components import Clock, Driver, Shift, Trend, Wander
 
 _MOST_PERSISTENT = 0.999  # of a driver across one step; it then still has a variance to return to
+_FORGOTTEN_AFTER = 4  # time constants
 
 
 class BackgroundPaths:
@@ -24,13 +25,16 @@ class BackgroundPaths:
         self._channels = (background.drift, background.noise)
         self._wander_rates = np.array([_wander_rates(effects, clock) for effects in self._channels])[:, None]
         self._wander = np.zeros((2, count, len(background.drift.constants)))
+        for part in background.drift.parts:
+            if isinstance(part.component, Wander):
+                self._wander[0] += part.along(clock).T[rows]
 
     def at(self, time: float, duration: float) -> tuple[Floats, Floats]:
         """(count, p) each: b and s in the step from this time."""
         count, end = len(self._runs), self._background.clock.times.max()
         clock, totals = Clock(np.full(count, time), self._runs, np.full(count, duration)), self._wander.copy()
         for total, effects in zip(totals, self._channels, strict=True):
-            total += effects.without_drivers().along(clock).T
+            total += effects.without(Driver | Wander).along(clock).T
             for part in effects.parts:
                 if isinstance(part.component, Driver):
                     total += np.outer(self._drivers[part.component], part.coefficients)
@@ -59,7 +63,7 @@ def _persistence(driver: Driver, clock: Clock) -> float:
 
 
 def _wander_rates(effects: Effects, clock: Clock) -> Floats:
-    """(p,), the variance in a unit of time of a random walk that moves as much as the trend and the shifts did."""
+    """(p,), the variance in a unit of time of a random walk that moves as much as the slow parts did."""
     squares = np.zeros(len(effects.constants))
     for part in effects.parts:
         if isinstance(trend := part.component, Trend):
@@ -68,4 +72,10 @@ def _wander_rates(effects: Effects, clock: Clock) -> Floats:
             squares += (np.diff(part.along(knots)) ** 2).sum(axis=1)
         elif isinstance(part.component, Shift):
             squares += part.coefficients[:, 0] ** 2
+        elif isinstance(part.component, Wander):
+            # From one row to the next a mean hardly moves, so it is read once it has forgotten its last value.
+            stride = min(round(_FORGOTTEN_AFTER / (1 - max(part.component.decays))), len(clock.times) // 2)
+            moves, durations = np.diff(part.along(clock)[:, ::stride]), np.diff(clock.times[::stride])
+            linked = np.diff(clock.runs[::stride]) == 0
+            squares += ratio(moves**2 @ linked * clock.span, np.full(len(squares), durations @ linked))
     return squares / clock.span

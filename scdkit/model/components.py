@@ -59,6 +59,10 @@ class Clock:
         sums, _ = dtbtrs(band, shifted.reshape(-1, len(linked)).T, uplo="L", diag="U", overwrite_b=True)
         return np.asarray(sums.T.reshape(values.shape))
 
+    def past_mean(self, values: Floats, decay: float) -> Floats:
+        """(..., rows), the exponentially weighted mean of the earlier rows. It starts from a stretch's first."""
+        return values - self.discounted_past(np.diff(values, append=0.0), decay)
+
     def discounted_pasts(self, values: Floats, decays: Sequence[float]) -> Floats:
         """(decays, ..., rows)."""
         return np.array([self.discounted_past(values, decay) for decay in decays])
@@ -151,7 +155,31 @@ class Driver:
         return replace(self, path=np.sum(pasts, axis=0))
 
 
-Component = Cycle | Trend | Shift | Runs | Driver
+@dataclass(frozen=True, eq=False)
+class Wander:
+    """Levels that move as random walks do, each predicted by an exponentially weighted mean of its column's past.
+
+    Attributes:
+        columns: Those whose level wanders.
+        decays: The weight that each one's mean keeps across a usual step.
+        path: (columns, rows), the means along the record.
+    """
+
+    kind: ClassVar[str] = "wander"
+    columns: tuple[int, ...]
+    decays: tuple[float, ...]
+    path: Floats
+
+    def regressors(self, clock: Clock) -> Floats:
+        return self.path
+
+    def following(self, clock: Clock, states: Floats) -> Self:
+        """With the means of these (rows, p) states."""
+        pairs = zip(self.columns, self.decays, strict=True)
+        return replace(self, path=np.array([clock.past_mean(states[:, column], decay) for column, decay in pairs]))
+
+
+Component = Cycle | Trend | Shift | Runs | Driver | Wander
 
 
 def stacked(components: Sequence[Component], clock: Clock) -> Floats:
@@ -166,4 +194,4 @@ def level_variances(components: Sequence[Component]) -> Floats | None:
 
 def at_rows(component: Component, rows: Ints) -> Component:
     """For a record made of these rows."""
-    return replace(component, path=component.path[rows]) if isinstance(component, Driver) else component
+    return replace(component, path=component.path[..., rows]) if isinstance(component, Driver | Wander) else component

@@ -1,4 +1,4 @@
-"""One part of the background: a cycle's shape, a driver's path, a trend, a shift or the runs' levels."""
+"""One part of the background: a cycle's shape, a driver's path, a trend, wander, a shift or the runs' levels."""
 
 import numpy as np
 from matplotlib.axes import Axes
@@ -6,7 +6,7 @@ from matplotlib.axes import Axes
 from scdkit.arrays import Floats
 from scdkit.errors import OptionError, unknown
 from scdkit.model.background import Part
-from scdkit.model.components import Clock, Cycle, Driver, Runs
+from scdkit.model.components import Clock, Cycle, Driver, Runs, Wander
 from scdkit.plots.canvas import BLUE, COLOURS, axes_or_new, legend_beside, open_frame
 from scdkit.plots.labels import lettering, shortened
 from scdkit.plots.paths import broken_line, time_label
@@ -62,7 +62,7 @@ def _draw_effects(ax: Axes, part: Part, channel: str, series: TimeSeries) -> Non
         rates = np.diff(series.values[:, shown], axis=0)[linked] / np.diff(series.times)[linked, None]
         typical = np.ma.masked_invalid(rates).std(axis=0).filled(0)
         effects = effects / np.where(typical > 0, typical, 1.0)[:, None]
-    style = "." if isinstance(part.component, Runs) else "-"
+    style = "." if isinstance(part.component, Runs | Wander) and len(series.lengths) > 1 else "-"
     lines = [ax.plot(places, own, style, color=colour)[0] for own, colour in zip(effects, COLOURS, strict=False)]
     legend_beside(ax, lines, [shortened(series.names[column], 24) for column in shown])
     ax.set_xlabel(label, parse_math=False)
@@ -73,6 +73,9 @@ def _curves(part: Part, series: TimeSeries) -> tuple[Floats, Floats, str]:
     """The places along the axis, the (p, places) effects there, and the axis's label."""
     if isinstance(part.component, Runs):
         return np.arange(part.coefficients.shape[1], dtype=float), part.coefficients, "run"
+    if isinstance(part.component, Wander):
+        order = np.argsort(series.times, kind="stable")
+        return series.times[order], (part.coefficients @ part.component.path)[:, order], time_label(series)
     start, end, label = series.times.min(), series.times.max(), time_label(series)
     if isinstance(part.component, Cycle):
         start, end, label = 0.0, part.component.period, f"{label}, within a period"

@@ -99,6 +99,8 @@ def _background(result: Result) -> Iterator[str]:
         subject, verbs = f"a {own['name'].iloc[0]}", ("moves", "scales")
         if kind == "driver":
             subject, verbs = "something unmeasured", ("drives", "scales")
+        elif kind == "wander":
+            subject = "slow wander"
         elif kind == "run":
             subject, verbs = "the runs", ("differ in the level of", "differ in")
         elif count > 1:

@@ -183,9 +183,9 @@ class Result:
     def background(self) -> pd.DataFrame:
         """A row for each variable that a part of the background clearly moves. Empty for a baseline.
 
-        The columns are kind ("cycle", "trend", "shift", "run" or "driver"), variable, channel ("drift" or "noise"),
-        a cycle's period, a shift's time, share, and a name for the part. In the drift the share is of the variance
-        that the physics leaves of a step; in the noise it is of the noise's variance.
+        The columns are kind ("cycle", "trend", "wander", "shift", "run" or "driver"), variable, channel ("drift" or
+        "noise"), a cycle's period, a shift's time, share, and a name for the part. In the drift the share is of the
+        variance that the physics leaves of a step; in the noise it is of the noise's variance.
         """
         return background_table(self._model.background if self._model else None, self.series)
 

@@ -83,6 +83,15 @@ def test_trends(autoregression, rng, crossing, moved):
     assert moved(result, "trend") == set("abcdef")
 
 
+@pytest.mark.parametrize("seed", range(3))
+def test_levels_that_wander_apart_make_no_sure_edge(autoregression, crossing, moved, seed):
+    rng = np.random.default_rng(seed)
+    result = both(autoregression(rng, rows=3000, push=0.1 * rng.normal(size=(3000, 6)).cumsum(axis=0), edges=EDGES))
+    sure = result.edges.query("score > 0.95 and cause != effect")
+    assert set(sure.cause + sure.effect) == set(EDGES)
+    assert len(moved(result, "wander")) >= 4
+
+
 def test_shifts_of_level_and_of_noise(autoregression, rng, crossing):
     regime = np.searchsorted([400, 900], ROWS[:, 0], "right")
     data = autoregression(rng, push=2 * rng.normal(size=(3, 6))[regime], size=np.array([[1], [2], [1]])[regime])

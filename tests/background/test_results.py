@@ -71,6 +71,22 @@ def test_a_trends_future_is_uncertain(autoregression):
     assert spreads[600] > 2 * spreads[20]
 
 
+def test_a_wandering_level_is_saved_drawn_and_forecast_from_where_it_stands(autoregression, ax, tmp_path):
+    rng = np.random.default_rng(0)
+    pushes = 0.1 * rng.normal(size=(4000, 1)).cumsum(axis=0)
+    frame = autoregression(rng, "a", len(pushes), pushes)
+    scdkit.discover(frame, dt=1).save(tmp_path / "result.json")
+    result = scdkit.load(tmp_path / "result.json")
+    assert "Slow wander moves a" in str(result)
+    assert len(scdkit.plots.background(result, name="wander", ax=ax).lines[0].get_xdata()) == len(frame)
+    # The level is five times the push, so it moves by 0.5 in a step.
+    ends = np.asarray(result.simulate(400, paths=400))[:, -1, 0]
+    assert ends.mean() == pytest.approx(5 * pushes[-1, 0], abs=5)
+    assert ends.std() == pytest.approx(0.5 * np.sqrt(400), rel=0.35)
+    with_it, without = (held_out_scores(result.series, background=each).whole.sum() for each in ("auto", "none"))
+    assert with_it > without
+
+
 def test_the_band_of_a_yearly_cycle(shared):
     paths = np.asarray(scdkit.discover(shared / "data/faults/yearly.csv").simulate(10, paths=4000))
     assert np.ptp(np.quantile(paths[:, -1, 0], [0.05, 0.95])) == pytest.approx(3.8, rel=0.15)

@@ -96,6 +96,17 @@ def test_a_solver_may_find_the_drift_itself(mixed, crossing):
     np.testing.assert_allclose(result.residuals.c[2:], (np.diff(c)[2:] - 0.05 * (2 * b[:-3] - 0.5)) / np.sqrt(0.05))
 
 
+class Explosive(ConstantNoise):
+    def solve_drift(self, problem):
+        cube = scdkit.Feature("a^3", ["a"], lambda x: x**3)
+        return scdkit.DriftSolution([scdkit.DriftTerm(0, cube, 1e4)], np.eye(3))
+
+
+def test_terms_whose_flow_runs_away_are_held_across_the_step(mixed):
+    result, a = scdkit.discover(mixed, method=Explosive(), sensor_error=0, background="none"), mixed.a.to_numpy()
+    np.testing.assert_allclose(result.residuals.a, (np.diff(a) - 0.05 * 1e4 * a[:-1] ** 3) / np.sqrt(0.05))
+
+
 class Lambdas(scdkit.Dictionary):
     def features(self, variables):
         return [scdkit.Feature(f"half({name})", [name], lambda x: x / 2) for name in variables]
