@@ -10,13 +10,13 @@ from scdkit.background.drift_drivers import can_have_drivers, found_drivers
 from scdkit.background.drift_steps import DriftSteps
 from scdkit.background.drivers import FIXED_LEVELS, persistent_direction, shows_a_driver
 from scdkit.background.joint_fit import term_price
-from scdkit.background.regression import Regression
+from scdkit.background.regression import Regression, Responses
 from scdkit.background.request import Request
 from scdkit.background.runs import run_proposals
 from scdkit.background.search import revised, selected
 from scdkit.background.wander import best_wander
 from scdkit.interfaces.controls import Projection
-from scdkit.model.components import Component, Cycle, Wander, level_variances, stacked
+from scdkit.model.components import Component, Cycle, Shift, Wander, level_variances, stacked
 
 _FEWEST_STAND_INS = 3  # a driver reaches three columns
 _NEEDLESS_TERMS = 3.0  # in terms' prices; true edges that are weak lose up to about two by chance
@@ -38,6 +38,8 @@ def drift_components(
     regression = selected(
         Regression(steps.whitened().responses(own_past=True), components), request, steps.states, levels
     )
+    if "shifts" in request.kinds and (shifts := _shifts_of_the_levels(steps, regression)):
+        regression = Regression(regression.responses, [*regression.components, *shifts])
     regression = revised(regression, steps.states, regression.components[len(components) :])
     absorbed, drivers = mutual or _edges_track_one_process(steps, regression), []
     if "drivers" in request.kinds and can_have_drivers(steps) and (absorbed or _shows_a_driver(steps, regression)):
@@ -51,6 +53,20 @@ def drift_components(
     if wander and drivers:  # which may have stood in for it
         drivers = found_drivers(steps, Regression(regression.responses, [wander, *found]), untold(), allowed)
     return [*([wander] if wander else []), *found, *drivers]
+
+
+def _shifts_of_the_levels(steps: DriftSteps, regression: Regression) -> Sequence[Component]:
+    """Under several shifts a variable passes for a random walk, in whose rate no single one shows. In its level they do.
+
+    So does any slow motion, which is why these are only candidates, to be judged together in the rates.
+    """
+    found, crossing = regression.components, sum(term.crossing for terms in steps.terms for term in terms)
+    if crossing < _FEWEST_STAND_INS or not all(isinstance(each, Shift) for each in found):
+        return ()
+    levels, worth = steps.states.T[steps.columns], np.sign(steps.durations)
+    responses = Responses(steps.clock, steps.columns, levels, worth, [], robust=False).without_rivals()
+    wanted = Request(frozenset({"shifts"}))
+    return selected(Regression(responses, found), wanted, steps.states, levels[:0]).components[len(found) :]
 
 
 def _wander(steps: DriftSteps, regression: Regression, components: Sequence[Component]) -> Wander | None:

@@ -82,15 +82,14 @@ def with_missing_physics(
     def under(solution: DriftSolution) -> Physics:
         own = completed(model, solution.terms, solution.stepwise, measurement.states)
         try:
-            return replace(physics.under(own), solution=solution)
+            found = replace(physics.under(own), solution=solution)
+            return adjustment.refit(found) if adjustment else found
         except PluginError:  # a flow may run away from some reading, which held terms never do
             if solution.stepwise:
                 raise
             return under(replace(solution, stepwise=True))
 
     found = [under(each) for each in solutions]
-    if adjustment:
-        found = [adjustment.refit(each) for each in found]
     return found[likeliest([each.measurement.filter for each in found])]
 
 

@@ -102,6 +102,14 @@ def test_shifts_of_level_and_of_noise(autoregression, rng, crossing):
         assert sorted(set(times)) == pytest.approx([400, 900], abs=3)
 
 
+@pytest.mark.parametrize("seed", range(3))
+def test_shifts_so_many_that_each_column_passes_for_a_random_walk(autoregression, crossing, seed):
+    rng = np.random.default_rng(seed)
+    result = both(autoregression(rng, push=1.4 * rng.normal(size=(6, 6))[ROWS[:, 0] // 200]))
+    assert len(crossing(result)) <= 1
+    assert sorted(set(result.background.time.dropna())) == pytest.approx([200, 400, 600, 800, 1000], abs=5)
+
+
 def test_a_shift_of_the_noise_alone_is_not_charged_to_a_trending_column(autoregression, rng, crossing, moved):
     data = autoregression(rng, "a", size=1 + 2 * (ROWS > 500)).assign(b=np.cumsum(0.3 + rng.normal(size=len(ROWS))))
     result = both(data)
