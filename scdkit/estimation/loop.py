@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from functools import partial
 
 import numpy as np
 
@@ -108,18 +109,35 @@ class _Loop:
         solver, of_drift = self.solver, self.physics(complete_physics)
         physics, study = of_drift.physics, of_drift.for_noise(self.study, self.in_noise)
 
-        def find(study: Study, data: NoiseData, earlier: EarlierRound | None = None) -> NoiseFinding:
-            # Another solver may count on having the dictionary's features, and no others.
-            chosen = default_solver(solver) if data.projection else solver
-            return find_noise_in_best_family(chosen, study, physics.model, data, self.in_noise, earlier)
-
         data, of_noise = noise_data(solver, study, physics.measurement, None), None
-        found = find(study, data)
+        found, has_errors = self._noise(physics, study, data), physics.measurement.errors.any()
+        if has_errors:  # until the states are sharp, the columns cannot explain all that they might
+            physics, data, found = self._refined(of_drift, physics, study, data, found)
         if solver.residuals != "euler":
-            of_noise = find_noise_background(study, physics.model, of_drift, data, found, find)
+            of_noise = find_noise_background(study, physics.model, of_drift, data, found, partial(self._noise, physics))
         if of_noise:
             physics, study = physics.under(replace(physics.model, background=of_noise.background)), of_noise.study
-            found = find(study, data := data.over(of_noise.background))
+            found = self._noise(physics, study, data := data.over(of_noise.background))
+        if of_noise or not has_errors:
+            physics, data, found = self._refined(of_drift, physics, study, data, found)
+        if of_noise:
+            found = replace(found, graph=of_noise.weighed(found.graph))
+        request = replace(
+            study.background, drift=tuple(of_drift.components), noise=tuple(of_noise.components if of_noise else ())
+        )
+        return self._assembled(of_drift.weighed(physics, self.in_drift), data, found, request), found.graph
+
+    def _noise(
+        self, physics: Physics, study: Study, data: NoiseData, earlier: EarlierRound | None = None
+    ) -> NoiseFinding:
+        # Another solver may count on having the dictionary's features, and no others.
+        chosen = default_solver(self.solver) if data.projection else self.solver
+        return find_noise_in_best_family(chosen, study, physics.model, data, self.in_noise, earlier)
+
+    def _refined(
+        self, of_drift: DriftBackground, physics: Physics, study: Study, data: NoiseData, found: NoiseFinding
+    ) -> tuple[Physics, NoiseData, NoiseFinding]:
+        """The drift and the sensors under the fitted noise, and the noise under them, in turn."""
         for _ in range(self._further_rounds(physics.measurement, data, found)):
             fitted, before, measurement = replace(physics.model, noise=found.noise), data, physics.measurement
             amplitudes = _amplitudes(fitted, measurement, data, found)
@@ -127,19 +145,14 @@ class _Loop:
             if physics.measurement is measurement and measurement.is_exact:
                 break
             physics = replace(physics, measurement=physics.measurement.with_errors_sized(amplitudes))
-            data, earlier = noise_data(solver, study, physics.measurement, Belief(fitted, found.graph.chances)), None
-            data = data.over(physics.model.background)
+            belief, earlier = Belief(fitted, found.graph.chances), None
+            data = noise_data(self.solver, study, physics.measurement, belief).over(physics.model.background)
             if np.array_equal(data.rows, before.rows):
                 earlier = EarlierRound(found, _unmoved(data, before, found.amplitudes))
                 if earlier.settled.all():
                     break
-            found = find(study, data, earlier)
-        if of_noise:
-            found = replace(found, graph=of_noise.weighed(found.graph))
-        request = replace(
-            study.background, drift=tuple(of_drift.components), noise=tuple(of_noise.components if of_noise else ())
-        )
-        return self._assembled(of_drift.weighed(physics, self.in_drift), data, found, request), found.graph
+            found = self._noise(physics, study, data, earlier)
+        return physics, data, found
 
     def _further_rounds(self, measurement: Measurement, data: NoiseData, found: NoiseFinding) -> int:
         transitions = measurement.transitions
