@@ -56,7 +56,7 @@ def drift_components(
 
 
 def _shifts_of_the_levels(steps: DriftSteps, regression: Regression) -> Sequence[Component]:
-    """Under several shifts a variable passes for a random walk, in whose rate no single one shows. In its level they do.
+    """Under several shifts a variable passes for a random walk, in whose rate none shows. In its level they do.
 
     So does any slow motion, which is why these are only candidates, to be judged together in the rates.
     """

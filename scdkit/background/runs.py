@@ -5,6 +5,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from scdkit.arrays import Floats, ratio
+from scdkit.background.drivers import has_long_stretches
 from scdkit.background.regression import Proposal, Regression
 from scdkit.interfaces.controls import Projection
 from scdkit.model.components import Clock, Runs, level_variances
@@ -19,7 +20,7 @@ def run_proposals(regression: Regression, states: Floats) -> Iterator[Proposal]:
     clock, responses = regression.clock, regression.responses
     if clock.runs[0] == clock.runs[-1] or level_variances(regression.components) is not None:
         return
-    covariates, variances = _first_row_covariates(clock, states), np.zeros(states.shape[1])
+    covariates, variances = _covariates(clock, states), np.zeros(states.shape[1])
     pairs = zip(regression.projections, regression.residuals, strict=True)
     fits = [_fitted_variance(projection, residuals, covariates, clock) for projection, residuals in pairs]
     variances[responses.columns], evidence = np.array(fits).T
@@ -27,16 +28,21 @@ def run_proposals(regression: Regression, states: Floats) -> Iterator[Proposal]:
     yield Proposal(Runs(covariates, variances), float(np.maximum(evidence, 0).sum() - search_cost))
 
 
-def _first_row_covariates(clock: Clock, states: Floats) -> Floats:
-    """(count, runs), the principal components of the runs' first rows.
+def _covariates(clock: Clock, states: Floats) -> Floats:
+    """(count, runs), the principal components of the runs' first rows, or of their means if they are long.
 
-    A run starts near its own levels, so in a short run the earlier rows would otherwise pass for causes (Wooldridge's
-    answer to the problem of initial conditions). The levels are independent of the columns that are constant in each
-    run, such as a dose, so those are regressed out and keep their effects.
+    Levels that go together would otherwise make the columns pass for causes. The means show them best (Mundlak), but in
+    a short run they hold too much of each step's shock, so there the first row stands in (Wooldridge). The levels are
+    independent of the columns that are constant in each run, such as a dose, so those are regressed out and keep their
+    effects.
     """
     runs, firsts, places = np.unique(clock.runs, return_index=True, return_inverse=True)
     settings = (states == states[firsts][places]).all(axis=0)
-    starts = states[firsts] - states[firsts].mean(axis=0)
+    starts = states[firsts]
+    if has_long_stretches(clock):
+        means = np.add.reduceat(states, firsts) / np.bincount(places)[:, None]
+        starts = np.where(settings, starts, means)
+    starts = starts - starts.mean(axis=0)
     starts = ratio(starts, starts.std(axis=0) * (np.ptp(starts, axis=0) > 0))
     given, starts = starts[:, settings], starts[:, ~settings]
     if given.size:

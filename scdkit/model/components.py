@@ -119,7 +119,7 @@ class Runs:
     """The law of the runs' levels: a regression on what is known of each run, and a normal remainder.
 
     Attributes:
-        covariates: (count, runs), the principal components of their first rows.
+        covariates: (count, runs), the principal components of their first rows or their means.
         variances: (p,), the remainder's, over that of a typical step.
     """
 
