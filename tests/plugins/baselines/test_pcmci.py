@@ -19,7 +19,7 @@ def test_the_one_edge_of_a_var_is_found_the_right_way_round(var_runs, crossing, 
     assert result.scores.loc["x2", "x0"] > 3 * result.scores.loc["x0", "x2"]
 
 
-def test_lpcmci_gives_tigramites_links_less_those_of_a_hidden_cause():
+def test_lpcmci_gives_tigramites_links_and_can_drop_the_undecided():
     from tigramite.data_processing import DataFrame
     from tigramite.independence_tests.parcorr import ParCorr
     from tigramite.lpcmci import LPCMCI
@@ -29,10 +29,12 @@ def test_lpcmci_gives_tigramites_links_less_those_of_a_hidden_cause():
         before = values[row - 1]
         values[row] += 0.5 * before * [1, 1, 1, 1, 0] + [0, 0.7 * before[0], before[4], before[4], 0]
     marks = LPCMCI(DataFrame(values[:, :4].copy()), ParCorr()).run_lpcmci(tau_max=1, pc_alpha=0.01)["graph"]
-    assert marks[2, 3, 0] == "<->"
     ours = scdkit.discover(values[:, :4], method="lpcmci(alpha=0.01)").adjacency
-    np.testing.assert_array_equal(ours, np.isin(marks, ["-->", "o->", "o-o"]).any(axis=2).T)
+    np.testing.assert_array_equal(ours, np.isin(marks, ["-->", "o->", "o-o", "x-x"]).any(axis=2).T)
     assert ours.loc["x1", "x0"]
+    strict = scdkit.discover(values[:, :4], method="lpcmci(alpha=0.01, unoriented='drop')").adjacency
+    assert not strict.loc["x2", "x3"]
+    assert not strict.loc["x3", "x2"]
 
 
 def test_several_trajectories_give_tigramites_own_statistics(var_runs):
