@@ -130,6 +130,5 @@ def test_the_level_effect_on_treasury_yields(shared):
     result = scdkit.discover(shared / "data/tables/USTREASURY-YIELD.csv")
     assert result.transitions > 3500
     assert result.adjacency.loc["6 Mo", ["1 Mo", "3 Mo", "6 Mo", "1 Yr"]].any()
-    assert (
-        result.scores.loc["6 Mo"].sum() > 0.9
-    )  # the yields move nearly as one, but some level surely drives the noise
+    # The yields move nearly as one: some level surely drives the noise, and no other yield's is certain.
+    assert result.scores.loc["6 Mo"].drop("6 Mo").max() < 0.9 < result.scores.loc["6 Mo"].sum()

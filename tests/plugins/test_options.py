@@ -21,7 +21,7 @@ METHODS = {
     ),
     "pcmci": ({}, ON_LEVELS | {"alpha": 1e-9, "pc_alpha": 1e-30, "fdr": True}),
     "pcmci_plus": ({"alpha": 0.3}, ON_LEVELS | {"alpha": 1e-9, "collider_rule": "none"}),
-    "lpcmci": ({"alpha": 0.3}, {key: ON_LEVELS[key] for key in ON_LEVELS.keys() - CONDITIONS} | {"alpha": 1e-9}),
+    "lpcmci": ({"alpha": 0.3}, {key: ON_LEVELS[key] for key in ON_LEVELS if key not in CONDITIONS} | {"alpha": 1e-9}),
     "pcmci_variance": ({"alpha": 0.3}, {"alpha": 1e-30, "pc_alpha": 0.999, "window": 0}),
     "dynotears": (
         {"tol": 1e-3},

@@ -41,7 +41,9 @@ def _noise_slopes(fit: OneStepFit, base: BlockFilter) -> tuple[Floats, Floats]:
     nudged += [(variances, errors * each) for each in factors[errors.any(axis=0)]]
     others = [BlockFilter(base.system, noise.covariances(), sizes) for noise, sizes in nudged]
     moves = [(other.innovations - base.innovations) / np.sqrt(base.variances) for other in others]
-    growths = [np.log(np.where(counted, other.variances / base.variances, 1.0)) for other in others]
+    growths = [
+        np.log(np.where(counted, other.variances, 1.0) / np.where(counted, base.variances, 1.0)) for other in others
+    ]
     return np.stack(moves, axis=-1) / _NUDGE, np.stack(growths, axis=-1) / _NUDGE / np.sqrt(2)
 
 
