@@ -129,12 +129,15 @@ class ErrorLikelihood:
         if noise is not None and noise.all():
             shape = noise * self._durations / unit**2 + propagated
         transition, variance = residuals.transition(self._column), (stated / unit) ** 2
-        fits = [(*self._best(transition, laws[False], shape, variance), False)]
-        # Mean reversion is a regressor, so the first fit corrects the drift's transition coefficient for the others.
-        slopes = ratio(fits[0][0].coefficients[: len(self._reversions)] * unit, self._units[: len(self._reversions)])
+        # Mean reversion is a regressor, so a first fit corrects the drift's transition coefficient.
+        first, count = self._best(transition, laws[False], shape, variance)[0], len(self._reversions)
+        slopes = ratio(first.coefficients[:count] * unit, self._units[:count])
         transition = np.maximum(transition + slopes @ self._reversions, _LEAST_TRANSITION)
-        fits += [(*self._best(transition, law, None, variance), relative) for relative, law in laws.items()]
-        fits += [(*self._best(transition, law, shape, variance), True) for relative, law in laws.items() if relative]
+        fits = [
+            (*self._best(transition, law, each, variance), relative)
+            for relative, law in laws.items()
+            for each in (shape, None)
+        ]
         best, steps, relative = max(fits, key=lambda each: each[0].log_likelihood - _DYNAMICS_COST * each[2])
         variances = best.scale * steps.variances
         own = np.maximum(variances - propagated, _LEAST_NOISE * variances) * unit**2 / self._durations
