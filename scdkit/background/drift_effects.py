@@ -12,7 +12,7 @@ from scdkit.background.joint_fit import term_price
 from scdkit.background.regression import Regression, Responses
 from scdkit.interfaces.controls import Controls
 from scdkit.model.background import Effects
-from scdkit.model.components import Component, Cycle, Runs, Trend, level_variances, stacked
+from scdkit.model.components import Component, Cycle, Runs, Trend, Wander, level_variances, stacked
 
 _LEVEL = 0.01  # at which the background must add to a column that would explain the same
 
@@ -24,7 +24,7 @@ def controls_of(steps: DriftSteps, regression: Regression, clocked: Bools) -> tu
     as much as a cycle or a trend does, it takes that one's place.
     """
     clock, columns, components, p = steps.clock, steps.columns, regression.components, len(clocked)
-    used = np.ones((len(components), len(columns)), dtype=bool)
+    used = _within_reach(steps, components)
     if clocked.any():
         rivals = [np.vstack([steps.states.T[clocked], steps.states[:, column]]) for column in columns]
         untold = steps.without(lambda _: True).unexplained
@@ -50,10 +50,20 @@ def controls_of(steps: DriftSteps, regression: Regression, clocked: Bools) -> tu
     return controls, effects
 
 
+def _within_reach(steps: DriftSteps, components: Sequence[Component]) -> Bools:
+    """(components, count). A wander is its columns' own, and concerns another variable only if that has causes."""
+    reached = np.ones((len(components), len(steps.columns)), dtype=bool)
+    caused = np.array([any(term.crossing for term in terms) for terms in steps.terms])
+    for index, component in enumerate(components):
+        if isinstance(component, Wander):
+            reached[index] = caused | np.isin(steps.columns, component.columns)
+    return reached
+
+
 def effects_given_terms(steps: DriftSteps, components: Sequence[Component]) -> Effects:
-    """Of every component on every variable."""
+    """Of every component on every variable within its reach."""
     regression = Regression(steps.responses().without_rivals(), components)
-    moved = np.ones((len(components), len(steps.columns)), dtype=bool)
+    moved = _within_reach(steps, components)
     return fitted_effects(regression.responses, components, moved, regression.precisions, steps.states.shape[1])
 
 
@@ -63,7 +73,9 @@ def final_effects(steps: DriftSteps, components: Sequence[Component]) -> Effects
     responses, precisions = beside_terms.responses.without_rivals(), beside_terms.precisions
     alone = Regression(responses, components, precisions)
     moved, clear = moved_columns(alone)[0], moved_columns(beside_terms)[1]
-    effects = fitted_effects(responses, components, moved | clear, precisions, steps.states.shape[1])
+    effects = fitted_effects(
+        responses, components, (moved | clear) & _within_reach(steps, components), precisions, steps.states.shape[1]
+    )
     used = steps.durations > 0
     variances = np.array([part.along(steps.clock)[steps.columns].var(axis=1, where=used) for part in effects.parts])
     left = (steps.unexplained - effects.along(steps.clock)[steps.columns]).var(axis=1, where=used)
