@@ -85,6 +85,7 @@ def find_noise_background(
     tested = find(study, replace(data.over(background), projection=_projection(components, clock, data.rows)))
     amplitudes = tested.amplitudes * background.scales[data.rows]
     columns_win = _fits_better(data, plain.amplitudes, amplitudes)
+    selected, scores = tested.graph.selected, np.asarray(tested.graph.scores)
     if not shared and not any(isinstance(each, Cycle | Driver) for each in components):
         # These have no evidence but the fit, and improve any noise that is a little wrong: the columns win a tie.
         price = (len(stacked(components, clock)) + len(components)) * np.log(len(data)) / 2
@@ -92,10 +93,12 @@ def find_noise_background(
         if columns_win[sought].all():
             return None
         steps = _steps(clock, np.flatnonzero(sought & ~columns_win), data, plain)
+        # Nor may they bring out an edge that the plain fit lacks: hidden volatility is no string of shifts.
+        selected, scores = selected & plain.graph.selected, np.minimum(scores, np.asarray(plain.graph.scores))
     passed = replace(
         tested.graph,
-        selected=tested.graph.selected | (columns_win[:, None] & plain.graph.selected),
-        scores=np.maximum(np.asarray(tested.graph.scores), columns_win[:, None] * np.asarray(plain.graph.scores)),
+        selected=selected | (columns_win[:, None] & plain.graph.selected),
+        scores=np.maximum(scores, columns_win[:, None] * np.asarray(plain.graph.scores)),
     )
     impossible = study.knowledge.impossible | ~(passed.selected | own)
     study = replace(study, knowledge=replace(study.knowledge, impossible=impossible))
