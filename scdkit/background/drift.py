@@ -8,15 +8,14 @@ from scdkit.arrays import Bools, Floats, ratio
 from scdkit.background.cycles import widened
 from scdkit.background.drift_drivers import can_have_drivers, found_drivers
 from scdkit.background.drift_steps import DriftSteps
-from scdkit.background.drivers import FIXED_LEVELS, persistent_direction, shows_a_driver
+from scdkit.background.drivers import anomaly_projection, persistent_direction, shows_a_driver
 from scdkit.background.joint_fit import term_price
 from scdkit.background.regression import Regression, Responses
 from scdkit.background.request import Request
 from scdkit.background.runs import run_proposals
 from scdkit.background.search import revised, selected
 from scdkit.background.wander import best_wander
-from scdkit.interfaces.controls import Projection
-from scdkit.model.components import Component, Cycle, Shift, Wander, level_variances, stacked
+from scdkit.model.components import Component, Cycle, Shift, Wander
 
 _FEWEST_STAND_INS = 3  # a driver reaches three columns
 _NEEDLESS_TERMS = 3.0  # in terms' prices; true edges that are weak lose up to about two by chance
@@ -92,13 +91,11 @@ def _edges_track_one_process(steps: DriftSteps, regression: Regression) -> bool:
     if sum(term.crossing for terms in steps.terms for term in terms) < _FEWEST_STAND_INS:
         return False
     clock, levels, saved = steps.clock, steps.states.T[steps.columns], 0.0
-    law, rows = level_variances(regression.components), np.ones(len(steps.states))
-    variance = 0.0 if law is None else FIXED_LEVELS
-    projection = Projection(stacked(regression.components, clock), rows, clock.runs, variance)
+    projection = anomaly_projection(regression.components, clock, np.ones(len(steps.states)))
     levels = projection.residuals(levels)
     levels = ratio(levels, levels.std(axis=1, keepdims=True))
     slowest = persistent_direction(clock, levels)[0] @ levels
-    price = term_price(len(rows), len(levels))
+    price = term_price(len(steps.states), len(levels))
     for terms, residuals, precisions in zip(steps.terms, regression.residuals, regression.precisions, strict=True):
         if any(crossing := [term.crossing for term in terms]):
             design = np.vstack([projection.residuals(np.array([term.values for term in terms])), slowest])

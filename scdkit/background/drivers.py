@@ -7,13 +7,13 @@ import numpy as np
 from scdkit.arrays import Floats, ratio
 from scdkit.background.regression import Regression
 from scdkit.interfaces.controls import Projection
-from scdkit.model.components import Clock, level_variances
+from scdkit.model.components import Clock, Component, level_variances, stacked
 
 _MOST_DRIVERS = 4
 _SHORTEST_STRETCH = 20  # rows; in shorter ones a driver cannot be told from the run's own level
 _DECAYS = (0.5, 0.9)  # a short and a long time constant, which between them show a driver of any
 _BEYOND_CHANCE = 1.0  # independent residuals pass the bound below by this in one record of twenty at most
-FIXED_LEVELS = 1e9  # a variance that takes out each run's whole mean
+_FIXED_LEVELS = 1e9  # a variance that takes out each run's whole mean
 
 
 def most_drivers(clock: Clock, columns: int) -> int:
@@ -26,11 +26,17 @@ def has_long_stretches(clock: Clock) -> bool:
     return bool(linked.sum() >= _SHORTEST_STRETCH * (np.diff(linked, prepend=False) & linked).sum())
 
 
+def anomaly_projection(components: Sequence[Component], clock: Clock, weights: Floats) -> Projection:
+    """Takes these components out of a column, and each run's whole mean if the runs are among them."""
+    variance = 0.0 if level_variances(components) is None else _FIXED_LEVELS
+    return Projection(stacked(components, clock), weights, clock.runs, variance)
+
+
 def shows_a_driver(regression: Regression) -> bool:
     """Whether some combination of the residuals follows the other columns' past beyond chance."""
     clock, residuals = regression.clock, regression.standardised
     if level_variances(regression.components) is not None:  # what shrinkage leaves of the levels persists too
-        within = Projection(np.zeros((0, len(clock.times))), np.sign(clock.intervals), clock.runs, FIXED_LEVELS)
+        within = Projection(np.zeros((0, len(clock.times))), np.sign(clock.intervals), clock.runs, _FIXED_LEVELS)
         residuals = within.residuals(residuals) * (regression.precisions > 0)
     return persistent_direction(clock, residuals)[1] > _BEYOND_CHANCE
 

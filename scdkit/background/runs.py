@@ -4,7 +4,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from scdkit.arrays import Floats, ratio
+from scdkit.arrays import Bools, Floats, Ints, ratio
 from scdkit.background.drivers import has_long_stretches
 from scdkit.background.regression import Proposal, Regression
 from scdkit.interfaces.controls import Projection
@@ -28,6 +28,11 @@ def run_proposals(regression: Regression, states: Floats) -> Iterator[Proposal]:
     yield Proposal(Runs(covariates, variances), float(np.maximum(evidence, 0).sum() - search_cost))
 
 
+def constant_in_each_run(runs: Ints, states: Floats) -> Bools:
+    """(p,), for (rows, p) states."""
+    return np.asarray(~np.diff(states, axis=0)[np.diff(runs) == 0].any(axis=0))
+
+
 def _covariates(clock: Clock, states: Floats) -> Floats:
     """(count, runs), the principal components of the runs' first rows, or of their means if they are long.
 
@@ -37,7 +42,7 @@ def _covariates(clock: Clock, states: Floats) -> Floats:
     effects.
     """
     runs, firsts, places = np.unique(clock.runs, return_index=True, return_inverse=True)
-    settings = (states == states[firsts][places]).all(axis=0)
+    settings = constant_in_each_run(clock.runs, states)
     starts = states[firsts]
     if has_long_stretches(clock):
         means = np.add.reduceat(states, firsts) / np.bincount(places)[:, None]

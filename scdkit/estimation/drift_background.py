@@ -133,6 +133,7 @@ def _still_needed(found: DriftBackground, plain: Physics) -> list[Component]:
 
 
 def _found(study: Study, physics: Physics, steps: DriftSteps) -> list[Component]:
+    @cache
     def untold() -> Floats:
         told = replace(physics.model, missing=physics.model.missing.with_terms(()))
         return _rates_left(told, physics.measurement.transitions, steps.states)

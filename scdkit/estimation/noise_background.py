@@ -12,8 +12,9 @@ from functools import cache
 import numpy as np
 
 from scdkit.arrays import Bools, Floats, Ints
-from scdkit.background.drivers import FIXED_LEVELS
+from scdkit.background.drivers import anomaly_projection
 from scdkit.background.noise import NoiseSteps, log_sizes, noise_components, noise_effects
+from scdkit.background.runs import constant_in_each_run
 from scdkit.estimation.drift_background import FEWEST_STEPS, DriftBackground, with_drivers_followed
 from scdkit.estimation.graph import Graph
 from scdkit.estimation.noise_data import NoiseData
@@ -22,7 +23,7 @@ from scdkit.estimation.study import Study
 from scdkit.filtering.residuals import Residuals
 from scdkit.interfaces.controls import Projection
 from scdkit.model.background import Background, Effects
-from scdkit.model.components import Clock, Component, Cycle, Driver, Wander, level_variances, stacked
+from scdkit.model.components import Clock, Component, Cycle, Driver, Wander, stacked
 from scdkit.model.sde import SDE
 from scdkit.series.transitions import Transitions
 
@@ -73,7 +74,8 @@ def find_noise_background(
 
     @cache
     def unshared() -> Floats:
-        return rivals(plain, own | _constant_in_each_run(clock.runs[data.rows], data.states))
+        """A column that is constant in each run has no anomalies, so it has its turn before the runs' own sizes."""
+        return rivals(plain, own | constant_in_each_run(clock.runs[data.rows], data.states))
 
     shared = [each for each in of_drift.components if not isinstance(each, Wander)]  # that is a column's own past
     if (components := request.noise) is None:
@@ -112,8 +114,7 @@ def _projection(components: Sequence[Component], clock: Clock, rows: Ints) -> Pr
     """What leaves the anomalies of a feature in these rows."""
     weights = np.zeros(len(clock.times))
     weights[rows] = 1.0
-    variance = 0.0 if level_variances(components) is None else FIXED_LEVELS
-    return Projection(stacked(components, clock), weights, clock.runs, variance)
+    return anomaly_projection(components, clock, weights)
 
 
 def _fits_better(data: NoiseData, amplitudes: Floats, others: Floats, price: float = 0.0) -> Bools:
@@ -160,8 +161,3 @@ def _variances(model: SDE, data: NoiseData, causes: Bools) -> Floats:
         states[:, held[effect]] = np.median(states[:, held[effect]], axis=0)
         deviations[:, effect] = model.deviations(data.times, states)[:, effect]
     return np.nan_to_num(deviations, posinf=0.0) ** 2
-
-
-def _constant_in_each_run(runs: Ints, states: Floats) -> Bools:
-    """(p,). Such a column has no anomalies, so it has its turn before the runs' own sizes."""
-    return np.asarray(~np.diff(states, axis=0)[np.diff(runs) == 0].any(axis=0))
