@@ -12,6 +12,7 @@ from scdkit.diagnostics.verdict import not_checked
 from scdkit.estimation.loop import ModelFit
 from scdkit.estimation.study import Study
 from scdkit.interfaces.solver import Solver
+from scdkit.progress import progress
 from scdkit.results.finding import Finding
 from scdkit.threads import single_threaded_blas
 
@@ -19,7 +20,7 @@ _SHOCK_CHECKS = (check_tails, check_autocorrelation, check_volatility, check_obs
 
 
 def diagnose(solver: Solver, study: Study, fit: ModelFit) -> list[Finding]:
-    with np.errstate(all="ignore"):
+    with np.errstate(all="ignore"), progress("Checking the fit"):
         with single_threaded_blas():
             shocks, findings = Shocks(study, fit), [check_drift(study, fit), check_sampling(study, fit)]
             if not shocks.names:

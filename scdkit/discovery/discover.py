@@ -29,6 +29,7 @@ from scdkit.interfaces.solver import Solver
 from scdkit.model.observation import SensorError
 from scdkit.model.sde import SDE
 from scdkit.model.step_fit import StepFit
+from scdkit.progress import progress
 from scdkit.reading.convert import as_series
 from scdkit.registry.resolve import DictionaryLike, DriftLike, MethodLike, create, spec_of
 from scdkit.results.result import Ambiguity, Result, edge_frame
@@ -119,7 +120,8 @@ def discover(
     times, states = study.series.times[starts], study.transitions.filled[starts]
 
     started = time.perf_counter()
-    graph, notes, fit = _run(estimator, study)
+    with progress("Fitting the model"):
+        graph, notes, fit = _run(estimator, study)
     seconds, placed = time.perf_counter() - started, fit.model.drift if fit else study.drift
     issued = drift_fit.warnings if drift_fit and drift_fit._issued else ()
     if drift_fit and fit and fit.parameters:

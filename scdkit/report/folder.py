@@ -8,6 +8,7 @@ import pandas as pd
 
 from scdkit.errors import OptionError
 from scdkit.files import write_atomically
+from scdkit.progress import progress
 from scdkit.report.tables import to_csv
 from scdkit.results.result import Result
 
@@ -44,7 +45,8 @@ def _with_causes_joined(terms: pd.DataFrame) -> pd.DataFrame:
 
 def write_result(result: Result, folder: Path) -> Sequence[str]:
     """Returns the files' names. The result goes first, since the rest can be made from it."""
-    result.save(folder / _SAVED)
-    for name, text_of in _TEXTS.items():
-        write_atomically(folder / name, text_of(result))
+    with progress("Writing the report"):
+        result.save(folder / _SAVED)
+        for name, text_of in _TEXTS.items():
+            write_atomically(folder / name, text_of(result))
     return _NAMES

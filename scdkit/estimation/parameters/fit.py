@@ -148,7 +148,7 @@ def estimate_drift(
     _check_size(len(given.names), int(np.count_nonzero(transitions.intervals)), len(placed.columns))
     stated = np.where(covered, stated_errors(sensor_error, series.names), 0.0)
     covered[list(apparent_inputs(transitions))] = False
-    with single_threaded_blas(), np.errstate(all="ignore"):
+    with single_threaded_blas(), np.errstate(all="ignore"), progress("Estimating the drift's parameters"):
         parameters, fit = _in_the_best_order(given, Sensors(transitions, stated, covered))
         return _described(_Origin(series, placed, parameters, method), fit)
 
