@@ -4,25 +4,13 @@ Each row's observations are taken one at a time, so nothing is inverted, and exa
 case (Durbin and Koopman's univariate treatment).
 """
 
-from collections.abc import Callable
-from typing import Any, TypeVar, cast
-
-import numba
 import numpy as np
 
 from scdkit.arrays import Bools, Floats
-
-F = TypeVar("F", bound=Callable[..., Any])
-
-
-def _compiled(function: F) -> F:
-    try:
-        return cast(F, numba.njit(cache=True, nogil=True, error_model="numpy")(function))
-    except RuntimeError:  # no cache folder can be written to
-        return cast(F, numba.njit(nogil=True, error_model="numpy")(function))
+from scdkit.compiling import compiled
 
 
-@_compiled
+@compiled
 def _transform(left: Floats, middle: Floats, scratch: Floats) -> None:
     """`middle` becomes `left @ middle @ left.T`, for a symmetric one. Zeros in `left` cost nothing."""
     width = len(left)
@@ -39,7 +27,7 @@ def _transform(left: Floats, middle: Floats, scratch: Floats) -> None:
                 middle[i, j] = scratch[j, i]
 
 
-@_compiled
+@compiled
 def covariances(matrices: Floats, noise: Floats, errors: Floats, seen: Bools) -> tuple[Floats, Floats, Floats]:
     """Each row's covariance before its observations, each observation's gain, and the variance of its innovation."""
     rows, width = seen.shape
@@ -66,7 +54,7 @@ def covariances(matrices: Floats, noise: Floats, errors: Floats, seen: Bools) ->
     return before, gains, variances
 
 
-@_compiled
+@compiled
 def forward(
     matrices: Floats, gains: Floats, seen: Bools, offsets: Floats, observed: Floats
 ) -> tuple[Floats, Floats, Floats]:
@@ -87,7 +75,7 @@ def forward(
     return innovations, before, after
 
 
-@_compiled
+@compiled
 def backward(
     transposed: Floats, gains: Floats, seen: Bools, innovations: Floats, variances: Floats
 ) -> tuple[Floats, Floats]:
