@@ -5,9 +5,11 @@ from collections.abc import Collection, Iterator, Sequence
 
 from scdkit.model.sde import SDE
 from scdkit.model.terms import Term
+from scdkit.series.delays import delay_text
+from scdkit.series.time_series import TimeSeries
 
 
-def equations_of(model: SDE, driven: Collection[str], inputs: Collection[str]) -> Iterator[str]:
+def equations_of(model: SDE, series: TimeSeries, driven: Collection[str], inputs: Collection[str]) -> Iterator[str]:
     """A line for each variable but the inputs. `driven` are those that the told physics covers."""
     for index, name in enumerate(model.variables):
         if name in inputs:
@@ -16,9 +18,9 @@ def equations_of(model: SDE, driven: Collection[str], inputs: Collection[str]) -
         told = f"g_{symbol}" if name in driven else ""
         pushed, scaled = _has_background(model, index)
         missing = [term for term in model.missing.terms if term.effect == name]
-        if drift := " + ".join(filter(None, [written_sum(missing, told), f"b_{symbol}" * pushed])):
+        if drift := " + ".join(filter(None, [written_sum(missing, series, told), f"b_{symbol}" * pushed])):
             parts.append(f"({drift}) dt" if missing or (told and pushed) else f"{drift} dt")
-        if deviation := _deviation(model, index):
+        if deviation := _deviation(model, series, index):
             parts.append(f"{f's_{symbol} ' * scaled}{deviation} dW_{symbol}")
         yield f"d{symbol} = {' + '.join(parts) or 0}"
 
@@ -30,7 +32,7 @@ def _has_background(model: SDE, index: int) -> list[bool]:
     return [any(part.coefficients[index].any() for part in each.parts) for each in (background.drift, background.noise)]
 
 
-def written_sum(terms: Sequence[Term], total: str = "") -> str:
+def written_sum(terms: Sequence[Term], series: TimeSeries, total: str = "") -> str:
     for term in terms:
         if total:
             total += " - " if term.coefficient < 0 else " + "
@@ -38,7 +40,7 @@ def written_sum(terms: Sequence[Term], total: str = "") -> str:
             total = "-"
         total += f"{abs(term.coefficient):.4g}"
         if term.causes or term.feature != "1":
-            total += f"*{_feature(term)}"
+            total += f"*{written_feature(term, series)}"
     return total
 
 
@@ -47,19 +49,20 @@ def _symbol(name: str) -> str:
     return name if name.isidentifier() else f"[{name}]"
 
 
-def _feature(term: Term) -> str:
+def written_feature(term: Term, series: TimeSeries) -> str:
+    """With any delay in the data's time."""
     if not term.causes:
         return term.feature
-    delay = f"(t-{term.lag - 1})" if term.lag > 1 else ""
+    delay = f"(t - {delay_text(series, term.lag - 1)})" if term.lag > 1 else ""
     names = "|".join(map(re.escape, sorted(term.causes, key=len, reverse=True)))
     return re.sub(rf"(?<![\w^.])(?:{names})(?![\w.])", lambda found: _symbol(found[0]) + delay, term.feature)
 
 
-def _deviation(model: SDE, index: int) -> str:
+def _deviation(model: SDE, series: TimeSeries, index: int) -> str:
     """Empty where the variable has no noise."""
     noise, name = model.noise, model.variables[index]
     assert noise is not None
-    amplitude = written_sum([term for term in noise.amplitude.terms if term.effect == name])
+    amplitude = written_sum([term for term in noise.amplitude.terms if term.effect == name], series)
     variances = [f"{own.scale:.4g}*reactions_{_symbol(name)}" for own in noise.reactions if own.effect == name]
     if noise.notable_floors[index]:
         variances.append(f"{noise.floors[index]:.4g}")

@@ -252,13 +252,13 @@ class Result:
     def equations(self) -> str:
         """The fitted SDE, a line for each variable but the inputs. Empty for a baseline.
 
-        `g_x` is the told drift of x, and the terms beside it are the missing physics. `x(t-2)` is x two rows earlier.
-        `b_x` and `s_x` are what the background adds to its drift and multiplies its noise by.
+        `g_x` is the told drift of x, and the terms beside it are the missing physics. A delay is in the data's time, as
+        in `x(t - 2 days)`. `b_x` and `s_x` are what the background adds to its drift and multiplies its noise by.
         """
         if self._model is None:
             return ""
         driven = set() if self.drift == "zero" else set(self.drift_mapping.values())
-        return "\n".join(equations_of(self._model, driven, self.inputs))
+        return "\n".join(equations_of(self._model, self.series, driven, self.inputs))
 
     def simulate(
         self,
