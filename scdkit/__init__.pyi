@@ -16,6 +16,7 @@ from .errors import ScdkitError as ScdkitError
 from .errors import ScdkitWarning as ScdkitWarning
 from .estimation.parameters.fit import DriftFit as DriftFit
 from .estimation.parameters.fit import fit_drift as fit_drift
+from .forecasting.forecast import Forecast as Forecast
 from .interfaces.baseline import Baseline as Baseline
 from .interfaces.baseline import Context as Context
 from .interfaces.baseline import EdgeScores as EdgeScores
@@ -37,7 +38,6 @@ from .registry.hooks import hookimpl as hookimpl
 from .registry.resolve import create as create
 from .report.page import html_report as html_report
 from .results.finding import Finding as Finding
-from .results.forecast import Forecast as Forecast
 from .results.result import Result as Result
 from .results.storage import load as load
 from .series.time_series import TimeSeries as TimeSeries

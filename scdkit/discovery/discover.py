@@ -32,6 +32,7 @@ from scdkit.model.step_fit import StepFit
 from scdkit.progress import progress
 from scdkit.reading.convert import as_series
 from scdkit.registry.resolve import DictionaryLike, DriftLike, MethodLike, create, spec_of
+from scdkit.results.requirement import Requirement
 from scdkit.results.result import Ambiguity, Result, edge_frame
 from scdkit.series.run_order import canonical_rows, with_rows
 from scdkit.series.time_series import TimeSeries, with_values
@@ -128,7 +129,7 @@ def discover(
         drift_fit = refitted(drift_fit, fit.parameters)
     frequencies = None
     if bootstrap:
-        lags = fit.model.missing.longest_lag if fit else 1
+        lags = fit.model.longest_lag if fit else 1
         frequencies = edge_frequencies(
             lambda each: _run(estimator, each)[0].selected, _as_fitted(study, fit), lags, bootstrap
         )
@@ -177,8 +178,17 @@ def discover(
         _model=_model_in_given_order(fit.model, order) if fit else None,
         _steps=_in_given_order(fit.steps, order) if fit else None,
         _drift_probabilities=fit.drift_probabilities if fit else None,
+        _requirement=_requirement(estimator, study),
         _diagnose=partial(diagnose, estimator, study, fit) if fit and isinstance(estimator, Solver) else tuple,
     )
+
+
+def _requirement(method: Solver | Baseline, study: Study) -> Requirement | None:
+    """A required edge is certain by decree, so only a fit without the decree tells what the data says of it."""
+    if not (required := study.knowledge.required).any():
+        return None
+    free = _run(method, replace(study, knowledge=replace(study.knowledge, required=np.zeros_like(required))))[0]
+    return Requirement(required, free.selected, free.scores)
 
 
 def _as_fitted(study: Study, fit: ModelFit | None) -> Study:

@@ -35,9 +35,10 @@ def draw_paths(
     Every column draws its shocks, held or not, so that holding one changes no path upstream of it. `continuing`
     says whether the paths go on from the record's last row, which the background must know.
     """
+    assert model.noise is not None
     rng, model = np.random.default_rng(seed), replace(model, pinned=tuple(held))
     background = BackgroundPaths(model.background, count, continuing, rng.spawn(1)[0]) if model.background else None
-    past = earlier[np.maximum(np.arange(len(earlier) - model.missing.longest_lag, len(earlier) - 1), 0)]
+    past = earlier[np.maximum(np.arange(len(earlier) - model.longest_lag, len(earlier) - 1), 0)]
     rows = np.empty((len(past) + len(times), count, len(model.variables)))
     rows[: len(past)], rows[len(past)] = past[:, None], earlier[-1]
     pins = np.array(list(held.values())).reshape(len(held), len(times)).T
@@ -47,9 +48,13 @@ def draw_paths(
         for step, (time, duration) in enumerate(zip(times, np.diff(times), strict=False)):
             now = len(past) + step
             window = rows[step : now + 1][::-1]
-            state = model.step(
-                np.full(count, time), rows[now], np.full(count, duration), window.__getitem__, rng, background
-            )
+            t, durations = np.full(count, time), np.full(count, duration)
+            shocks, pushes = model.noise.shocks.draw(count, rng), None
+            if background:
+                pushes, scales = background.at(time, duration)
+                shocks *= scales
+                background.observe(model.deviations(t, rows[now]) * shocks / np.sqrt(duration))
+            state = model.step(t, rows[now], durations, window.__getitem__, shocks, pushes)
             state[:, list(held)] = 0
             if (lost := ~(np.abs(state) <= np.where(bounds > 0, bounds, _DIVERGED))).any():
                 raise DivergenceError(

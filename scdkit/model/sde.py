@@ -9,7 +9,6 @@ from scdkit.arrays import Floats, Ints, take_rows
 from scdkit.errors import PluginError, ScdkitError
 from scdkit.interfaces.drift import Drift
 from scdkit.model.background import Background
-from scdkit.model.background_paths import BackgroundPaths
 from scdkit.model.integration import Scheme, integrate
 from scdkit.model.noise import Noise
 from scdkit.model.observation import Observation
@@ -97,6 +96,11 @@ class SDE:
     def drift(self) -> PlacedDrift:
         return self.told.on(self.variables) if isinstance(self.told, SavedDrift) else self.told
 
+    @property
+    def longest_lag(self) -> int:
+        """How many rows a step reads, the present one included."""
+        return self.missing.longest_lag
+
     def change(self, t: Floats, x: Floats, durations: Floats, earlier: Earlier, pushes: Floats | None = None) -> Floats:
         """How far the whole drift moves each state in its duration. It may hold NaN. `pushes` are the background's."""
         missing = self.missing
@@ -157,19 +161,8 @@ class SDE:
         return deviations
 
     def step(
-        self,
-        t: Floats,
-        x: Floats,
-        durations: Floats,
-        earlier: Earlier,
-        rng: np.random.Generator,
-        background: BackgroundPaths | None = None,
+        self, t: Floats, x: Floats, durations: Floats, earlier: Earlier, shocks: Floats, pushes: Floats | None = None
     ) -> Floats:
-        """The states one random step later. Sensor error is no part of them. With a background, all share a time."""
-        assert self.noise is not None
-        noise = self.deviations(t, x) * np.sqrt(durations)[:, None] * self.noise.shocks.draw(len(x), rng)
-        if background is None:
-            return x + self.change(t, x, durations, earlier) + noise
-        pushes, scales = background.at(t[0], durations[0])
-        background.observe(scales * noise / durations[:, None])
-        return x + self.change(t, x, durations, earlier, pushes) + scales * noise
+        """The states one step later, given (n, p) shocks in standard deviations. Sensor error is no part of them."""
+        noise = self.deviations(t, x) * np.sqrt(durations)[:, None] * shocks
+        return x + self.change(t, x, durations, earlier, pushes) + noise

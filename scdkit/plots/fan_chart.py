@@ -3,10 +3,10 @@
 import numpy as np
 from matplotlib.axes import Axes
 
+from scdkit.forecasting.forecast import Forecast
 from scdkit.plots.canvas import BLUE, INK, axes_or_new, open_frame
 from scdkit.plots.labels import lettering, shortened
 from scdkit.plots.paths import time_label
-from scdkit.results.forecast import Forecast
 from scdkit.series.names import column_index
 from scdkit.series.time_series import TimeSeries
 

@@ -5,12 +5,12 @@ from pathlib import Path
 from matplotlib.figure import Figure
 
 from scdkit.files import write_atomically
+from scdkit.forecasting.forecast import Forecast
 from scdkit.phrases import counted, listed
 from scdkit.report.columns import aligned, printable
 from scdkit.report.facts import cell_text
 from scdkit.report.page import html_report
 from scdkit.report.tables import to_csv
-from scdkit.results.forecast import Forecast
 
 FORECAST_FILES = ("quantiles.csv", "paths.csv", "forecast.html")
 _MOST_CHARTS = 24

@@ -2,13 +2,18 @@
 
 from typing import Any
 
-FORMAT_VERSION = 3
+FORMAT_VERSION = 4
 
 
 def migrated(document: dict[str, Any]) -> dict[str, Any]:
-    for step in (_from_version_1, _from_version_2)[int(document["format_version"]) - 1 :]:
+    for step in (_from_version_1, _from_version_2, _from_version_3)[int(document["format_version"]) - 1 :]:
         document = step(document)
     return document
+
+
+def _from_version_3(document: dict[str, Any]) -> dict[str, Any]:
+    """Version 3 did not say which edges were required."""
+    return document | {"requirement": None}
 
 
 def _from_version_2(document: dict[str, Any]) -> dict[str, Any]:

@@ -1,7 +1,6 @@
 """Result: a graph, the evidence for it, and how it was made."""
 
 import re
-import warnings
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
@@ -14,20 +13,18 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from scdkit.arrays import Floats
-from scdkit.errors import OptionError, ScdkitWarning, check_count
+from scdkit.errors import OptionError, check_count
+from scdkit.forecasting.forecast import Forecast
+from scdkit.forecasting.forecaster import Forecaster
 from scdkit.model.components import Driver
 from scdkit.model.equations import equations_of
-from scdkit.model.features import MAX_CELLS
-from scdkit.model.paths import draw_paths, told_solution
+from scdkit.model.paths import told_solution
 from scdkit.model.sde import SDE
 from scdkit.model.step_fit import StepFit
 from scdkit.model.terms import Term
-from scdkit.phrases import listed
 from scdkit.results.background_table import background_table, named_parts
 from scdkit.results.finding import Finding
-from scdkit.results.forecast import Forecast
-from scdkit.results.what_if import future_times, held_values, hold_cautions, starting_rows
-from scdkit.series.inputs import constant_columns
+from scdkit.results.requirement import Requirement
 from scdkit.series.time_series import TimeSeries
 
 if TYPE_CHECKING:
@@ -125,6 +122,7 @@ class Result:
     _model: SDE | None
     _steps: StepFit | None
     _drift_probabilities: Floats | None  # None too where the file of a loaded result did not hold the missing physics
+    _requirement: Requirement | None = None
     _diagnose: Callable[[], Sequence[Finding]] = field(default=tuple)
 
     @property
@@ -137,7 +135,8 @@ class Result:
         """A row for each edge: cause, effect, weight, score and in_drift (whether the told physics states it).
 
         Unless the channel is "noise" there is also `kind`: "noise", "drift" or "both". Where reactions' own noise was
-        found there is `in_reactions`, and after a bootstrap `frequency`.
+        found there is `in_reactions`, and after a bootstrap `frequency`. Where any edge was required there is
+        `required`, and what the method makes of each edge with none required: `data_finds` and `data_score`.
         """
         effects, causes = np.nonzero(self.adjacency.to_numpy())
         names = np.array(self.variables, dtype=object)
@@ -149,6 +148,8 @@ class Result:
                 tables["in_reactions"] = noise.reaction_edges()
         if self.frequencies is not None:
             tables["frequency"] = self.frequencies
+        if told := self._requirement:
+            tables |= {"required": told.required, "data_finds": told.found, "data_score": told.scores}
         columns = {
             key: np.nan if table is None else np.asarray(table)[effects, causes] for key, table in tables.items()
         }
@@ -291,30 +292,8 @@ class Result:
                 "This result was saved in format version 1, which lacks the missing physics and the shocks' law. "
                 "Fit it again to simulate: scdkit.discover(result.series, drift=result.drift)."
             )
-        times = future_times(series, check_count("steps", steps), start_time)
-        if check_count("paths", paths, least=1) * len(times) * len(self.variables) > MAX_CELLS:
-            raise OptionError(f"paths × steps × variables is past the limit of {MAX_CELLS:,} values.")
-        earlier, held = starting_rows(start, self.smoothed), held_values(hold, self.variables, times)
-        if lacking := [name for name in self.inputs if self.variables.index(name) not in held]:
-            raise OptionError(
-                f"The model does not move its inputs, so it needs the future values of {listed(lacking)}. "
-                f"Give them as hold={{{lacking[0]!r}: ...}}, or --hold NAME=VALUE."
-            )
-        for caution in hold_cautions(held, series):
-            warnings.warn(caution, ScdkitWarning, stacklevel=2)
-        constants = {j: np.full(len(times), earlier[-1, j]) for j in np.flatnonzero(constant_columns(series)).tolist()}
-        sizes = np.abs(self.smoothed.values).max(axis=0)
-        continuing = start_time is None
-        return Forecast(
-            values=draw_paths(
-                model, earlier, times, constants | held, paths, check_count("seed", seed), sizes, continuing
-            ),
-            times=times,
-            variables=self.variables,
-            held=tuple(self.variables[column] for column in held),
-            _past=series if start is None and start_time is None else None,
-            _draw=Result._fan_chart,
-        )
+        forecaster = Forecaster(model, series, self.smoothed, self.inputs, Result._fan_chart)
+        return forecaster.forecast(steps, start, paths, hold, seed, start_time)
 
     def drift_solution(self, horizon: int | None = None) -> pd.DataFrame:
         """The told drift solved from the data, for the columns that it moves; NaN where it diverges.

@@ -17,6 +17,7 @@ from scdkit.results.finding import Finding
 from scdkit.results.migration import FORMAT_VERSION, migrated
 from scdkit.results.model_storage import decode_model, encode_model
 from scdkit.results.packing import pack, unpack
+from scdkit.results.requirement import Requirement
 from scdkit.results.result import Ambiguity, Result, edge_frame
 from scdkit.series.time_series import TimeSeries, with_values
 
@@ -70,9 +71,23 @@ def save(result: Result, path: str | PathLike[str]) -> Path:
             "values": pack(series.values),
         },
         "smoothed": None if result.smoothed is series else pack(result.smoothed.values),
+        "requirement": _encoded_requirement(result._requirement),
         **encode_model(result),
     }
     return write_atomically(path, json.dumps(document, allow_nan=False) + "\n")
+
+
+def _encoded_requirement(requirement: Requirement | None) -> dict[str, Any] | None:
+    if requirement is None:
+        return None
+    return {key: None if table is None else table.tolist() for key, table in vars(requirement).items()}
+
+
+def _decoded_requirement(stored: dict[str, Any] | None) -> Requirement | None:
+    if stored is None:
+        return None
+    scores = None if stored["scores"] is None else np.array(stored["scores"], dtype=float)
+    return Requirement(np.array(stored["required"], dtype=bool), np.array(stored["found"], dtype=bool), scores)
 
 
 def load(path: str | PathLike[str], *, drift: DriftLike | None = None) -> Result:
@@ -129,5 +144,6 @@ def _decode(document: dict[str, Any], drift: DriftLike | None) -> Result:
         ambiguities=tuple(Ambiguity(group["effect"], tuple(group["causes"])) for group in document["ambiguities"]),
         series=series,
         smoothed=series if smoothed is None else with_values(series, unpack(smoothed, *series.values.shape)),
+        _requirement=_decoded_requirement(document["requirement"]),
         _diagnose=partial(tuple, [Finding(**finding) for finding in document["diagnostics"]]),
     )

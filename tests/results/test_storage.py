@@ -11,6 +11,7 @@ import scdkit
 
 VERSION_1 = Path(__file__).with_name("result_version_1.json")
 VERSION_2 = Path(__file__).with_name("result_version_2.json")
+VERSION_3 = Path(__file__).with_name("result_version_3.json")
 
 
 def assert_same(first, second):
@@ -47,7 +48,7 @@ def test_format_version_1_opens_whole(tmp_path):
     again = json.loads(result.save(tmp_path / "again.json").read_text())
     for finding in again["diagnostics"]:
         assert finding.pop("checked") != finding["message"].startswith("Not checked")
-    assert {key: again[key] for key in stored} == stored | {"format_version": 3}
+    assert {key: again[key] for key in stored} == stored | {"format_version": 4}
     assert_same(result, scdkit.load(tmp_path / "again.json"))
     assert result.missing_physics.empty
     assert result.shock_correlation is result.sensor_errors is None
@@ -56,7 +57,7 @@ def test_format_version_1_opens_whole(tmp_path):
 def test_format_version_2_opens_whole_and_forecasts(tmp_path):
     result, stored = scdkit.load(VERSION_2), json.loads(VERSION_2.read_text())
     again = json.loads(result.save(tmp_path / "again.json").read_text())
-    assert {key: again[key] for key in stored} == stored | {"format_version": 3}
+    assert {key: again[key] for key in stored} == stored | {"format_version": 4}
     assert result.background.empty
     assert {(edge.cause, edge.effect, edge.kind) for edge in result.edges.itertuples()} >= {("rain", "river", "both")}
     start, rates = {"rain": 1.0, "river": 2.0, "1": 1.0}, {"rain": 0.0, "river": -2.0}  # of the told drift
@@ -64,6 +65,33 @@ def test_format_version_2_opens_whole_and_forecasts(tmp_path):
         rates[term["effect"]] += term["coefficient"] * start[term["feature"]]
     moves = np.asarray(result.simulate(1, [1, 2], paths=20_000))[:, 1].mean(axis=0) - [1, 2]
     assert moves / 0.05 == pytest.approx(list(rates.values()), abs=0.1)
+
+
+def test_format_version_3_opens_whole_and_forecasts(tmp_path):
+    result, stored = scdkit.load(VERSION_3), json.loads(VERSION_3.read_text())
+    again = json.loads(result.save(tmp_path / "again.json").read_text())
+    assert {key: again[key] for key in stored} == stored | {"format_version": 4}
+    assert_same(result, scdkit.load(tmp_path / "again.json"))
+    assert result.background.kind.tolist() == ["cycle"]
+    # It was made by x += 0.5 * (2 - x) + 0.3 sin(2π t / 8) + noise of 0.1, for t = 0 to 198.
+    expected = [result.series.values[-1, 0]]
+    for time in range(199, 207):
+        expected.append(expected[-1] + 0.5 * (2 - expected[-1]) + 0.3 * np.sin(2 * np.pi * time / 8))
+    assert result.simulate(8, paths=400).quantiles([0.5])[0.5].tolist() == pytest.approx(expected, abs=0.1)
+
+
+@pytest.mark.filterwarnings("ignore::scdkit.ScdkitWarning")
+@pytest.mark.parametrize("method", ["lifted", "granger"])
+def test_required_edges_are_marked_beside_what_the_data_says(tmp_path, method):
+    rows = np.random.default_rng(0).normal(size=(400, 3))
+    rows[1:, 1] += rows[:-1, 0]
+    options = {"method": method, "channel": "drift"}
+    result, free = scdkit.discover(rows, required=[(0, 1), (0, 2)], **options), scdkit.discover(rows, **options)
+    required = result.edges.query("required")
+    assert required[["cause", "effect", "data_finds"]].to_numpy().tolist() == [["x0", "x1", True], ["x0", "x2", False]]
+    assert required.data_score.tolist() == free.scores["x0"][["x1", "x2"]].tolist()
+    assert "required" not in free.edges
+    assert_same(result, scdkit.load(result.save(tmp_path / "result.json")))
 
 
 @pytest.mark.parametrize(
