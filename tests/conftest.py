@@ -86,7 +86,7 @@ def script(kept_workers, tmp_path, monkeypatch, capsys):
 @pytest.fixture
 def without_pictures(monkeypatch):
     """Figures are still built, but not rendered, which is most of the time that a page takes."""
-    monkeypatch.setattr("scdkit.report.blocks._saved", lambda *_, **__: b"")
+    monkeypatch.setattr("scdkit.report.blocks._saved", lambda *_, **__: b'<svg viewBox="0 0 1 1"/>')
 
 
 @pytest.fixture(scope="session", autouse=True)

@@ -76,7 +76,7 @@ def discover(
     import scdkit
     from scdkit.estimation.parameters.fit import estimate_drift
     from scdkit.report.folder import prepare_folder, write_result
-    from scdkit.report.result_text import result_text
+    from scdkit.report.verdict import Verdict
     from scdkit.results.storage import summarise
 
     fit_drift = fit_drift or bool(fit)
@@ -119,7 +119,10 @@ def discover(
             background=background,
             periods=items_of(period),
         )
-        shown = json.dumps(summarise(result), allow_nan=False) if as_json else result_text(result, diagnostics=True)
+        if as_json:
+            shown = json.dumps(summarise(result) | {"verdict": str(Verdict.of(result))}, allow_nan=False)
+        else:
+            shown = str(result)
 
     try:
         print(shown, flush=True)

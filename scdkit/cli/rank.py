@@ -40,7 +40,7 @@ def rank(
     from scdkit.comparison.rank import RANKING
     from scdkit.comparison.rank import rank as rank_drifts
     from scdkit.comparison.summarising.outputs import OUTPUT_FILES
-    from scdkit.comparison.summarising.ranking import conclusion, ranking_table
+    from scdkit.comparison.summarising.ranking import SCORES_MEAN, conclusion, ranking_table
     from scdkit.report.folder import prepare_folder
     from scdkit.report.tables import print_table
 
@@ -67,6 +67,6 @@ def rank(
             print(f"{label}: {remarks}", file=sys.stderr)
     print_table(ranking_table(table))
     print(f"\n{conclusion(table)}")
-    print("A score is the mean log density of an unseen step, so higher is better; ± is a paired standard error.")
+    print(SCORES_MEAN)
     if out:
         print(f"Wrote ranking.csv, runs.csv, the summaries and report.html to {out}.", file=sys.stderr)

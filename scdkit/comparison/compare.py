@@ -2,7 +2,7 @@
 
 import sys
 import warnings
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from os import PathLike
 from typing import Any
 
@@ -15,7 +15,7 @@ from scdkit.comparison.running.runner import run_all
 from scdkit.comparison.running.runs import Row
 from scdkit.comparison.storing.record import runs_table
 from scdkit.comparison.storing.store import RunStore
-from scdkit.comparison.summarising.outputs import OUTPUT_FILES, problems, write_outputs
+from scdkit.comparison.summarising.outputs import OUTPUT_FILES, Sections, comparison_sections, problems, write_outputs
 from scdkit.errors import ScdkitWarning
 from scdkit.phrases import counted
 from scdkit.report.folder import prepare_folder
@@ -72,13 +72,18 @@ def compare(
     keys |= {"seeds": seeds, "timeout": timeout, "drift_dictionary": drift_dictionary, "lags": lags, "inputs": inputs}
     keys |= {"sensor_error": sensor_error}
     experiment = prepare(plan, {key: value for key, value in keys.items() if value is not None})
-    return carry_out(experiment, out, n_jobs, scheduler, rerun)[0]
+    return carry_out(experiment, out, n_jobs, scheduler, rerun, lambda runs, _: comparison_sections(runs))[0]
 
 
 def carry_out(
-    experiment: Experiment, out: str | PathLike[str] | None, n_jobs: int, scheduler: Any, rerun: bool
+    experiment: Experiment,
+    out: str | PathLike[str] | None,
+    n_jobs: int,
+    scheduler: Any,
+    rerun: bool,
+    findings: Callable[[pd.DataFrame, list[Row]], Sections],
 ) -> tuple[pd.DataFrame, list[Row]]:
-    """The table of runs, and the rows behind it, which also hold each run's warnings."""
+    """The table of runs, and the rows behind it, which also hold each run's warnings. `findings` opens the report."""
     slots = worker_count(n_jobs)
     store = None if out is None else RunStore(out)
     if store:
@@ -93,7 +98,7 @@ def carry_out(
         share = f"{reused:,} of {counted(len(runs), 'run')}"
         print(f"Reused {share} from {out}. To make them again, use --rerun (rerun=True).", file=sys.stderr)
     if out is not None:
-        write_outputs(runs, experiment, out)
+        write_outputs(runs, experiment, out, lambda: findings(runs, rows))
     for problem in problems(runs):
         warnings.warn(problem, ScdkitWarning, stacklevel=3)
     return runs, rows

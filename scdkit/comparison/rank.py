@@ -8,7 +8,9 @@ import pandas as pd
 
 from scdkit.comparison.compare import carry_out
 from scdkit.comparison.planning.experiment import prepare
+from scdkit.comparison.running.runs import Row
 from scdkit.comparison.summarising.ranking import ranking
+from scdkit.comparison.summarising.ranking_page import ranking_sections
 from scdkit.errors import OptionError
 from scdkit.files import write_atomically
 from scdkit.reading.convert import as_series
@@ -79,8 +81,11 @@ def rank(
         raise OptionError(
             'A ranking needs two or more drifts. Add "zero" to learn whether one beats no physics at all.'
         )
-    runs, rows = carry_out(experiment, out, n_jobs, None, rerun)
-    table = ranking(runs, [row.get("warnings", ()) for row in rows])
+    table = _ranked(*carry_out(experiment, out, n_jobs, None, rerun, lambda *done: ranking_sections(_ranked(*done))))
     if out is not None:
         write_atomically(Path(out) / RANKING, to_csv(table))
     return table
+
+
+def _ranked(runs: pd.DataFrame, rows: list[Row]) -> pd.DataFrame:
+    return ranking(runs, [row.get("warnings", ()) for row in rows])

@@ -36,6 +36,6 @@ def check_dictionary(study: Study, fit: ModelFit, shocks: Shocks) -> Finding:
         steps=shocks.counts.max(),
         subject="for the form of the noise",
         fine="There is no sign that the noise has a form that the dictionary lacks.",
-        doubt="The dictionary fits the noise of {} badly: the state still predicts the residuals' size, with this "
-        f"correlation, so edges may be missing or false. {advice}",
+        doubt="The dictionary fits the noise of {} badly: the state still predicts the residuals' size, "
+        f"so edges may be missing or false. {advice}",
     )

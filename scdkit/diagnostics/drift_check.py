@@ -43,9 +43,9 @@ def check_drift(study: Study, fit: ModelFit) -> Finding:
         steps=len(rows),
         subject="for unexplained drift",
         fine="No drift is visibly left unexplained.",
-        doubt="Drift is left unexplained for {}: the state predicts this share of the residuals' variance. Complete "
+        doubt="Drift is left unexplained: the state still predicts {}. Complete "
         "the physics, fit its parameters or give another drift_dictionary, since leftover drift can pass for noise.",
-        style=".0%",
+        each="{value:.0%} of the residual variance of {name}",
     )
 
 

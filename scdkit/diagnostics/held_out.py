@@ -57,11 +57,10 @@ def check_held_out(solver: Solver, study: Study, fit: ModelFit, shocks: Shocks) 
         subject=_SUBJECT,
         fine="No noise edge was found, so the model claims no more than constant noise."
         if overall is None
-        else f"On held-out steps the fitted noise beats constant noise, by {overall:.2g} nats a step on average "
-        "over the variables that have causes.",
-        doubt="On held-out steps the fitted noise does no better than constant noise for {}, in nats a step. "
+        else f"On held-out steps the fitted noise beats constant noise: it finds a typical step {np.exp(overall):.3g} "
+        "times as likely, in the variables that have causes.",
+        doubt="On held-out steps the fitted noise does no better than constant noise for {}. "
         "Do not rely on the noise edges into these variables.",
-        style=".2g",
     )
 
 

@@ -16,6 +16,7 @@ from scdkit.registry.catalog import name_of
 from scdkit.results.finding import Finding
 
 _NORMAL_GEARY, _GEARY_DEVIATION = math.sqrt(2 / math.pi), math.sqrt(1 - 3 / math.pi)
+_LARGEST, _NORMAL_SHARE = 0.05, 0.279  # of Gaussian draws, and their share of the sum of squares
 _LAGS, _VOLATILITY_LAGS = 3, 10
 
 
@@ -33,8 +34,8 @@ def check_scale(shocks: Shocks, solver: Solver) -> Finding:
         steps=shocks.counts.max(),
         subject="for the size of the noise",
         fine="The residuals are about as large as the fitted noise says.",
-        doubt="The fitted noise has the wrong size for {}, where residuals divided by it should have size 1. " + advice,
-        style=".2g",
+        doubt="The fitted noise has the wrong size: the residuals are {}. " + advice,
+        each="{value:.2g} times as large as it says for {name}",
     )
 
 
@@ -42,6 +43,8 @@ def check_tails(shocks: Shocks) -> Finding:
     """Geary's ratio of mean size to root mean square, which is steadier than kurtosis."""
     geary = ratio(shocks.mean(np.abs(shocks.values)), np.sqrt(shocks.mean(shocks.values**2)))
     chance = critical_value(LEVEL, len(geary)) * _GEARY_DEVIATION / np.sqrt(shocks.counts)
+    squares = np.nan_to_num(shocks.sizes) ** 2
+    largest = np.arange(len(squares))[:, None] >= (1 - _LARGEST) * shocks.counts
     return verdict(
         "tails",
         shocks.names,
@@ -50,8 +53,10 @@ def check_tails(shocks: Shocks) -> Finding:
         steps=shocks.counts.max(),
         subject="for heavy tails",
         fine="The residuals show no heavier tails than Gaussian noise has.",
-        doubt="The residuals have heavy tails for {}; Gaussian noise scores 0.80. "
-        "Jumps, outliers or a missing cause can do this, and a few steps may decide weak edges.",
+        doubt=f"The residuals have heavy tails: the largest {_LARGEST:.0%} make up {{}}, where Gaussian noise gives "
+        f"{_NORMAL_SHARE:.0%}. So a few steps may decide weak edges. Jumps, outliers or a missing cause can do this.",
+        each="{value:.0%} of the variance of {name}",
+        shown=ratio((squares * largest).sum(axis=0), squares.sum(axis=0)),
     )
 
 
@@ -67,8 +72,9 @@ def check_autocorrelation(shocks: Shocks) -> Finding:
         steps=lagged[0][1].max(),
         subject="for correlation from step to step",
         fine="The residuals show no correlation from step to step.",
-        doubt="The residuals are correlated from step to step for {}. "
-        "Smoothing, measurement error or missing physics can do this, and edges may look surer than they are.",
+        doubt="The residuals are correlated from step to step, by {}, so edges may look surer than they are. "
+        "Smoothing, measurement error or missing physics can do this.",
+        each="{value:.2f} for {name}",
     )
 
 
@@ -87,6 +93,6 @@ def check_volatility(shocks: Shocks) -> Finding:
         steps=lagged[0][1].max(),
         subject="for unexplained variance",
         fine="No variance is visibly left unexplained: large residuals do not cluster in time.",
-        doubt="Variance is left unexplained for {}: large residuals cluster in time. "
+        doubt="Variance is left unexplained for {}: the model misses calm and turbulent spells. "
         "A cause may be missing from the columns or the dictionary, and a slow column may be standing in for it.",
     )

@@ -46,9 +46,9 @@ def check_sampling(study: Study, fit: ModelFit) -> Finding:
         subject="for coarse sampling",
         fine=f"There is no sign of coarse sampling: one step moves a variable by at most {moves.max(initial=0):.0%} of "
         "its spread.",
-        doubt="Sampling is coarse for {}: one step moves the variable by this share of its spread. Indirect causes of "
+        doubt="Sampling is coarse: one step moves {}. Indirect causes of "
         "the noise can pass for direct ones, and fast couplings go unseen. Use finer data if there is any.",
-        style=".0%",
+        each="{name} by {value:.0%} of its spread",
     )
     if finding.ok and (moves > _COARSE).any():
         reason = f"steps span up to {moves.max():.0%} of a spread, as they may in so short a series"

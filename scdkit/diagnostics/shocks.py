@@ -30,6 +30,7 @@ class Shocks:
         by_row: (n, noisy variables), with NaN where a variable has no step.
         values: The same with each column's steps moved to the top, and zeros after them.
         counts: How many steps each has.
+        sizes: Each column's absolute values before the clipping, from the smallest up, with NaN last.
     """
 
     def __init__(self, study: Study, fit: ModelFit) -> None:
@@ -39,7 +40,7 @@ class Shocks:
         values = (residuals / positive_amplitudes(fit.steps.amplitudes, residuals))[:, self.columns]
         present = np.isfinite(values)
         self.counts: Ints = present.sum(axis=0)
-        sizes = np.sort(np.abs(values), axis=0)  # NaN goes last
+        self.sizes = sizes = np.sort(np.abs(values), axis=0)
         spread = np.take_along_axis(sizes, (0.9 * self.counts).astype(int)[None], axis=0)[0] / _NORMAL_90
         limit = _CLIPPED_AT * np.where(spread > 0, spread, np.nansum(sizes, axis=0) / self.counts)
         self.by_row: Floats = np.clip(values, -limit, limit)

@@ -1,4 +1,7 @@
-"""Arrows between nodes on the unit circle, drawn as collections so that thousands stay quick."""
+"""Arrows along given curves. Points in the plane are complex numbers."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
 
 import numpy as np
 from matplotlib.axes import Axes
@@ -8,35 +11,37 @@ from numpy.typing import NDArray
 from scdkit.arrays import Floats
 
 Points = NDArray[np.complex128]
-LOOP_REACH = 2.9  # how far a self-loop reaches from its node's centre, in node radii
-_LOOP_TURN, _LANE_WIDTH = 1.2, 2.2  # of the second lane: in radians, and in node radii at its control point
-_ALONG = np.linspace(0, 1, 400)
+Pair = tuple[int, int]  # a cause and its effect
+ALONG = np.linspace(0, 1, 400)
+MOST_AS_VECTORS = 400  # more arrows than this are drawn as one image, so that thousands stay quick and small
 _DRAWN_POINTS = 20
-_MOST_AS_VECTORS = 300
+_DASHES = {"solid": "solid", "dashed": (0, (4, 2.5)), "dotted": (0, (1, 1.3))}
 
 
-def curve(cause: complex, effect: complex, radius: float, spacing: float, second_lane: bool = False) -> Points:
-    """From rim to rim, for nodes `spacing` apart. It bends to its own left, so that a two-way edge's arrows part.
+@dataclass(frozen=True, eq=False)
+class Routes:
+    """What a layout leaves to be drawn between its nodes.
 
-    The second lane runs beside the first, for another kind of edge between the same nodes.
+    Attributes:
+        curves: For each arrow, from rim to rim.
+        points_a_unit: How many printer's points one data unit takes.
+        boldness: A factor on the arrows' widths, which is below 1 between small nodes.
     """
-    if cause == effect:
-        points = cause + cause * (np.exp(1j * _LOOP_TURN) if second_lane else 1) * radius * (
-            LOOP_REACH - 1.15 - 1.15 * np.exp(2j * np.pi * _ALONG)
-        )
-    else:
-        middle, span = (cause + effect) / 2, effect - cause
-        bend = min(0.3 * abs(span), max(0.1 * abs(span), 1.1 * radius))
-        aside = 1j * span / abs(span) * _LANE_WIDTH * radius if second_lane else 0
-        control = middle + 1j * span / abs(span) * bend
-        if abs(span) > 1.1 * spacing and (excess := abs(middle) + bend / 2 - (1 - 2.5 * radius)) > 0:
-            control -= 2 * excess * middle / abs(middle)  # toward the centre, clear of the nodes that it passes
-        points = (1 - _ALONG) ** 2 * cause + 2 * _ALONG * (1 - _ALONG) * (control + aside) + _ALONG**2 * effect
-    return np.asarray(points[(abs(points - cause) > radius) & (abs(points - effect) > 1.08 * radius)])
+
+    curves: list[Points]
+    points_a_unit: float
+    boldness: float
 
 
-def draw_arrows(ax: Axes, curves: list[Points], widths: Floats, heads: Floats, colour: str, dashed: bool) -> None:
-    """`widths` are in points; `heads`, the arrowheads' lengths, are in data units."""
+def bent(start: complex, control: complex, end: complex) -> Points:
+    """A quadratic Bézier curve."""
+    return np.asarray((1 - ALONG) ** 2 * start + 2 * ALONG * (1 - ALONG) * control + ALONG**2 * end)
+
+
+def draw_arrows(
+    ax: Axes, curves: Sequence[Points], widths: Floats, heads: Floats, colour: str, style: str, gid: str | None
+) -> None:
+    """`widths` are in points; `heads`, the arrowheads' lengths, are in data units. With no `gid` they are an image."""
     shafts, triangles = [], []
     for points, head in zip(curves, heads, strict=True):
         tip, distances = points[-1], abs(points - points[-1])
@@ -44,14 +49,10 @@ def draw_arrows(ax: Axes, curves: list[Points], widths: Floats, heads: Floats, c
         shafts.append(_xy(points[np.linspace(0, neck, _DRAWN_POINTS).astype(int)]))
         back = points[neck] - tip
         triangles.append(_xy(tip + back * np.array([0, 1.1 + 0.42j, 1.1 - 0.42j])))
-    many, layer = len(curves) > _MOST_AS_VECTORS, 1 if dashed else 2
-    dashes = (0, (4, 2.5)) if dashed else "solid"
-    ax.add_collection(
-        LineCollection(
-            shafts, colors=colour, linewidths=widths.tolist(), linestyles=[dashes], zorder=layer, rasterized=many
-        )
-    )
-    ax.add_collection(PolyCollection(triangles, facecolors=colour, linewidths=0, zorder=layer, rasterized=many))
+    lines = LineCollection(shafts, colors=colour, linewidths=widths.tolist(), linestyles=[_DASHES[style]])
+    for part, drawn in (("shaft", lines), ("head", PolyCollection(triangles, facecolors=colour, linewidths=0))):
+        drawn.set(zorder=1 if style == "dashed" else 2, rasterized=gid is None, gid=gid and f"{gid}-{part}")
+        ax.add_collection(drawn, autolim=False)
 
 
 def _xy(points: Points) -> Floats:

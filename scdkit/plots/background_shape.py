@@ -9,7 +9,8 @@ from scdkit.model.background import Part
 from scdkit.model.components import Clock, Cycle, Driver, Runs, Wander
 from scdkit.plots.canvas import BLUE, COLOURS, axes_or_new, legend_beside, open_frame
 from scdkit.plots.labels import lettering, shortened
-from scdkit.plots.paths import broken_line, time_label
+from scdkit.plots.paths import broken_line
+from scdkit.plots.time_axis import mark_time
 from scdkit.results.background_table import named_parts
 from scdkit.results.result import Result
 from scdkit.series.time_series import TimeSeries
@@ -40,7 +41,7 @@ def background(result: Result, *, name: str | None = None, channel: str | None =
     if isinstance(part.component, Driver):
         rows = np.split(np.arange(len(series.times)), np.cumsum(series.lengths)[:-1])
         ax.plot(*broken_line(series.times, part.component.path, rows), color=BLUE, linewidth=0.8)
-        ax.set_xlabel(time_label(series), parse_math=False)
+        mark_time(ax.xaxis, series)
         ax.set_ylabel("standard deviations")
     else:
         name = f"{name}, in the {channel}"
@@ -53,7 +54,7 @@ def background(result: Result, *, name: str | None = None, channel: str | None =
 def _draw_effects(ax: Axes, part: Part, channel: str, series: TimeSeries) -> None:
     """Pushes are over each variable's typical rate, since their units differ."""
     shown = np.sort(np.argsort(-part.shares, kind="stable")[: min(len(COLOURS), np.count_nonzero(part.shares))])
-    places, effects, label = _curves(part, series)
+    places, effects = _curves(part, series)
     effects = effects[shown] - effects[shown].mean(axis=1, keepdims=True)
     if channel == "noise":
         effects = np.exp(effects / 2)
@@ -65,19 +66,23 @@ def _draw_effects(ax: Axes, part: Part, channel: str, series: TimeSeries) -> Non
     style = "." if isinstance(part.component, Runs | Wander) and len(series.lengths) > 1 else "-"
     lines = [ax.plot(places, own, style, color=colour)[0] for own, colour in zip(effects, COLOURS, strict=False)]
     legend_beside(ax, lines, [shortened(series.names[column], 24) for column in shown])
-    ax.set_xlabel(label, parse_math=False)
+    if isinstance(part.component, Runs):
+        ax.set_xlabel("run")
+        ax.locator_params("x", integer=True)
+    else:
+        mark_time(ax.xaxis, series, ", within a period" * isinstance(part.component, Cycle))
     ax.set_ylabel("factor on the noise" if channel == "noise" else "push / typical rate")
 
 
-def _curves(part: Part, series: TimeSeries) -> tuple[Floats, Floats, str]:
-    """The places along the axis, the (p, places) effects there, and the axis's label."""
+def _curves(part: Part, series: TimeSeries) -> tuple[Floats, Floats]:
+    """The places along the axis, and the (p, places) effects there."""
     if isinstance(part.component, Runs):
-        return np.arange(part.coefficients.shape[1], dtype=float), part.coefficients, "run"
+        return np.arange(part.coefficients.shape[1], dtype=float), part.coefficients
     if isinstance(part.component, Wander):
         order = np.argsort(series.times, kind="stable")
-        return series.times[order], (part.coefficients @ part.component.path)[:, order], time_label(series)
-    start, end, label = series.times.min(), series.times.max(), time_label(series)
+        return series.times[order], (part.coefficients @ part.component.path)[:, order]
+    start, end = series.times.min(), series.times.max()
     if isinstance(part.component, Cycle):
-        start, end, label = 0.0, part.component.period, f"{label}, within a period"
+        start, end = 0.0, part.component.period
     times = np.linspace(start, end, _POINTS)
-    return times, part.along(Clock(times, np.zeros(_POINTS, dtype=np.intp), np.zeros(_POINTS))), label
+    return times, part.along(Clock(times, np.zeros(_POINTS, dtype=np.intp), np.zeros(_POINTS)))

@@ -11,7 +11,7 @@ from scdkit.plots.labels import lettering
 BLUE, ORANGE, GREEN, RED = "#0072b2", "#e69f00", "#009e73", "#d55e00"
 PURPLE = "#cc79a7"
 COLOURS = (BLUE, RED, GREEN, ORANGE, PURPLE, "#56b4e9", "#222222", "#999999")
-GREY, INK = "#8a8f98", "#39424e"
+GREY, INK, PALE = "#8a8f98", "#39424e", "#eef2f7"
 
 
 def axes_or_new(ax: Axes | None, size: tuple[float, float]) -> Axes:

@@ -6,7 +6,7 @@ from matplotlib.axes import Axes
 from scdkit.forecasting.forecast import Forecast
 from scdkit.plots.canvas import BLUE, INK, axes_or_new, open_frame
 from scdkit.plots.labels import lettering, shortened
-from scdkit.plots.paths import time_label
+from scdkit.plots.time_axis import time_label
 from scdkit.series.names import column_index
 from scdkit.series.time_series import TimeSeries
 

@@ -12,6 +12,8 @@ from typing import Any
 from matplotlib import font_manager, rcParams
 from rich.cells import cell_len
 
+LETTER_WIDTH = 0.6  # of the font size
+
 
 def width_of(text: str) -> int:
     """Of the widest line, in Latin letters; an East Asian character takes two."""

@@ -1,27 +1,30 @@
-"""The graph, with its variables on a circle."""
+"""The graph."""
 
-from dataclasses import dataclass
-from typing import Any
+from dataclasses import dataclass, replace
+from typing import Any, Literal
 
 import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
-from matplotlib.collections import PatchCollection
 from matplotlib.lines import Line2D
-from matplotlib.patches import Circle
 from numpy.typing import ArrayLike
 
 from scdkit.arrays import Bools, Floats
-from scdkit.errors import DataError
-from scdkit.plots.arrows import LOOP_REACH, Points, curve, draw_arrows
+from scdkit.errors import DataError, OptionError, unknown
+from scdkit.phrases import counted
+from scdkit.plots.arrows import MOST_AS_VECTORS, Routes, draw_arrows
 from scdkit.plots.canvas import BLUE, GREEN, GREY, INK, ORANGE, PURPLE, axes_or_new, size_in_points
-from scdkit.plots.labels import labels_of, lettering, thinning, width_of
+from scdkit.plots.circle_layout import on_a_circle
+from scdkit.plots.structure_layout import by_structure
+from scdkit.results.edge_kinds import EdgeKinds
 from scdkit.results.result import Result
+from scdkit.series.names import column_index
 
 _MOST_ARROWS = 1_500
-_MOST_LEVEL_LABELS = 10
-_MOST_NAMED_INSIDE = 24
-_LETTER_WIDTH = 0.6  # of the font size
+_MOST_WITH_LONERS = 30  # among more variables, those that have no arrow would only take room
+# Fewer nodes cannot tangle. With more, or with more links for each, no layout shows a structure.
+_FEWEST_LAID_OUT, _MOST_LAID_OUT, _MOST_LINKS_A_NODE = 5, 100, 4
+_LAYOUTS = ("auto", "circle")
 
 
 @dataclass(frozen=True, eq=False)
@@ -30,7 +33,15 @@ class _Kind:
     mask: Bools
     colour: str
     confidence: Floats | None  # from 0 to 1; None for an edge that is told, not found
-    second_lane: Bools | bool = False
+    style: str = "solid"
+
+    def drawn(self) -> list[tuple[int, int]]:
+        """The (cause, effect) of the surest."""
+        pairs = np.argwhere(self.mask)
+        order = (
+            np.arange(len(pairs)) if self.confidence is None else np.argsort(-self.confidence[self.mask], kind="stable")
+        )
+        return [(cause, effect) for effect, cause in pairs[order[:_MOST_ARROWS]].tolist()]
 
 
 @dataclass(frozen=True, eq=False)
@@ -40,80 +51,118 @@ class _Edges:
     remarks: list[str]
 
 
-def graph(result: Result | pd.DataFrame | ArrayLike, *, ax: Axes | None = None) -> Axes:
+def graph(
+    result: Result | pd.DataFrame | ArrayLike,
+    *,
+    variable: str | int | None = None,
+    layout: Literal["auto", "circle"] = "auto",
+    ax: Axes | None = None,
+) -> Axes:
     """Draw the graph, with arrows from cause to effect.
 
     Discovered edges are solid, and wider where they are surer: by bootstrap frequency if there is one, else by score.
-    Noise edges, the missing physics and the told physics, which is dashed, each have a colour. Variables stand
-    clockwise in their order, so graphs of the same data can be compared by eye.
+    Noise edges, the missing physics, the told physics (dashed) and required edges (dotted) each have a colour. A
+    variable's plain decay is left out, and so is its dependence on itself in the told physics.
 
     Args:
         result: A Result, or a square table with effects in rows and causes in columns, where non-zero is an edge.
+        variable: Draw only the causes and effects of this column, given by name or position.
+        layout: "auto" puts linked variables near each other, and causes to the left. "circle" puts them clockwise in
+            their order, so that graphs of the same data can be compared by eye.
         ax: Where to draw.
     """
+    if layout not in _LAYOUTS:
+        raise OptionError(unknown("layout", layout, _LAYOUTS))
     edges = _of_result(result) if isinstance(result, Result) else _of_table(result)
-    count = len(edges.names)
-    ax = axes_or_new(ax, (6, 2.6) if count <= 2 else (6, 5) if count <= _MOST_LEVEL_LABELS else (8.5, 8.5))
-    nodes = 1j * np.exp(-2j * np.pi * (np.arange(count) - 0.5 * (count in (2, 4))) / count)
-    radius, points_a_unit = _draw_nodes(ax, nodes, edges)
+    kinds, remarks, shown = edges.kinds, edges.remarks, np.ones(len(edges.names), dtype=bool)
+    if variable is not None:
+        chosen = np.arange(len(shown)) == column_index(variable, edges.names)
+        kinds = [replace(kind, mask=kind.mask & (chosen | chosen[:, None])) for kind in kinds]
+    linked = np.any([kind.mask | kind.mask.T for kind in kinds], axis=0)
+    if variable is not None:
+        shown = chosen | linked.any(axis=0)
+    elif layout == "auto" and len(shown) > _MOST_WITH_LONERS and linked.any() and not linked.any(axis=0).all():
+        shown = linked.any(axis=0)
+        remarks = [*remarks, f"not drawn: {counted(int((~shown).sum()), 'variable')} with no arrow"]
 
-    boldness, spacing, keys = float(np.clip(radius * points_a_unit / 11, 0.4, 1.0)), 2 * np.sin(np.pi / count), []
-    for kind in (kind for kind in edges.kinds if kind.mask.any()):
-        dashed, total = kind.confidence is None, kind.mask.sum()
-        confidence = np.zeros(total) if kind.confidence is None else kind.confidence[kind.mask]
-        drawn = np.argsort(-confidence, kind="stable")[:_MOST_ARROWS]
-        widths = boldness * (np.full(len(drawn), 1.2) if dashed else 0.6 + 2.2 * confidence[drawn])
-        lanes = np.broadcast_to(kind.second_lane, kind.mask.shape)
-        curves = [curve(nodes[j], nodes[i], radius, spacing, lanes[i, j]) for i, j in np.argwhere(kind.mask)[drawn]]
-        draw_arrows(ax, curves, widths, (2 + 3.5 * boldness + 1.6 * widths) / points_a_unit, kind.colour, dashed)
-        label = kind.label if len(drawn) == total else f"{kind.label} ({len(drawn):,} of {total:,} drawn)"
-        keys.append(Line2D([], [], color=kind.colour, ls="--" if dashed else "-", lw=2 - dashed, label=label))
+    names, kinds = {j: edges.names[j] for j in np.flatnonzero(shown).tolist()}, [k for k in kinds if k.mask.any()]
+    ax = axes_or_new(ax, graph_size(len(names)))
+    tangled = np.triu(linked, 1).sum() > _MOST_LINKS_A_NODE * len(names)
+    laid_out = layout == "auto" and _FEWEST_LAID_OUT <= len(names) <= _MOST_LAID_OUT and not tangled
+    routes = (by_structure if laid_out else on_a_circle)(ax, names, [pair for kind in kinds for pair in kind.drawn()])
+    keys = _draw_kinds(ax, kinds, routes)
+    ax.set_aspect("equal")
+    ax.set_axis_off()
     if isinstance(result, Result):
-        keys += [Line2D([], [], linestyle="none", label=remark) for remark in edges.remarks]
-        columns = 2 if size_in_points(ax)[0] > 260 else 1
+        keys += [Line2D([], [], linestyle="none", label=remark) for remark in remarks]
+        columns = int(np.clip(size_in_points(ax)[0] // 170, 1, 3))
         ax.legend(handles=keys, loc="upper center", bbox_to_anchor=(0.5, 0), ncols=columns, frameon=False, fontsize=8)
     return ax
 
 
+def graph_size(count: int) -> tuple[float, float]:
+    """In inches, for so many variables."""
+    return (6, 2.6) if count <= 2 else (6, 4.6) if count <= 6 else (8.5, 6) if count <= 12 else (11, 8.5)
+
+
+def _draw_kinds(ax: Axes, kinds: list[_Kind], routes: Routes) -> list[Line2D]:
+    """Returns the legend's keys. An arrow's gid is `arrow-{cause}-{effect}-...`, by which a page can hide it."""
+    remaining, keys = iter(routes.curves), []
+    for number, kind in enumerate(kinds):
+        pairs, total = kind.drawn(), kind.mask.sum()
+        curves = [next(remaining) for _ in pairs]
+        weights = [1.4 if kind.confidence is None else 0.6 + 2.2 * kind.confidence[i, j] for j, i in pairs]
+        widths = routes.boldness * np.array(weights)
+        heads = (2 + 3.5 * routes.boldness + 1.6 * widths) / routes.points_a_unit
+        if len(routes.curves) > MOST_AS_VECTORS:
+            draw_arrows(ax, curves, widths, heads, kind.colour, kind.style, None)
+        else:
+            for k, (cause, effect) in enumerate(pairs):
+                gid = f"arrow-{cause}-{effect}-{number}"
+                draw_arrows(ax, [curves[k]], widths[[k]], heads[[k]], kind.colour, kind.style, gid)
+        label = kind.label if len(pairs) == total else f"{kind.label} ({len(pairs):,} of {total:,} drawn)"
+        keys.append(
+            Line2D([], [], color=kind.colour, ls=kind.style, lw=2 if kind.style == "solid" else 1.2, label=label)
+        )
+    return keys
+
+
 def _of_result(result: Result) -> _Edges:
-    found, told, names = result.adjacency.to_numpy(), result.told_edges.to_numpy(), list(result.variables)
-    confidence, meaning = _confidence(result)
-    position, edges = {name: j for j, name in enumerate(names)}, result.edges
-    noise, reactions, missing = np.zeros((3, *found.shape), dtype=bool)
-    noise[found] = edges.kind != "drift" if "kind" in edges else True
-    reactions[found] = edges.get("in_reactions", False)
-    missing[found] = edges.kind != "noise" if "kind" in edges else False
-    sureness = confidence.copy()
-    if (
-        result.channel == "noise"
-    ):  # couplings are shown though they are not in the graph; mean reversion would only clutter
-        for term in result.missing_physics.to_records():
-            causes = [position[cause] for cause in term.causes if cause != term.effect]
-            missing[position[term.effect], causes], sureness[position[term.effect], causes] = True, term.probability
-    noun = "noise edge" if result.channel else "edge found"
+    edges, told = EdgeKinds.of(result), result.told_edges.to_numpy()
+    noise, drift, meaning = _confidence(result, edges)
+    noun, ordinary = "noise edge" if result.channel else "edge found", edges.noise & ~edges.reactions
     kinds = [
-        _Kind(noun, noise & ~told & ~reactions, BLUE, confidence),
-        _Kind(f"{noun}, also in the told physics", noise & told & ~reactions, ORANGE, confidence),
-        _Kind("the reactions' own noise", reactions, GREEN, confidence),
-        _Kind("missing physics", missing, PURPLE, sureness, noise | told),
-        _Kind("told physics", told & ~noise, GREY, None),
+        _Kind(noun, ordinary & ~told, BLUE, noise),
+        _Kind(f"{noun}, also in the told physics", ordinary & told, ORANGE, noise),
+        _Kind("the reactions' own noise", edges.reactions, GREEN, noise),
+        _Kind("missing physics", edges.drift, PURPLE, drift),
+        _Kind("required", edges.required, INK, None, "dotted"),
+        _Kind("told physics", told & ~edges.noise & ~np.eye(len(told), dtype=bool), GREY, None, "dashed"),
     ]
-    if not found.any():
-        return _Edges(names, kinds, ["no noise edges found" if result.channel == "noise" else "no edges found"])
-    return _Edges(names, kinds, [f"width: {meaning}"] if meaning else [])
+    remarks = [f"width: {meaning}"] if meaning and (edges.noise | edges.drift).any() else []
+    if result.channel == "noise" and not edges.noise.any():
+        remarks.append("no noise edges found")
+    elif not (edges.noise | edges.drift).any():
+        remarks.append("no edges found")
+    if edges.decay.any():
+        remarks.append(f"not drawn: plain decay of {counted(int(edges.decay.sum()), 'variable')}")
+    return _Edges(list(result.variables), kinds, remarks)
 
 
-def _confidence(result: Result) -> tuple[Floats, str | None]:
-    """From 0 to 1, and what it is."""
-    found = result.adjacency.to_numpy()
+def _confidence(result: Result, edges: EdgeKinds) -> tuple[Floats, Floats, str | None]:
+    """Of the noise edges and of the drift edges, from 0 to 1, and what it is."""
+    middling = np.full(edges.noise.shape, 0.5)
+    drift, scores = middling if edges.drift_scores is None else edges.drift_scores, edges.noise_scores
     if result.frequencies is not None:
-        return result.frequencies.to_numpy(), "bootstrap frequency"
-    if result.scores is None or not found.any():
-        return np.full(found.shape, 0.5), None
+        frequencies = result.frequencies.to_numpy()
+        return frequencies, drift if result.channel == "noise" else frequencies, "bootstrap frequency"
+    if scores is None or not edges.noise.any():
+        return middling, drift, None if edges.drift_scores is None else "probability"
+    scores = np.where(np.isnan(scores), middling, scores)
     if result.scores_are_probabilities:
-        return result.scores.to_numpy(), "probability"
-    scores = result.scores.to_numpy() - min(result.scores.to_numpy().min(), 0)
-    return scores / (scores[found].max() or 1), "score"
+        return scores, drift, "probability"
+    scores = scores - min(scores.min(), 0)
+    return scores / (scores[edges.noise].max() or 1), drift, "score"
 
 
 def _of_table(table: Any) -> _Edges:
@@ -125,47 +174,5 @@ def _of_table(table: Any) -> _Edges:
         raise DataError(f"graph takes a Result or a square table of numbers: {error}") from error
     if values.ndim != 2 or not 0 < len(values) == values.shape[1]:
         raise DataError(f"graph takes a Result or a square table with effects in rows; got shape {values.shape}.")
-    names = list(table.columns) if isinstance(table, pd.DataFrame) else [f"x{j}" for j in range(len(values))]
+    names = list(map(str, table.columns)) if isinstance(table, pd.DataFrame) else [f"x{j}" for j in range(len(values))]
     return _Edges(names, [_Kind("edge", np.nan_to_num(values) != 0, BLUE, np.full(values.shape, 0.5))], [])
-
-
-def _draw_nodes(ax: Axes, nodes: Points, edges: _Edges) -> tuple[float, float]:
-    """Draw and name the nodes and set the limits. Returns the nodes' radius, and the points in one data unit."""
-    count, (width, height) = len(nodes), size_in_points(ax)
-    labels = labels_of(edges.names, 17, lines=3 if count <= _MOST_LEVEL_LABELS else 2 if count <= 30 else 1)
-    letters, side = max(map(width_of, labels)), width if count == 2 else min(width, height)
-    lines = 1 + max(label.count("\n") for label in labels)
-    inside, level = letters <= 3 and count <= _MOST_NAMED_INSIDE, count <= _MOST_LEVEL_LABELS
-    radius = min(0.2, 1.7 / count) if inside else min(0.13, 1.3 / count)
-    reaches = radius * np.where(np.any([np.diag(kind.mask) for kind in edges.kinds], axis=0), LOOP_REACH + 0.6, 1.5)
-    size = float(np.clip(min(1.8 * side / count, side / 30), 5.5, 9))
-    label_width = 0.0 if inside else _LETTER_WIDTH * size * letters
-    label_height = 0.0 if inside else 1.3 * size * lines if level else label_width
-    extent = 1 + reaches.max()
-    room = width / 2 - label_width if count == 2 else min(width / 2 - label_width, height / 2 - label_height)
-    scale = max(room, min(width, height) / 5) / extent
-
-    style = lettering(labels)
-    for index in range(0, count, 1 if inside or level else thinning(count, 2 * np.pi * scale, size)):
-        node, label = nodes[index], labels[index]
-        if inside:
-            fitting = min(13, 2.4 * radius * scale / max(letters, 2))
-            ax.text(node.real, node.imag, label, ha="center", va="center_baseline", size=fitting, zorder=4, **style)
-        else:
-            place = node * (1 + reaches[index])
-            ax.text(place.real, place.imag, label, size=size, **_pointing_outward(node, level), **style)
-    circles = [Circle((node.real, node.imag), radius) for node in nodes]
-    ax.add_collection(PatchCollection(circles, facecolors="#eef2f7", edgecolors=INK, linewidths=0.8, zorder=3))
-    half_width, margin = extent + label_width / scale, reaches.max() + label_height / scale + 0.05
-    ax.set(xlim=(-half_width, half_width), ylim=(nodes.imag.min() - margin, nodes.imag.max() + margin), aspect="equal")
-    ax.set_axis_off()
-    return radius, scale
-
-
-def _pointing_outward(node: complex, level: bool) -> dict[str, Any]:
-    if level:
-        across = "center" if abs(node.real) < 0.1 else "left" if node.real > 0 else "right"
-        return {"ha": across, "va": "center" if abs(node.imag) < 0.9 else "bottom" if node.imag > 0 else "top"}
-    right = node.real > -1e-9
-    angle = np.angle(node if right else -node, deg=True)
-    return {"ha": "left" if right else "right", "va": "center", "rotation": angle, "rotation_mode": "anchor"}

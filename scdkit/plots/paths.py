@@ -11,6 +11,7 @@ from scdkit.arrays import Floats, Ints
 from scdkit.errors import OptionError
 from scdkit.plots.canvas import COLOURS, axes_or_new, legend_beside, open_frame
 from scdkit.plots.labels import labels_of, lettering
+from scdkit.plots.time_axis import mark_time
 from scdkit.reading.convert import as_series
 from scdkit.results.result import Result
 from scdkit.series.names import column_index
@@ -49,7 +50,7 @@ def trajectories(data: Any, *, variables: Sequence[str | int] | None = None, ax:
     else:
         ax.set_ylabel(f"{len(labels)} variables")
     left_out = f", first {len(drawn)} of {len(rows)} trajectories" if len(drawn) < len(rows) else ""
-    ax.set_xlabel(time_label(series) + left_out, parse_math=False)
+    mark_time(ax.xaxis, series, left_out)
     ax.margins(x=0)
     open_frame(ax)
     return ax
@@ -78,19 +79,13 @@ def phase_portrait(data: Any, x: str | int = 0, y: str | int = 1, *, ax: Axes | 
     labels = labels_of((series.names[column] for column in columns), 40)
     ax.set_xlabel(labels[0], **lettering(labels))
     ax.set_ylabel(labels[1], **lettering(labels))
-    ax.figure.colorbar(path, ax=ax).set_label(time_label(series), parse_math=False)
+    mark_time(ax.figure.colorbar(path, ax=ax).ax.yaxis, series)
     open_frame(ax)
     return ax
 
 
 def _series_of(data: Any) -> TimeSeries:
     return data.series if isinstance(data, Result) else as_series(data, None, None)
-
-
-def time_label(series: TimeSeries) -> str:
-    if series.origin and series.time_unit:
-        return f"{series.time_unit} since {series.origin.removesuffix('T00:00:00')}"
-    return f"time ({series.time_unit})" if series.time_unit else "time"
 
 
 def broken_line(times: Floats, values: Floats, trajectories: Sequence[Ints]) -> tuple[Floats, Floats]:

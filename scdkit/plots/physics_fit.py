@@ -6,7 +6,7 @@ from matplotlib.axes import Axes
 from scdkit.errors import OptionError
 from scdkit.plots.canvas import GREY, RED, axes_or_new, open_frame
 from scdkit.plots.labels import lettering, shortened
-from scdkit.plots.paths import time_label
+from scdkit.plots.time_axis import mark_time
 from scdkit.results.result import Result
 from scdkit.series.names import column_index
 
@@ -48,7 +48,7 @@ def drift_fit(
         ax.set_ylim(max(bottom, low - _MARGIN * (high - low)), min(top, high + _MARGIN * (high - low)))
     title = shortened(name, 36) + (f": {result.explained[name]:.0%} explained" if name in result.explained else "")
     ax.set_title(title, loc="left", fontsize=9, **lettering([title]))
-    ax.set_xlabel(time_label(series), parse_math=False)
+    mark_time(ax.xaxis, series)
     ax.legend(loc="lower right", bbox_to_anchor=(1, 1), ncols=2, fontsize=8, frameon=False, borderaxespad=0)
     open_frame(ax)
     return ax

@@ -15,6 +15,7 @@ from scdkit.report.facts import cell_text
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
+PIXELS_AN_INCH = 96  # as CSS defines them
 _MOST_ROWS = 500
 _MOST_SVG_BYTES = 600_000
 
@@ -40,20 +41,25 @@ def table_html(table: pd.DataFrame, most_rows: int = _MOST_ROWS) -> Markup:
     return render("table", headings, numeric, rows, len(table))
 
 
-def figure_html(figure: "Figure", description: str = "") -> Markup:
-    """As SVG whose text the browser sets, so that it shows any script; a figure too detailed for that is a PNG."""
+def svg_of(figure: "Figure") -> bytes:
+    """The browser sets its text, so that it shows any script."""
     import matplotlib
 
     # A fixed salt and no date make the same figure give the same bytes.
-    with matplotlib.rc_context({"svg.fonttype": "none", "svg.hashsalt": "scdkit", "svg.image_inline": True}):
-        with warnings.catch_warnings():
-            warnings.filterwarnings("ignore", "Glyph .* missing from|Matplotlib currently does not support")
-            kind, image = "svg+xml", _saved(figure, format="svg", metadata={"Date": None, "Creator": None})
-        if len(image) > _MOST_SVG_BYTES:
-            kind, image = "png", _saved(figure, format="png")
+    settings: Any = {"svg.fonttype": "none", "svg.hashsalt": "scdkit", "svg.image_inline": True}
+    with matplotlib.rc_context(settings), warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "Glyph .* missing from|Matplotlib currently does not support")
+        return _saved(figure, format="svg", metadata={"Date": None, "Creator": None})
+
+
+def figure_html(figure: "Figure", description: str = "") -> Markup:
+    """As SVG, or as a PNG if the figure is too detailed for that."""
+    kind, image = "svg+xml", svg_of(figure)
+    if len(image) > _MOST_SVG_BYTES:
+        kind, image = "png", _saved(figure, format="png")
     description = description or figure.get_suptitle() or next((ax.get_title() for ax in figure.axes), "") or "Figure"
     source = f"data:image/{kind};base64,{base64.b64encode(image).decode()}"
-    return render("figure", source, description, round(96 * figure.get_figwidth()))
+    return render("figure", source, description, round(PIXELS_AN_INCH * figure.get_figwidth()))
 
 
 def _saved(figure: "Figure", **options: Any) -> bytes:

@@ -7,7 +7,9 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from scdkit.model.equations import written_feature
 from scdkit.phrases import listed
+from scdkit.results.edge_kinds import EdgeKinds
 from scdkit.results.result import Result
 
 EDGE_MEANINGS = {
@@ -55,7 +57,7 @@ def facts_of(result: Result) -> dict[str, str]:
         "Sensor error": "" if errors is None else _pairs(errors[errors > 0].to_dict(), "{} {:.3g}"),
         "Drift": textwrap.shorten(_to_four_digits(result.drift), _LONGEST_SPEC, placeholder=" ..."),
         "Drift columns": "all" if result.drift != "zero" else "",
-        "Fitted parameters": listed([_parameter(result, name) for name in result.fitted_parameters], _MOST_LISTED),
+        "Fitted parameters": parameter_list(result, _MOST_LISTED),
         "Fit explains": _pairs(result.explained, "{1:.0%} for {0}"),
         "Dictionary": result.dictionary,
         "Drift dictionary": result.drift_dictionary,
@@ -70,6 +72,10 @@ def _pairs(values: dict[Any, float], style: str) -> str:
     return listed([style.format(name, value) for name, value in values.items()], _MOST_LISTED)
 
 
+def parameter_list(result: Result, most: int) -> str:
+    return listed([_parameter(result, name) for name in result.fitted_parameters], most)
+
+
 def _parameter(result: Result, name: str) -> str:
     error = f" ± {result.parameter_errors[name]:.2g}" if name in result.parameter_errors else ""
     return f"{name} = {result.fitted_parameters[name]:.4g}{error}"
@@ -81,21 +87,40 @@ def _to_four_digits(spec: str) -> str:
 
 
 def edge_table(result: Result) -> pd.DataFrame:
-    """The edges, surest first, without the columns that say nothing."""
-    edges = result.edges.sort_values("score", ascending=False, kind="stable", ignore_index=True)
-    if result.scores is None:
-        del edges["score"]
-    if not result.told_edges.to_numpy().any():
-        del edges["in_drift"]
+    """The edges that were found, surest first; then the required ones and plain decay, each marked in a `note`.
+
+    A required edge has the score that the data gives it. Columns that say nothing are left out.
+    """
+    edges, kinds, graph = result.edges, EdgeKinds.of(result), result.adjacency.to_numpy()
+    required, decay = kinds.required[graph], (kinds.decay & ~kinds.noise)[graph]
+    notes = np.where(decay, "plain decay", "")
+    if required.any():
+        notes = np.where(required, np.where(edges.data_finds, "required; found too", "required; not found"), notes)
+        edges["score"] = edges.score.mask(required, edges.data_score)
+        edges = edges.drop(columns=["required", "data_finds", "data_score"])
+    if "frequency" in edges:
+        edges["frequency"] = edges.frequency.mask(required)  # every resample had to keep it
+    edges = edges.assign(note=notes).iloc[np.lexsort((-edges.score.fillna(0), required, decay))].reset_index(drop=True)
+    silent = {"score": result.scores is None, "in_drift": not result.told_edges.to_numpy().any()}
+    silent["note"] = not (required | decay).any()
+    edges = edges.drop(columns=[name for name, is_silent in silent.items() if is_silent])
     return edges.rename(columns=_HEADINGS | {"score": "probability" if result.scores_are_probabilities else "score"})
 
 
 def physics_table(result: Result) -> pd.DataFrame:
-    """The terms of the missing physics, with a lag only if there are delays."""
-    terms = result.missing_physics.drop(columns="causes")
-    if (terms.lag == 1).all():
-        del terms["lag"]
-    return terms.rename(columns={"feature": "term", "standard_error": "standard error"})
+    """The terms of the missing physics, written as the equations write them."""
+    table, terms = result.missing_physics, result._model.missing.terms if result._model else ()
+    table = table.assign(feature=[written_feature(term, result.series) for term in terms]).drop(
+        columns=["causes", "lag"]
+    )
+    required = EdgeKinds.of(result).required & (result.channel != "noise")
+    position = {name: j for j, name in enumerate(result.variables)}
+    forced = np.array(
+        [any(required[position[term.effect], position[cause]] for cause in term.causes) for term in terms]
+    )
+    if forced.any():
+        table = table.assign(probability=table.probability.mask(forced), note=np.where(forced, "required", ""))
+    return table.rename(columns={"feature": "term", "standard_error": "standard error"})
 
 
 def reaction_table(result: Result) -> pd.DataFrame:

@@ -1,6 +1,6 @@
 """A result as HTML: the whole report, and the short card that notebooks show."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 
 import numpy as np
 from markupsafe import Markup
@@ -8,19 +8,22 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from scdkit import plots
+from scdkit.arrays import Bools
 from scdkit.errors import PluginError
 from scdkit.phrases import counted
+from scdkit.plots.heat_map import heat_map_size
 from scdkit.plots.labels import lettering, shortened
 from scdkit.report.blocks import figure_html, render, table_html
 from scdkit.report.facts import EDGE_MEANINGS, background_summary, edge_table, facts_of, physics_table, reaction_table
-from scdkit.report.summary import STATUSES, by_concern, headline, summary_of
-from scdkit.results.finding import Finding
+from scdkit.report.picker import graph_figure, graph_with_picker
+from scdkit.report.summary import headline, summary_of
+from scdkit.report.verdict import Verdict
 from scdkit.results.result import Result
+from scdkit.series.delays import delay_text
 
 Sections = dict[str, list[Markup]]
 _MOST_PANELS = 6
 _MOST_PARTS = 12
-_MOST_SIDE_BY_SIDE = 10
 _MOST_CORRELATED = 12
 _MOST_CARD_ROWS = 30
 _MOST_CARD_VARIABLES = 60
@@ -31,18 +34,15 @@ def result_page(result: Result) -> str:
 
 
 def result_sections(result: Result) -> Sections:
-    pictures = [_square(plots.graph, result, "The graph")]
-    if result.scores is not None:
-        pictures.append(_square(plots.edge_scores, result, "Edge scores"))
-    findings = by_concern(result.diagnostics)
+    verdict = Verdict.of(result)
+    graph = {"Graph": _graph(result), "Edges": _edges(result)}
+    physics = {"Physics": [*_physics_fit(result), *_missing_physics(result)]}
     sections = {
-        "Summary": _summary(result, findings),
-        "Graph": [render("aside", f"Edges: {EDGE_MEANINGS[result.channel]}."), *pictures],
-        "Edges": _edges(result),
-        "Physics": [*_physics_fit(result), *_missing_physics(result)],
+        "Summary": _summary(result, verdict),
+        **(physics | graph if result.explained else graph | physics),  # whoever fits a drift asks first how it fits
         "Background": _background(result),
         "Equations": [*_equations(result), *_shocks(result)],
-        "Diagnostics": _diagnostics(result, findings),
+        "Diagnostics": _diagnostics(result, verdict),
         "Data": _data(result),
         "How it was made": [render("facts", facts_of(result)), *_bullets(result.notes)],
     }
@@ -50,9 +50,10 @@ def result_sections(result: Result) -> Sections:
 
 
 def result_card(result: Result) -> str:
-    picture = [_square(plots.graph, result, "The graph")] if len(result.variables) <= _MOST_CARD_VARIABLES else []
+    """The graph is a plain image, which every viewer of notebooks keeps."""
+    picture = [figure_html(graph_figure(result), "The graph")] if len(result.variables) <= _MOST_CARD_VARIABLES else []
     sections = {
-        headline(result): [*_summary(result, []), *picture],
+        headline(result): [*_summary(result, Verdict.of(result)), *picture],
         "Edges": _edges(result, most_rows=_MOST_CARD_ROWS),
         "Equations": _equations(result),
         "How it was made": [render("facts", facts_of(result)), *_bullets(result.notes)],
@@ -64,13 +65,22 @@ def _bullets(items: Sequence[object]) -> list[Markup]:
     return [render("bullets", items)] if items else []
 
 
-def _summary(result: Result, findings: Sequence[Finding]) -> list[Markup]:
-    doubts = (each.message for each in findings if each.status == "doubt" and each.message not in result.warnings)
+def _summary(result: Result, verdict: Verdict) -> list[Markup]:
     return [
-        render("answer", summary_of(result, findings)),
-        *(render("verdict", "Warning.", text, "doubt") for text in result.warnings),
-        *(render("verdict", "Doubt.", text, "doubt") for text in doubts),
+        render("verdict", str(verdict), "", verdict.tone),
+        render("answer", summary_of(result, verdict)),
+        *(render("verdict", "Warning.", text, "doubt") for text in verdict.warnings),
+        *(render("verdict", "Doubt.", finding.message, "doubt") for finding in verdict.doubts),
     ]
+
+
+def _graph(result: Result) -> list[Markup]:
+    blocks = [render("aside", f"Edges: {EDGE_MEANINGS[result.channel]}."), graph_with_picker(result)]
+    if result.scores is not None:
+        figure = Figure(heat_map_size(result), layout="constrained")
+        plots.edge_scores(result, ax=figure.add_subplot())
+        blocks.append(figure_html(figure, "Edge scores"))
+    return blocks
 
 
 def _edges(result: Result, **limit: int) -> list[Markup]:
@@ -91,7 +101,9 @@ def _physics_fit(result: Result) -> list[Markup]:
         solution = result.drift_solution()
     except PluginError as error:  # a loaded result whose drift is absent still has its report
         return [render("aside", f"The told physics is not drawn. {error}")]
-    shown = list(solution.columns[:_MOST_PANELS])
+    shown = list(
+        solution.columns.intersection(result.series.to_frame().dropna(axis=1, how="all").columns)[:_MOST_PANELS]
+    )
     if not shown:
         return []
     figure, panels = _grid(len(shown), min(2, len(shown)), (5.5, 2.4))
@@ -126,7 +138,7 @@ def _equations(result: Result) -> list[Markup]:
         return []
     keys = ["Each amplitude is known only up to its sign, so its largest varying term is written as positive."]
     if (result.missing_physics.lag > 1).any():
-        keys.insert(0, "x(t-2) is x two rows earlier.")
+        keys.insert(0, f"A delay is a whole number of rows, of usually {delay_text(result.series, 1)} each.")
     if len(result.background):
         keys.insert(0, "b and s are the background.")
     if result.drift != "zero":
@@ -144,34 +156,37 @@ def _shocks(result: Result) -> list[Markup]:
     return [render("folded", "The correlation of the shocks dW, which is no edge", [table])]
 
 
-def _diagnostics(result: Result, findings: Sequence[Finding]) -> list[Markup]:
+def _diagnostics(result: Result, verdict: Verdict) -> list[Markup]:
     if result.channel is None:
         return []
-    doubts, unchecked, passed = ([each for each in findings if each.status == status] for status in STATUSES)
-    blocks = [render("verdict", "Doubt.", each.message, "doubt") for each in doubts]
-    blocks += [render("verdict", "", each.message, "unchecked") for each in unchecked]
-    if passed:
-        verdicts = [render("verdict", "Fine.", each.message, "fine") for each in passed]
-        blocks.append(render("folded", f"{counted(len(passed), 'check')} passed", verdicts))
-    shown = _most_connected(result)
+    blocks = [render("verdict", "Doubt.", each.message, "doubt") for each in verdict.doubts]
+    blocks += [render("verdict", "", sentence, "unchecked") for sentence in verdict.not_checked()]
+    if verdict.passed:
+        verdicts = [render("verdict", "Fine.", each.message, "fine") for each in verdict.passed]
+        blocks.append(render("folded", f"{counted(len(verdicts), 'check')} passed", verdicts))
+    assert result.residuals is not None
+    noisy = result.residuals.fillna(0).any().to_numpy() & ~np.isin(result.variables, result.inputs)
+    if not (shown := _most_connected(result, noisy)):
+        return blocks
     figure, panels = _grid(len(shown), 2 if len(shown) == 4 else min(3, len(shown)), (3.7, 3.1))
     for index, (ax, variable) in enumerate(zip(panels, shown, strict=True)):
         plots.residuals(result, variable=variable, ax=ax)
         if index and (legend := ax.get_legend()):
             legend.remove()
-    key = "Where the model fits, the blue points lie on the line." + _selection(result)
+    key = "Where the model fits, the blue points lie on the line." + _selection(noisy)
     return [*blocks, render("aside", key), figure_html(figure, "Residual size against fitted amplitude")]
 
 
 def _data(result: Result) -> list[Markup]:
-    shown = _most_connected(result)
+    read = np.asarray(np.isfinite(result.series.values).any(axis=0))
+    shown = _most_connected(result, read)
     figure = Figure((6.3, max(3.0, 0.6 + 1.05 * len(shown))), layout="constrained")
     for ax, variable in zip(figure.subplots(len(shown), squeeze=False, sharex=True)[:, 0], shown, strict=True):
         plots.trajectories(result, variables=[variable], ax=ax).set_ylabel("")
         title = shortened(variable, 60)
         ax.set_title(title, loc="left", fontsize=9, pad=2, **lettering([title]))
         ax.label_outer()
-    blocks = [render("aside", remark)] if (remark := _selection(result)) else []
+    blocks = [render("aside", remark)] if (remark := _selection(read)) else []
     blocks.append(figure_html(figure, "The variables against time"))
     if len(shown) > 1:
         portrait = Figure((5, 4), layout="constrained")
@@ -180,16 +195,14 @@ def _data(result: Result) -> list[Markup]:
     return blocks
 
 
-def _most_connected(result: Result) -> list[str]:
+def _most_connected(result: Result, among: Bools) -> list[str]:
     edges = result.adjacency.to_numpy()
     ranked = np.argsort(-(edges.sum(axis=0) + edges.sum(axis=1)), kind="stable")
-    return [result.variables[index] for index in sorted(ranked[:_MOST_PANELS])]
+    return [result.variables[index] for index in sorted(ranked[among[ranked]][:_MOST_PANELS])]
 
 
-def _selection(result: Result) -> str:
-    return (
-        f" The {_MOST_PANELS} variables with the most edges are shown." if len(result.variables) > _MOST_PANELS else ""
-    )
+def _selection(among: Bools) -> str:
+    return f" The {_MOST_PANELS} variables with the most edges are shown." if among.sum() > _MOST_PANELS else ""
 
 
 def _grid(count: int, columns: int, panel: tuple[float, float]) -> tuple[Figure, list[Axes]]:
@@ -197,10 +210,3 @@ def _grid(count: int, columns: int, panel: tuple[float, float]) -> tuple[Figure,
     rows = -(-count // columns)
     figure = Figure((panel[0] * columns, panel[1] * rows), layout="constrained")
     return figure, [figure.add_subplot(rows, columns, index + 1) for index in range(count)]
-
-
-def _square(draw: Callable[..., object], result: Result, description: str) -> Markup:
-    count = len(result.variables)
-    figure = Figure((5.7, 2.6 if count <= 2 else 4.8) if count <= _MOST_SIDE_BY_SIDE else (10, 9), layout="constrained")
-    draw(result, ax=figure.add_subplot())
-    return figure_html(figure, description)

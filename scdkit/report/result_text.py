@@ -14,26 +14,27 @@ from scdkit.report.facts import (
     physics_table,
     reaction_table,
 )
-from scdkit.report.summary import by_concern, headline, summary_of
+from scdkit.report.summary import headline, summary_of
+from scdkit.report.verdict import Verdict
 from scdkit.results.result import Result
 
 _MOST_LINES = 200
-_STATUS_WORDS = {"doubt": "DOUBT", "not checked": "--", "ok": "ok"}
 
 
-def result_text(result: Result, *, diagnostics: bool = False) -> str:
-    """`diagnostics` costs about one more fit, so `str(result)` goes without."""
-    findings = by_concern(result.diagnostics) if diagnostics else []
+def result_text(result: Result) -> str:
+    verdict = Verdict.of(result)
     sections = {
-        headline(result): [sentence.replace("→", "->") for sentence in summary_of(result, findings)],
-        "Warnings": result.warnings,
+        printable(headline(result)): [each.replace("→", "->") for each in (str(verdict), *summary_of(result, verdict))],
+        "Warnings": verdict.warnings,
+        "Doubts": [finding.message for finding in verdict.doubts],
         f"Edges ({EDGE_MEANINGS[result.channel]})": _edge_lines(result),
         "Ambiguous": [str(ambiguity) for ambiguity in result.ambiguities],
         "The reactions' own noise": _table_lines(reaction_table(result)),
         "Missing physics": _table_lines(physics_table(result)),
         "Background": _table_lines(background_summary(result)),
         "Equations": result.equations().splitlines(),
-        "Diagnostics": aligned([[_STATUS_WORDS[finding.status], finding.message] for finding in findings]),
+        "Checks that passed": [finding.message for finding in verdict.passed],
+        "Checks that could not run": verdict.not_checked(),
         "How it was made": aligned([[f"{name}:", value] for name, value in facts_of(result).items()]),
         "Notes": result.notes,
     }

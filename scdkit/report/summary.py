@@ -1,90 +1,127 @@
-"""The sentences that a report opens with: what drives what, what the physics lacks, and how far to trust it."""
+"""What a report opens with: how well the physics fits, what drives what, and what the physics lacks."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
 
-import pandas as pd
+import numpy as np
 
-from scdkit.phrases import counted, listed
-from scdkit.results.finding import Finding
+from scdkit.arrays import Bools, Floats
+from scdkit.phrases import counted, joined, listed
+from scdkit.report.facts import parameter_list
+from scdkit.report.required import required_sentences
+from scdkit.report.verdict import Verdict
+from scdkit.results.edge_kinds import EdgeKinds
 from scdkit.results.result import Result
 
-STATUSES = ("doubt", "not checked", "ok")
 _MOST_NAMED = 6
+_MOST_SHARES = 3  # more would not fit a headline
 _SURE = 0.95
 
 
 def headline(result: Result) -> str:
-    noun = f"{result.channel} edge" if result.channel in ("noise", "drift") else "edge"
-    return f"{counted(int(result.adjacency.to_numpy().sum()), noun)} among {counted(len(result.variables), 'variable')}"
+    """The fit of the user's physics if there was one, then the edges that were found, plain decay apart."""
+    edges, variables = EdgeKinds.of(result), counted(len(result.variables), "variable")
+    counts = {"noise edge" if result.channel else "edge": int(edges.noise.sum()), "drift edge": int(edges.drift.sum())}
+    found = [counted(count, noun) for noun, count in counts.items() if count]
+    required = f", beside {counted(int(edges.required.sum()), 'required edge')}" if edges.required.any() else ""
+    if result.explained:
+        return f"The fitted drift explains {_shares(result)}" + (f", with {joined(found)}{required}" if found else "")
+    if result.channel == "noise" and found and not edges.noise.any():
+        found.append("no noise edge")
+    nothing = f"No {result.channel} edge found" if result.channel in ("noise", "drift") else "No edge found"
+    return f"{joined(found) or nothing} among {variables}{required}"
 
 
-def by_concern(findings: Sequence[Finding]) -> list[Finding]:
-    return sorted(findings, key=lambda finding: STATUSES.index(finding.status))
+def _shares(result: Result) -> str:
+    shares = result.explained
+    if len(shares) > _MOST_SHARES:
+        return f"{min(shares.values()):.0%} to {max(shares.values()):.0%} of the motion of {len(shares)} variables"
+    return joined(
+        [f"{share:.0%} of {'that' if k else 'the motion'} of {name}" for k, (name, share) in enumerate(shares.items())]
+    )
 
 
-def summary_of(result: Result, findings: Sequence[Finding] = ()) -> list[str]:
-    edges = result.edges.sort_values("score", ascending=False, kind="stable")
+def summary_of(result: Result, verdict: Verdict) -> list[str]:
+    """Findings are stated as facts only where every check passed."""
+    edges, sure = EdgeKinds.of(result), verdict.tone == "fine"
     if result.channel is None:
-        found = f"finds {_arrows(edges)}" if len(edges) else "finds no edge"
+        found = _arrows(result, edges.noise, edges.noise_scores) or "no edge"
         return [
-            f"The baseline {result.method} {found}. It does not say whether an edge acts on the drift or the noise."
+            f"The baseline {result.method} finds {found}. "
+            "It does not say whether an edge acts on the drift or the noise.",
+            *required_sentences(result),
         ]
-    return [*_noise(result, edges), *_physics(result), *_background(result), " ".join(_trust(result, edges, findings))]
+    noise, physics = list(_noise(result, edges, sure)), list(_physics(result, edges, sure))
+    return [
+        *_parameters(result),
+        *(noise + physics if edges.noise.any() else physics + noise),
+        *required_sentences(result),
+        *_background(result),
+        *_least_sure(result, edges, sure),
+    ]
 
 
-def _arrows(edges: pd.DataFrame) -> str:
-    return listed([f"{cause} → {effect}" for cause, effect in zip(edges.cause, edges.effect, strict=True)], _MOST_NAMED)
+def _surest_first(mask: Bools, scores: Floats | None) -> list[list[int]]:
+    """Each edge's effect and cause."""
+    pairs = np.argwhere(mask)
+    return list((pairs if scores is None else pairs[np.argsort(-scores[mask], kind="stable")]).tolist())
 
 
-def _noise(result: Result, edges: pd.DataFrame) -> Iterator[str]:
+def _arrows(result: Result, mask: Bools, scores: Floats | None) -> str:
+    names = result.variables
+    return listed([f"{names[cause]} → {names[effect]}" for effect, cause in _surest_first(mask, scores)], _MOST_NAMED)
+
+
+def _parameters(result: Result) -> Iterator[str]:
+    if result.fitted_parameters:
+        yield f"The fitted parameters are {parameter_list(result, _MOST_NAMED)}."
+
+
+def _noise(result: Result, edges: EdgeKinds, sure: bool) -> Iterator[str]:
     if result.channel == "drift":
         return
-    edges = edges[edges.kind != "drift"] if "kind" in edges else edges
-    reactions = result.reaction_noise
+    reactions, names, found = result.reaction_noise, result.variables, edges.noise
     if len(reactions):
         yield f"The reactions' own noise shows in {listed(list(reactions.effect), _MOST_NAMED)}."
-        given = {(cause, term.effect) for term in result.terms.to_records() for cause in term.causes}
-        edges = edges.loc[[pair in given for pair in zip(edges.cause, edges.effect, strict=True)]]
-    if not len(edges):
-        yield (
-            "Nothing else was found to drive the noise." if len(reactions) else "Nothing was found to drive the noise."
-        )
+        assert result._model is not None
+        assert result._model.noise is not None
+        found = found & result._model.noise.amplitude.edges()
+    if not found.any():
+        yield f"Nothing {'else ' * bool(len(reactions) or edges.required.any())}was found to drive the noise."
         return
-    clauses: list[str] = []
-    for effect, own in edges.groupby("effect", sort=False):
-        causes = _joined(["its own level" if cause == effect else cause for cause in own.cause])
-        clauses.append(f"that of {effect} on {causes}" if clauses else f"noise of {effect} depends on {causes}")
-    rest = len(clauses) - _MOST_NAMED
-    more = f"; and so for {counted(rest, 'more variable')}" if rest > 0 else ""
-    yield f"{'Beyond that, the' if len(reactions) else 'The'} {'; '.join(clauses[:_MOST_NAMED])}{more}."
+    causes: dict[int, list[str]] = {}
+    for effect, cause in _surest_first(found, edges.noise_scores):
+        causes.setdefault(effect, []).append("its own level" if cause == effect else names[cause])
+    alone = [names[effect] for effect in sorted(causes) if causes[effect] == ["its own level"]]
+    clauses = [
+        (names[effect], joined(own, _MOST_NAMED)) for effect, own in causes.items() if names[effect] not in alone
+    ]
+    rest, clauses = len(clauses) - _MOST_NAMED, clauses[:_MOST_NAMED]
+    if alone:
+        clauses.append((f"{'each of ' * (len(alone) > 1)}{joined(alone, _MOST_NAMED)}", "its own level"))
+    opening = f"{'Beyond that, the' if len(reactions) else 'The'} noise of {clauses[0][0]}"
+    parts = [f"{opening} {'depends' if sure else 'seems to depend'} on {clauses[0][1]}"]
+    parts += [f"that of {effect} on {own}" for effect, own in clauses[1:]]
+    yield "; ".join(parts) + (f"; and that of {counted(rest, 'more variable')} on others." if rest > 0 else ".")
 
 
-def _joined(names: list[str]) -> str:
-    return f"{', '.join(names[:-1])} and {names[-1]}" if 1 < len(names) <= _MOST_NAMED else listed(names, _MOST_NAMED)
-
-
-def _couplings(result: Result) -> pd.DataFrame:
-    """The edges of the missing physics between different variables, surest first."""
-    pairs = result.missing_physics.sort_values("probability", ascending=False, kind="stable").explode("causes")
-    pairs = pairs.dropna(subset="causes").rename(columns={"causes": "cause", "probability": "score"})
-    return pairs.loc[pairs.cause != pairs.effect, ["cause", "effect", "score"]].drop_duplicates(["cause", "effect"])
-
-
-def _physics(result: Result) -> Iterator[str]:
+def _physics(result: Result, edges: EdgeKinds, sure: bool) -> Iterator[str]:
     if result.drift_dictionary is None:  # saved before the missing physics was kept
         return
-    told, terms = result.drift != "zero", result.missing_physics
-    couplings = _couplings(result)
-    alone = [name for name in result.variables if name in set(terms.effect) - set(couplings.effect)]
+    told, names, terms = result.drift != "zero", np.array(result.variables), result.missing_physics
+    couplings = edges.drift & ~np.eye(len(names), dtype=bool)
+    required = edges.required.any(axis=1) & (result.channel != "noise")
+    alone = names[np.isin(names, terms.effect) & ~couplings.any(axis=1) & ~required].tolist()
     parts = []
-    if len(couplings):
-        parts.append(f"{'the coupling' if len(couplings) == 1 else 'the couplings'} {_arrows(couplings)}")
+    if couplings.any():
+        parts.append(f"the coupling{'s' * int(couplings.sum() > 1)} {_arrows(result, couplings, edges.drift_scores)}")
     if alone:
         parts.append(f"a drift of its own for {listed(alone, _MOST_NAMED)}")
-    if parts:
-        yield f"{'The told physics lacks' if told else 'No physics was told. The data shows'} {', and '.join(parts)}."
-    elif not (result.background.channel == "drift").any():
-        yield "The data shows nothing that the told physics lacks." if told else "The data shows no drift."
+    if parts and told:
+        yield f"The told physics {'lacks' if sure else 'seems to lack'} {', and '.join(parts)}."
+    elif parts:
+        yield f"No physics was told. The data {'shows' if sure else 'suggests'} {', and '.join(parts)}."
+    elif terms.empty and not (result.background.channel == "drift").any():
+        yield "Nothing was found that the told physics lacks." if told else "No drift was found."
 
 
 def _background(result: Result) -> Iterator[str]:
@@ -93,7 +130,9 @@ def _background(result: Result) -> Iterator[str]:
     for _, own in table.groupby(table["name"].where(table.kind == "cycle", table.kind), sort=False):
         kind, count = own.kind.iloc[0], own["name"].nunique()
         pushed, scaled = (
-            _joined([name for name in result.variables if name in set(own.variable[own.channel == channel])])
+            joined(
+                [name for name in result.variables if name in set(own.variable[own.channel == channel])], _MOST_NAMED
+            )
             for channel in ("drift", "noise")
         )
         subject, verbs = f"a {own['name'].iloc[0]}", ("moves", "scales")
@@ -115,28 +154,19 @@ def _background(result: Result) -> Iterator[str]:
         yield f"{sentence[0].upper()}{sentence[1:]}. That is background, and no edge."
 
 
-def _trust(result: Result, edges: pd.DataFrame, findings: Sequence[Finding]) -> Iterator[str]:
-    if result.channel == "noise" and len(couplings := _couplings(result)):
-        edges = pd.concat([edges, couplings]) if len(edges) else couplings
-    if result.scores_are_probabilities and len(edges):
-        unsure = edges[edges.score < _SURE]
-        yield (
-            f"Under 95% sure: {_arrows(unsure)}." if len(unsure) else "If the model holds, every edge is over 95% sure."
-        )
+def _least_sure(result: Result, edges: EdgeKinds, sure: bool) -> Iterator[str]:
+    """A probability assumes the model, so a high one is announced only where the checks bear the model out."""
+    kinds = [("in the drift", edges.drift, edges.drift_scores)]
+    if result.scores_are_probabilities:
+        kinds.insert(0, ("in the noise", edges.noise, edges.noise_scores))
+    unsure = [
+        f"{_arrows(result, doubtful, scores)} {place}"
+        for place, mask, scores in kinds
+        if scores is not None and (doubtful := mask & (scores < _SURE)).any()
+    ]
+    if unsure:
+        yield f"Under {_SURE:.0%} sure: {'; '.join(unsure)}."
+    elif sure and result.scores_are_probabilities and (edges.noise | edges.drift).any():
+        yield f"If the model holds, every edge that was found is over {_SURE:.0%} sure."
     if result.ambiguities:
         yield "Some causes cannot be told apart."
-    doubts = sum(finding.status == "doubt" and finding.message not in result.warnings for finding in findings)
-    unchecked = sum(not finding.checked for finding in findings)
-    concerns = [
-        noun if count == 1 else counted(count, noun)
-        for count, noun in ((len(result.warnings), "warning"), (doubts, "doubt"))
-        if count
-    ]
-    if concerns:
-        yield f"Read the {' and '.join(concerns)} before you rely on this."
-    elif len(findings) > unchecked:
-        yield "No check of the fit objects."
-    else:
-        yield "There are no warnings."
-    if unchecked:
-        yield f"{unchecked} of {counted(len(findings), 'check')} could not run."

@@ -65,7 +65,7 @@ def test_text_survives_a_terminal_that_lacks_the_letters(cli, data):
 
 def test_text_shows_edges_frequencies_and_diagnostics(run, data):
     text = run("discover", data, "--drift", DRIFT, "--bootstrap", 3, "--seed", 7, "--jobs", 1).stdout
-    assert [part for part in ("=1+1 -> a->b", "frequency", "seed 7", "Diagnostics") if part not in text] == []
+    assert [part for part in ("=1+1 -> a->b", "frequency", "seed 7", "Checks that passed") if part not in text] == []
 
 
 def test_prior_knowledge_takes_names_that_hold_arrows(run, data):

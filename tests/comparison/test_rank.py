@@ -1,3 +1,5 @@
+import html
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -6,7 +8,7 @@ import scdkit
 from scdkit.comparison.rank import rank
 from scdkit.comparison.summarising.ranking import conclusion
 
-pytestmark = pytest.mark.usefixtures("without_report", "kept_workers")
+pytestmark = pytest.mark.usefixtures("without_pictures", "kept_workers")
 TRUE = "equations('dx = a*x - b*x*y; dy = c*x*y - d*y', a=1, b=1, c=1, d=1)"
 SAME = "equations('dx = x*(a - b*y); dy = y*(c*x - d)', a=0.5, b=0.5, c=0.5, d=0.5)"
 WRONG = "equations('dx = a*x - b*y; dy = c*x - d*y', a=1, b=1, c=1, d=1)"
@@ -34,6 +36,12 @@ def test_the_true_prior_wins_and_its_twin_cannot_be_told_from_it(predation, tmp_
     assert table.held_out_physics[0] == pytest.approx(ideal, abs=0.25)
     zero = table.set_index("drift").loc["zero"]
     assert zero.held_out > zero.held_out_physics + 1  # the missing physics makes up for it
+
+    page = html.unescape((tmp_path / "report.html").read_text(encoding="utf-8"))
+    places = [page.index(conclusion(table)), *(page.index(f"<td>{drift}</td>") for drift in table.drift)]
+    assert places == sorted(places)
+    assert f"{zero.held_out_physics_difference:.3f} ± {zero.held_out_physics_se:.3f}" in page
+    assert (page.count("<img"), "SHD" in page) == (1, False)
 
     summary = scdkit.summarize(pd.read_csv(tmp_path / "runs.csv")).set_index("drift").loc[table.drift]
     np.testing.assert_allclose(summary.held_out_physics_se, table.held_out_physics_se)

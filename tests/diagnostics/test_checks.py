@@ -66,7 +66,7 @@ FAULTS = {
 def test_a_planted_fault_is_found_in_its_variable_alone(check):
     finding = findings(FAULTS[check]())[check]
     assert not finding.ok
-    assert "x1 (" in finding.message
+    assert "x1" in finding.message
     assert "x0" not in finding.message
 
 
@@ -159,3 +159,10 @@ def test_awkward_data_gives_findings_that_json_can_hold(case, method):
 def test_only_faults_of_measurement_become_cautions(fault, expected):
     result = scdkit.discover(FAULTS[fault](), dt=DT, drift=DRIFT, method=Told())
     assert [caution.split()[0] for caution in result.warnings] == expected
+
+
+def test_heavy_tails_are_told_as_the_share_of_the_variance_in_the_largest_shocks():
+    shocks = np.random.default_rng(0).standard_t(3, STEPS)
+    share = np.sort(shocks**2)[-STEPS // 20 :].sum() / (shocks**2).sum()
+    result = scdkit.discover(path(shocks), dt=DT, drift=DRIFT, method=Told(), sensor_error=0, background="none")
+    assert f"the largest 5% make up {share:.0%} of the variance of x1, where Gaussian noise gives 28%" in str(result)

@@ -1,14 +1,19 @@
+import re
+from itertools import combinations
+
 import numpy as np
 import pandas as pd
 import pytest
 from matplotlib.collections import LineCollection, PolyCollection
 from matplotlib.colors import to_hex
 from matplotlib.figure import Figure
+from matplotlib.path import Path
 
 import scdkit
 from scdkit import plots
-from scdkit.plots.canvas import BLUE, GREY, ORANGE, PURPLE
+from scdkit.plots.canvas import BLUE, GREY, INK, ORANGE, PURPLE
 from scdkit.plots.labels import labels_of
+from scdkit.plots.network import graph_size
 
 OF_A_RESULT = [plots.trajectories, plots.phase_portrait, plots.graph, plots.edge_scores, plots.residuals]
 
@@ -39,12 +44,78 @@ def test_graph_points_from_cause_to_effect_and_tells_physics_apart(result, ax):
 
 @pytest.mark.parametrize("count", [2, 5, 20])
 def test_no_arrow_runs_under_another_node(count, ax):
-    drawn = arrows(plots.graph(np.ones((count, count)), ax=ax))
+    drawn = arrows(plots.graph(np.ones((count, count)), layout="circle", ax=ax))
     assert len(drawn) == count**2
     nodes = {text.get_text(): np.array(text.get_position()) for text in ax.texts}
-    radius = ax.collections[0].get_paths()[0].get_extents().width / 2
+    radius = ax.patches[0].radius
     for edge, (*_, points) in drawn.items():
         assert all(np.linalg.norm(points - nodes[name], axis=1).min() > radius for name in nodes.keys() - set(edge))
+
+
+def network(count, links, seed):
+    """A table with so many edges between shuffled nodes, whose names differ in length."""
+    rng, names = np.random.default_rng(seed), [f"{'sensor ' * (j % 3)}{j}" for j in range(count)]
+    table = np.zeros(count**2)
+    table[rng.choice(count**2, links, replace=False)] = 1
+    return pd.DataFrame(table.reshape(count, count), names, names)
+
+
+@pytest.mark.parametrize(("count", "links"), [(5, 0), (5, 1), (5, 9), (20, 35), (30, 4)])
+def test_laid_out_by_structure_no_box_covers_another_box_or_an_arrow(count, links):
+    ax = Figure(graph_size(count), layout="constrained").add_subplot()
+    boxes = [box.get_bbox() for box in plots.graph(network(count, links, count), ax=ax).patches]
+    assert [box.count_overlaps(boxes) for box in boxes] == [1] * count
+    shafts = [each for each in ax.collections if isinstance(each, LineCollection)]
+    assert len(shafts) == links
+    for shaft in shafts:
+        ends = set(map(int, shaft.get_gid().split("-")[1:3]))
+        assert not any(box.count_contains(shaft.get_segments()[0]) for j, box in enumerate(boxes) if j not in ends)
+
+
+def test_a_shuffled_tree_is_drawn_without_crossings_and_flows_to_the_right():
+    order, table = np.random.default_rng(0).permutation(20), np.zeros((20, 20))
+    table[order[1:], order[np.arange(19) // 2]] = 1
+    drawn = arrows(plots.graph(table, ax=Figure(graph_size(20), layout="constrained").add_subplot()))
+    lines = [Path(points) for *_, points in drawn.values()]
+    assert len(lines) == 19
+    assert not any(first.intersects_path(second, filled=False) for first, second in combinations(lines, 2))
+    assert sum(line.vertices[-1, 0] - line.vertices[0, 0] for line in lines) > 0
+
+
+def test_one_variable_is_drawn_with_its_causes_and_effects_alone(result, ax):
+    assert set(arrows(plots.graph(result, variable="y", ax=ax))) == {("x", "y"), ("y", "x")}
+    assert [text.get_text() for text in ax.texts] == ["x", "y"]
+
+
+@pytest.fixture(scope="module")
+def two_kinds():
+    """a sets the noise of b, b pushes c, and each decays."""
+    noise, drift = {"a": {"1": 0.5}, "b": {"a": 0.5}, "c": {"1": 0.5}}, [[-1, 0, 0], [0, -1, 0], [0, 2, -1]]
+    return scdkit.simulate(names=list(noise), drift=f"linear({drift}, [2, 0, 0])", coefficients=noise, n=2000, dt=0.05)
+
+
+def test_graph_leaves_out_plain_decay_and_marks_a_required_edge(two_kinds, ax):
+    result = scdkit.discover(two_kinds, channel="both", required=[("c", "a")])
+    assert np.diag(result.adjacency).all()
+    drawn = {cause + effect: colour for (cause, effect), (colour, *_) in arrows(plots.graph(result, ax=ax)).items()}
+    assert drawn == {"ab": BLUE, "bc": PURPLE, "ca": INK}
+    assert {"required", "not drawn: plain decay of 3 variables"} < {t.get_text() for t in ax.get_legend().get_texts()}
+
+
+def test_heat_map_gives_each_kind_its_own_probabilities(two_kinds, ax):
+    plots.edge_scores(scdkit.discover(two_kinds, channel="both"), ax=ax)
+    for image, channel in zip(ax.images, ["noise", "drift"], strict=True):
+        np.testing.assert_allclose(image.get_array(), scdkit.discover(two_kinds, channel=channel).scores, atol=1e-9)
+
+
+@pytest.mark.parametrize("step", [1, 1 / 12])
+def test_years_are_ticked_whole(step):
+    times = np.arange(1900, 1920.01, step)
+    series = scdkit.TimeSeries(np.column_stack([np.sin(times), np.cos(times)]), times, time_unit="years")
+    wide, portrait = Figure((14, 3)).add_subplot(), Figure((5, 8)).add_subplot()
+    colours = plots.phase_portrait(series, ax=portrait).figure.axes[-1]
+    for axis in (plots.trajectories(series, ax=wide).xaxis, colours.yaxis):
+        assert all(re.fullmatch(r"1[89]\d\d", label.get_text()) for label in axis.get_ticklabels())
 
 
 def test_graph_matches_a_tables_rows_to_its_columns_by_name(ax):

@@ -1,5 +1,6 @@
 import base64
 import json
+import re
 import shutil
 import subprocess
 import sys
@@ -14,7 +15,6 @@ import pytest
 from matplotlib.figure import Figure
 
 import scdkit
-from scdkit.report.result_text import result_text
 
 
 class Page(HTMLParser):
@@ -43,7 +43,8 @@ def test_the_page_is_self_contained_and_names_stay_text(hostile):
     assert all(link.startswith(("data:image/", "#")) for link in page.links)
     assert not page.tags & {"b", "i", "script", "link"}
     assert set(hostile.variables) <= set(page.texts)
-    assert len(page.pictures()) == 6
+    assert len(page.pictures()) == 5  # and the graph, which is part of the page
+    assert "svg" in page.tags
     for picture in page.pictures():
         drawn = "".join(ElementTree.fromstring(picture).itertext())
         assert ("_dissolved" if "drift, restarted" in drawn else "$x_$") in drawn
@@ -54,20 +55,27 @@ def test_the_page_is_self_contained_and_names_stay_text(hostile):
 def test_text_page_and_card_say_how_the_result_was_made(result):
     finding = scdkit.Finding("tails", False, "The tails are heavy.", {})
     full = replace(result, fitted_parameters={"beta": 0.25}, warnings=("Mind the gap.",), _diagnose=lambda: [finding])
-    text, page = result_text(full, diagnostics=True), " ".join(Page(full.to_html()).texts)
+    text, page = str(full), " ".join(Page(full.to_html()).texts)
     facts = ["2,000 of 2,000", "days", "x[1] = y", "by position", "beta = 0.25", "(0.9*y) dW_x", "cannot tell y, z"]
     for shown in (text, page, " ".join(Page(full._repr_html_()).texts)):
         assert [fact for fact in (*facts, "A <i>note</i>.", "Mind the gap.") if fact not in shown] == []
-    assert "DOUBT  The tails are heavy." in text
+    assert "Doubts\n  The tails are heavy." in text
     assert "Doubt. The tails are heavy." in page
     assert text.index("Mind the gap") < text.index("y -> x  ") < text.index("z -> z  ") < text.index("x -> y  ")
 
 
-@pytest.mark.usefixtures("without_pictures")
-def test_printing_and_notebooks_run_no_diagnostics(result):
-    quick = replace(result, _diagnose=lambda: pytest.fail("diagnostics take another fit"))
-    assert "3 noise edges among 3 variables" in str(quick)
-    assert len(Page(quick._repr_html_()).pictures()) == 1
+def test_a_picked_variable_keeps_its_own_arrows_and_neighbours(result):
+    page = result.to_html()
+    drawing = ElementTree.fromstring(page[page.index("<svg") : page.index("</svg>") + 6])
+    marks = [
+        (group.get("class").split(), "".join(group.itertext()).strip()) for group in drawing.iterfind(".//g[@class]")
+    ]
+    with_y = [(classes, name) for classes, name in marks if "v1" in classes]
+    assert {name for _, name in with_y if name} == {"x", "y"}
+    assert {tuple(classes) for classes, _ in with_y if "arrow" in classes} == {("arrow", "v0", "v1")}
+    (button,) = re.findall(r'id="(pick-\w+-1)">y</label>', page)
+    assert f"form:has(#{button}:checked) .arrow:not(.v1) {{ display: none; }}" in page
+    assert '"0"><strong>Causes:</strong> y (noise)<br><strong>Effects:</strong> y (noise), z (told)' in page
 
 
 def test_control_characters_reach_neither_terminal_nor_svg(planted):
@@ -125,13 +133,13 @@ def test_the_page_answers_first_and_folds_what_passed(result):
     ]
     html = replace(result, _diagnose=lambda: findings).to_html()
     order = [
-        "The noise of x depends on y",
-        "Under 95% sure",
         "1 of 3 checks could not run",
+        "The noise of x seems to depend on y",
+        "Under 95% sure",
         "tails are heavy",
         "<h2>Graph",
     ]
-    order += ['unchecked"><strong></strong> Not checked', "<summary>1 check passed", "The size is right"]
+    order += ['unchecked">Not checked', "<summary>1 check passed", "The size is right"]
     places = [html.index(part) for part in order]
     assert places == sorted(places)
 

@@ -2,9 +2,10 @@
 
 import json
 import platform
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from os import PathLike
 from pathlib import Path
+from typing import Any
 
 import pandas as pd
 
@@ -20,6 +21,7 @@ from scdkit.registry.catalog import name_of
 from scdkit.registry.spec import format_call
 from scdkit.report.tables import to_csv, to_latex, to_markdown
 
+Sections = dict[str, list[Any]]  # as html_report takes them
 OUTPUT_FILES = ("runs.csv", "summary.csv", "summary.md", "summary.tex", "paired.csv", "versions.json", "report.html")
 _HELD_OUT = (
     "A held-out score is the mean log density of a step that the fit did not see, so higher is better. That of the "
@@ -45,8 +47,10 @@ def _versions(experiment: Experiment) -> dict[str, str | None]:
     return versions
 
 
-def write_outputs(runs: pd.DataFrame, experiment: Experiment, out: str | PathLike[str]) -> None:
-    """The runs go first, since the rest can be made from them."""
+def write_outputs(
+    runs: pd.DataFrame, experiment: Experiment, out: str | PathLike[str], findings: Callable[[], Sections]
+) -> None:
+    """`findings` gives what the report opens with. The runs go first, since the rest can be made from them."""
     versions, summary, paired = _versions(experiment), summary_table(runs), paired_differences(runs)
 
     def texts() -> Iterator[str]:
@@ -55,40 +59,46 @@ def write_outputs(runs: pd.DataFrame, experiment: Experiment, out: str | PathLik
         pairings = [paired, *(paired_differences(runs, metric=name) for name in HELD_OUT if name in runs)]
         yield to_csv(pd.concat([table for table in pairings if len(table)] or [paired]))
         yield json.dumps(versions, indent=2) + "\n"
-        yield _report(runs, summary, paired, experiment, versions)
+        yield _report(findings, experiment, versions)
 
     for name, text in zip(OUTPUT_FILES, texts(), strict=True):
         write_atomically(Path(out) / name, text)
 
 
-def _report(
-    runs: pd.DataFrame,
-    summary: pd.DataFrame,
-    paired: pd.DataFrame,
-    experiment: Experiment,
-    versions: dict[str, str | None],
-) -> str:
+def _report(findings: Callable[[], Sections], experiment: Experiment, versions: dict[str, str | None]) -> str:
+    from scdkit.report.page import html_report
+
+    plugins = {method.label: method.packed.plugin for method in experiment.methods if method.packed}
+    specs = [(label, format_call(name_of(type(plugin)), plugin.options())) for label, plugin in plugins.items()]
+    sections = findings() | {
+        "Methods": [pd.DataFrame(specs, columns=["method", "every option"])],
+        "Versions": [pd.DataFrame(list(versions.items()), columns=["package", "version"])],
+    }
+    return html_report(experiment.plan.title, {heading: items for heading, items in sections.items() if items})
+
+
+def comparison_sections(runs: pd.DataFrame) -> Sections:
     from matplotlib.figure import Figure
 
     from scdkit import plots
-    from scdkit.report.page import html_report
 
-    pictures = []
-    for metric in ("shd", "seconds"):
-        if runs[metric].notna().any():
-            pictures.append(Figure(figsize=(10, 4.2), layout="constrained"))
-            plots.comparison(runs.assign(method=variant_names(runs)), metric, ax=pictures[-1].add_subplot())
-    plugins = {method.label: method.packed.plugin for method in experiment.methods if method.packed}
-    specs = [(label, format_call(name_of(type(plugin)), plugin.options())) for label, plugin in plugins.items()]
-    sections: dict[str, list[str | pd.DataFrame | Figure]] = {
+    def picture(metric: str) -> list[Figure]:
+        if metric not in runs or runs[metric].isna().all():
+            return []
+        figure = Figure(figsize=(10, 4.2), layout="constrained")
+        plots.comparison(runs.assign(method=variant_names(runs)), metric, ax=figure.add_subplot())
+        return [figure]
+
+    paired, errors = paired_differences(runs), picture("shd")
+    return {
         "Runs that did not finish": [*problems(runs)],
         "Summary": [
-            "Mean ± standard deviation over the seeds that finished. SHD counts wrong entries off the diagonal, so "
-            "lower is better. The pictures show the mean with one standard error.",
-            *pictures[:1],
+            "Mean ± standard deviation over the seeds that finished. The pictures show the mean with one standard "
+            "error." + " SHD counts wrong entries off the diagonal, so lower is better." * bool(errors),
+            *errors,
             *([_HELD_OUT] if HELD_OUT[0] in runs else []),
-            summary,
-            *pictures[1:],
+            summary_table(runs),
+            *picture("seconds"),
         ],
         "Paired differences": [
             "Each method's SHD less the reference's on the same data, with a 95% interval. Above zero, the reference "
@@ -97,7 +107,4 @@ def _report(
         ]
         if len(paired)
         else [],
-        "Methods": [pd.DataFrame(specs, columns=["method", "every option"])],
-        "Versions": [pd.DataFrame(list(versions.items()), columns=["package", "version"])],
     }
-    return html_report(experiment.plan.title, {heading: items for heading, items in sections.items() if items})

@@ -11,6 +11,11 @@ from scdkit.comparison.summarising.summary_table import gap_cells, plus_minus
 from scdkit.phrases import listed
 
 BEST, WORSE, CLOSE, UNSCORED = "best", "worse", "not separable from the best", "no score"
+SCORES_MEAN = (
+    "A score is the mean log density of a step that the fit did not see, so higher is better: a gap of -0.7 makes a "
+    "typical step half as likely. ± is the gap's standard error, paired by blocks of time. The physics alone decides "
+    "the order; the whole model adds the missing physics, which can make up for a poor drift."
+)
 _WHOLE, _PHYSICS = HELD_OUT
 _CONFIDENCE = 0.95
 _LEAST_GAP = 3.0  # nats over all steps, or odds of 20 to 1: near-identical fits can differ steadily by next to nothing
@@ -49,11 +54,15 @@ def ranking_table(table: pd.DataFrame) -> pd.DataFrame:
 
 
 def conclusion(table: pd.DataFrame) -> str:
-    drifts = {verdict: list(table["drift"][table["verdict"] == verdict]) for verdict in (BEST, WORSE, CLOSE)}
+    drifts = {verdict: list(table["drift"][table["verdict"] == verdict]) for verdict in (BEST, WORSE, CLOSE, UNSCORED)}
     if not drifts[WORSE] and not drifts[CLOSE]:
         return "Fewer than two drifts got a score, so there is no ranking."
     best = drifts[BEST][0]
     sentences = [f"{best} predicts unseen steps better than {listed(drifts[WORSE])}."] if drifts[WORSE] else []
     if drifts[CLOSE]:
         sentences.append(f"The data cannot separate {best} from {listed(drifts[CLOSE])}.")
+    if drifts[UNSCORED]:
+        sentences.append(f"There is no score for {listed(drifts[UNSCORED])}.")
+    if table["remarks"].iloc[0]:
+        sentences.append("The best fit has a warning: read its remarks before you rely on it.")
     return " ".join(sentences)
