@@ -6,6 +6,7 @@ from numpy.typing import ArrayLike, NDArray
 Floats = NDArray[np.float64]
 Bools = NDArray[np.bool_]
 Ints = NDArray[np.intp]
+Dates = NDArray[np.datetime64]
 
 
 def ratio(numerator: ArrayLike, denominator: Floats) -> Floats:

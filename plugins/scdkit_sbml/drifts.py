@@ -25,6 +25,7 @@ class _ModelDrift(Drift):
     install = 'pip install "scdkit[sbml]"'
     needs_names = True
     _source_option: ClassVar[str]
+    _file_text: str | None = None
 
     def __init__(self, xml: str, parameters: Mapping[str, float]) -> None:
         from scdkit_sbml.compiler import compiled  # libSBML is optional, and slow to import
@@ -63,6 +64,9 @@ class _ModelDrift(Drift):
         changed._set(self.parameters | self._checked(changes))
         return changed
 
+    def file_texts(self) -> dict[str, str]:
+        return {} if self._file_text is None else {self._source_option: self._file_text}
+
     def field(self, t: Floats, x: Floats) -> Floats:
         return self._model.field.run(self._field_constants, t, x)
 
@@ -94,7 +98,7 @@ class SBML(_ModelDrift):
     """The differential equations of an SBML file, Level 2 or 3.
 
     Args:
-        path: The file.
+        path: The file, or its text.
         **parameters: Other values for its parameters, compartment sizes and constant species, by id.
     """
 
@@ -104,7 +108,9 @@ class SBML(_ModelDrift):
 
     def __init__(self, path: str, **parameters: float) -> None:
         self.path = os.fspath(path)
-        super().__init__(tidied(read_text(self.path)), parameters)
+        if not self.path.lstrip().startswith("<"):
+            self._file_text = tidied(read_text(self.path))
+        super().__init__(tidied(self.path) if self._file_text is None else self._file_text, parameters)
 
 
 class Antimony(_ModelDrift):
@@ -122,4 +128,6 @@ class Antimony(_ModelDrift):
     def __init__(self, text: str, **parameters: float) -> None:
         self.text = os.fspath(text)
         is_path = os.path.isfile(self.text) or not re.search(r"[;=>\n]|^\s*$", self.text)  # noqa: PTH113 (any length)
-        super().__init__(to_sbml(tidied(read_text(self.text) if is_path else self.text)), parameters)
+        if is_path:
+            self._file_text = tidied(read_text(self.text)) + "\n"  # with a line end, it cannot pass for a path
+        super().__init__(to_sbml(self._file_text or tidied(self.text)), parameters)

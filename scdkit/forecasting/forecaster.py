@@ -1,53 +1,193 @@
 """Forecaster: from a fitted model and its record to a Forecast."""
 
 import warnings
-from collections.abc import Callable, Mapping
-from dataclasses import dataclass
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
+import pandas as pd
 
+from scdkit.arrays import Floats
 from scdkit.errors import OptionError, ScdkitWarning, check_count
+from scdkit.forecasting.calendars import Timeline, future_timeline
+from scdkit.forecasting.ensemble import Dynamics, Ensemble, Origins, first_rows
 from scdkit.forecasting.forecast import Forecast
-from scdkit.forecasting.what_if import future_times, held_values, hold_cautions, starting_rows
+from scdkit.forecasting.hindcast import FEWEST_PATHS, Hindcast, hindcast
+from scdkit.forecasting.hindsight import Hindsight
+from scdkit.forecasting.last_state import carried_to_the_end, last_known_row, with_start_at
+from scdkit.forecasting.record import Record
+from scdkit.forecasting.remarks import check_notes, model_notes, path_cautions
+from scdkit.forecasting.signs import nonnegative_columns
+from scdkit.forecasting.uncertainty import Uncertainty
+from scdkit.forecasting.what_if import finite_numbers, given_start, held_values, hold_cautions, require_inputs
+from scdkit.model.extrapolation import BoundedTerms, Domain
 from scdkit.model.features import MAX_CELLS
-from scdkit.model.paths import draw_paths
 from scdkit.model.sde import SDE
-from scdkit.phrases import listed
-from scdkit.series.inputs import constant_columns
-from scdkit.series.time_series import TimeSeries
+from scdkit.progress import progress
+from scdkit.threads import single_threaded_blas
+
+_BLOCK_CELLS = 2**20  # paths × numbers that each carries: a block's working arrays are then small beside the answer
+_SMALLEST_BLOCK = 1_000
 
 
-@dataclass(frozen=True, eq=False)
+@dataclass(frozen=True, kw_only=True, eq=False)
+class _Request:
+    """Checked arguments. `start` (rows, p) and `pins` (times, p) are NaN where the user gave nothing."""
+
+    timeline: Timeline
+    start: Floats
+    pins: Floats
+    readings: bool
+    same_clock: bool  # whether the paths start at the record's last time
+
+    @property
+    def continues(self) -> bool:
+        """Whether they also go on from its last state, in some column at least."""
+        return self.same_clock and len(self.start) == 1 and bool(np.isnan(self.start).any())
+
+
 class Forecaster:
-    model: SDE
-    series: TimeSeries
-    smoothed: TimeSeries
-    inputs: tuple[str, ...]
-    draw: Callable[..., Any]
+    """It reads the record once, for all the forecasts that are made from it."""
+
+    def __init__(self, model: SDE, record: Record, given: Uncertainty, fitted: tuple[str, ...]) -> None:
+        """`given` is what the fit knew of its own errors, and `fitted` names the told parameters that it estimated."""
+        assert model.noise is not None
+        self._record, self._fitted, self._domain = record, fitted, Domain.of(record.series, record.smoothed)
+        self._known_row, memory = len(record.seen) - 1, None
+        if given.filtered is None:
+            hindsight = Hindsight(model, record.readings, record.smoothed, np.flatnonzero(~record.moved))
+            self._known_row, memory = last_known_row(record), hindsight.memory()
+            given = hindsight.completed(given)
+            given = with_start_at(self._known_row, given, hindsight.deviations, record, model.longest_lag)
+        model = replace(
+            model,
+            missing=BoundedTerms(model.missing, self._domain),
+            noise=replace(model.noise, amplitude=BoundedTerms(model.noise.amplitude, self._domain)),
+            nonnegative=tuple(np.flatnonzero(nonnegative_columns(model, record)).tolist()),
+        )
+        self._dynamics = Dynamics(model, memory, given, np.abs(record.smoothed.values).max(axis=0))
+        self._at_the_end: Uncertainty | None = None
+        self._hindcasts: dict[int, Hindcast | None] = {}
 
     def forecast(
-        self, steps: int, start: Any, paths: int, hold: Mapping[Any, Any] | None, seed: int, start_time: float | None
+        self,
+        steps: int,
+        start: Any,
+        paths: int,
+        hold: Mapping[Any, Any] | None,
+        seed: int,
+        readings: bool,
+        start_time: float | None,
     ) -> Forecast:
-        series, names = self.series, self.series.names
-        times = future_times(series, check_count("steps", steps), start_time)
-        if check_count("paths", paths, least=1) * len(times) * len(names) > MAX_CELLS:
+        record, series, names = self._record, self._record.series, self._record.series.names
+        if check_count("paths", paths, least=1) * (check_count("steps", steps) + 1) * len(names) > MAX_CELLS:
             raise OptionError(f"paths × steps × variables is past the limit of {MAX_CELLS:,} values.")
-        earlier, held = starting_rows(start, self.smoothed), held_values(hold, names, times)
-        if lacking := [name for name in self.inputs if names.index(name) not in held]:
-            raise OptionError(
-                f"The model does not move its inputs, so it needs the future values of {listed(lacking)}. "
-                f"Give them as hold={{{lacking[0]!r}: ...}}, or --hold NAME=VALUE."
-            )
-        for caution in hold_cautions(held, series):
+        if not isinstance(readings, bool | np.bool_):
+            raise OptionError(f"readings must be True or False; got {readings!r:.80}.")
+        timeline = future_timeline(series, steps, None if start_time is None else _one_time(start_time))
+        given, held = given_start(start, names), held_values(hold, names, timeline.times)
+        require_inputs(held, names, record.inputs)
+        pins = np.tile(np.where(np.isnan(given[-1]) | record.moved, record.pins(-1), given[-1]), (steps + 1, 1))
+        for column, values in held.items():
+            pins[:, column] = np.where(np.isnan(values), pins[:, column], values)
+        request = _Request(timeline=timeline, start=given, pins=pins, readings=readings, same_clock=start_time is None)
+        with single_threaded_blas():
+            dynamics = self._dynamics_for(request)
+            values, lost = self._paths(dynamics, request, paths, np.random.default_rng(check_count("seed", seed)))
+            check = self._hindcast(steps) if paths >= FEWEST_PATHS else None
+        cautions = (
+            *hold_cautions(held, series),
+            *path_cautions(dynamics.model, self._domain, values, np.isnan(pins), lost),
+            *(check.cautions(names) if check else ()),
+        )
+        for caution in cautions:
             warnings.warn(caution, ScdkitWarning, stacklevel=3)
-        constants = {j: np.full(len(times), earlier[-1, j]) for j in np.flatnonzero(constant_columns(series)).tolist()}
-        sizes, seed = np.abs(self.smoothed.values).max(axis=0), check_count("seed", seed)
         return Forecast(
-            values=draw_paths(self.model, earlier, times, constants | held, paths, seed, sizes, start_time is None),
-            times=times,
+            values=values,
+            times=timeline.times,
+            dates=None if timeline.dates is None else pd.DatetimeIndex(timeline.dates, name="date"),
             variables=names,
             held=tuple(names[column] for column in held),
-            _past=series if start is None and start_time is None else None,
-            _draw=self.draw,
+            diverged=lost,
+            past_coverage=pd.Series(check.coverage if check else np.nan, list(names), name="past_coverage"),
+            notes=(*check_notes(check, names, steps, paths), *model_notes(dynamics, self._fitted, values, readings)),
+            warnings=cautions,
+            _series=series,
+            _continues=request.continues,
         )
+
+    def _dynamics_for(self, request: _Request) -> Dynamics:
+        dynamics, record = self._dynamics, self._record
+        if self._known_row < len(record.seen) - 1 and np.isnan(request.start).any():
+            self._at_the_end = self._at_the_end or carried_to_the_end(dynamics, record, self._known_row)
+            dynamics = replace(dynamics, uncertainty=self._at_the_end)
+        if (np.vstack([request.start, request.pins])[:, self._domain.low >= 0] < 0).any():
+            # The user asks about a world in which the record's signs do not hold.
+            dynamics = replace(dynamics, model=replace(dynamics.model, nonnegative=()))
+        return dynamics
+
+    def _hindcast(self, steps: int) -> Hindcast | None:
+        if steps not in self._hindcasts:
+            self._hindcasts[steps] = hindcast(self._dynamics, self._record, steps)
+        return self._hindcasts[steps]
+
+    def _paths(self, dynamics: Dynamics, request: _Request, count: int, rng: np.random.Generator) -> tuple[Floats, int]:
+        """(count, times, p), and how many were lost."""
+        shape, lost = (count, *request.pins.shape), 0
+        try:
+            values = np.empty(shape)
+        except MemoryError:
+            size = np.prod(shape) * np.dtype(float).itemsize / 1e9
+            raise OptionError(f"The paths need {size:.2g} GB, which is not free. Draw fewer paths or steps.") from None
+        width = shape[2] * dynamics.model.longest_lag + len(dynamics.uncertainty.root)
+        blocks = np.array_split(values, -(-count // max(_BLOCK_CELLS // width, _SMALLEST_BLOCK)))
+        with progress("Simulating", len(blocks) * shape[1]) as advance:
+            for block in blocks:
+                ensemble = self._ensemble(dynamics, request, len(block), rng)
+                for step, readings in enumerate(self._followed(ensemble, dynamics.model, request, rng)):
+                    block[:, step] = readings
+                    advance()
+                lost += int(ensemble.lost.sum())
+        return values, lost
+
+    def _ensemble(self, dynamics: Dynamics, request: _Request, count: int, rng: np.random.Generator) -> Ensemble:
+        record, uncertainty, depth = self._record, dynamics.uncertainty, dynamics.model.longest_lag
+        draws, last = uncertainty.draw(count, rng), len(record.seen) - 1
+        latest = record.smoothed.values[record.window(last, depth)]
+        if known := min(len(uncertainty.start), depth):
+            latest[-known:] = uncertainty.start[-known:]
+        given = request.start[np.maximum(np.arange(-depth, 0) + len(request.start), 0), None]
+        rows = np.where(np.isnan(given), first_rows(latest[:, None], uncertainty, draws), given)
+        ends, anywhere = np.full(count, last), rng.integers(last + 1, size=count)
+        origins = Origins(
+            residuals=ends if request.continues else anywhere,
+            background=ends if request.same_clock else anywhere,
+            known_until=np.full(count, record.series.times.max()),
+        )
+        return Ensemble(dynamics, draws, rows, request.pins[0], origins, rng)
+
+    def _followed(
+        self, ensemble: Ensemble, model: SDE, request: _Request, rng: np.random.Generator
+    ) -> Iterator[Floats]:
+        """What the columns show at each time. The sensors have their own stream, so they change no state."""
+        times, count, observation = request.timeline.times, len(ensemble.lost), model.observation
+        of_sensors, states = rng.spawn(1)[0], self._record.smoothed.values
+        floors = np.where(self._domain.low >= 0, model.within_signs(np.full((1, states.shape[1]), -np.inf)), -np.inf)
+        for step, pins in enumerate(request.pins):
+            if step:
+                ensemble.advance(np.full(count, times[step - 1]), np.full(count, times[step] - times[step - 1]), pins)
+                ensemble.require_few_lost(
+                    f"by step {step} (time {times[step]:g})", "Take fewer steps, or a start and holds nearer the data."
+                )
+            if request.readings:
+                shown = np.maximum(observation.draw(ensemble.states, states, of_sensors), floors)
+                yield np.where(np.isnan(pins), shown, pins)
+            else:
+                yield observation.readings(ensemble.states)
+
+
+def _one_time(given: Any) -> float:
+    if (time := finite_numbers(given, "start_time")).ndim:
+        raise OptionError(f"start_time must be one number, on the data's clock; got {given!r:.80}.")
+    return float(time)

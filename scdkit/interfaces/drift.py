@@ -46,6 +46,13 @@ class Drift(Plugin, ABC):
         """
         return None
 
+    def file_texts(self) -> Mapping[str, str]:
+        """For each option that names a file, the text that was read from it. The option must take that text too.
+
+        A saved result holds these, so that it does not change when the file does.
+        """
+        return {}
+
     def on(self, *columns: str | int) -> Self:
         """A copy that covers these data columns (names or positions), one for each variable: a spec's `on=[...]`."""
         placed = copy.copy(self)

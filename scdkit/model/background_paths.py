@@ -1,8 +1,10 @@
 """The background's future: cycles go on, drivers are simulated, and trends and shifts may go either way."""
 
+from dataclasses import replace
+
 import numpy as np
 
-from scdkit.arrays import Floats, ratio
+from scdkit.arrays import Floats, Ints, ratio
 from scdkit.model.background import Background, Effects, scales_of
 from scdkit.model.components import Clock, Driver, Shift, Trend, Wander
 
@@ -13,13 +15,13 @@ _FORGOTTEN_AFTER = 4  # time constants
 class BackgroundPaths:
     """b and s for a batch of paths, one step after another.
 
-    With `continuing` they go on from the record's last row. Otherwise each path is of a run drawn from the record's,
-    and starts with the drivers where they were at a row drawn from it.
+    Each path is of the run of one of the record's `rows`, and starts with the drivers where they were there. It knows
+    the trends and shifts up to its time in `known_until`.
     """
 
-    def __init__(self, background: Background, count: int, continuing: bool, rng: np.random.Generator) -> None:
-        self._background, self._rng, clock = background, rng, background.clock
-        rows = np.full(count, len(clock.times) - 1) if continuing else rng.integers(len(clock.times), size=count)
+    def __init__(self, background: Background, rows: Ints, known_until: Floats, rng: np.random.Generator) -> None:
+        self._background, self._known_until, self._rng = background, known_until, rng
+        clock, count = background.clock, len(rows)
         self._runs, self._drivers = clock.runs[rows], {driver: driver.path[rows] for driver in background.drivers}
         self._persistence = {driver: _persistence(driver, clock) for driver in background.drivers}
         self._channels = (background.drift, background.noise)
@@ -29,17 +31,19 @@ class BackgroundPaths:
             if isinstance(part.component, Wander):
                 self._wander[0] += part.along(clock).T[rows]
 
-    def at(self, time: float, duration: float) -> tuple[Floats, Floats]:
-        """(count, p) each: b and s in the step from this time."""
-        count, end = len(self._runs), self._background.clock.times.max()
-        clock, totals = Clock(np.full(count, time), self._runs, np.full(count, duration)), self._wander.copy()
+    def at(self, times: Floats, durations: Floats) -> tuple[Floats, Floats]:
+        """(count, p) each: b and s in the step from these times."""
+        clock, totals = Clock(times, self._runs, durations), self._wander.copy()
+        known = replace(clock, times=np.minimum(times, self._known_until))
         for total, effects in zip(totals, self._channels, strict=True):
-            total += effects.without(Driver | Wander).along(clock).T
+            total += effects.without(Driver | Wander | Trend | Shift).along(clock).T
             for part in effects.parts:
                 if isinstance(part.component, Driver):
                     total += np.outer(self._drivers[part.component], part.coefficients)
-        if time >= end:  # within the record they are known
-            self._wander += np.sqrt(self._wander_rates * duration) * self._rng.standard_normal(self._wander.shape)
+                elif isinstance(part.component, Trend | Shift):
+                    total += part.along(known).T
+        unknown = (durations * (times >= self._known_until))[:, None]
+        self._wander += np.sqrt(self._wander_rates * unknown) * self._rng.standard_normal(self._wander.shape)
         return totals[0], scales_of(totals[1])
 
     def observe(self, rates: Floats) -> None:

@@ -41,11 +41,24 @@ class Observation:
         """h: what the columns would show at these states, without error."""
         return states
 
+    def draw(self, states: Floats, record: Floats, rng: np.random.Generator) -> Floats:
+        """(n, p) readings with their error. `record` has the rows over which a relative error was sized."""
+        values, sizes = self.readings(states), np.ones(1)
+        if np.any(self.relative):
+            sizes = np.where(
+                self.relative, ratio(np.nan_to_num(values, posinf=0, neginf=0), _root_mean_square(record)), 1.0
+            )
+        return np.asarray(values + self.errors * sizes * rng.standard_normal(values.shape))
+
     def error_variances(self, values: Floats) -> Floats:
         """(rows, p), for the rows of a whole record."""
         if not np.any(self.relative):
             return np.broadcast_to(self.errors**2, values.shape)
         return np.asarray(self.errors**2 * np.where(self.relative, relative_squares(values), 1.0))
+
+
+def _root_mean_square(values: Floats) -> Floats:
+    return np.asarray(np.sqrt(np.einsum("kj,kj->j", values, values) / len(values)))
 
 
 def relative_squares(values: Floats) -> Floats:

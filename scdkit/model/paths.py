@@ -1,71 +1,19 @@
-"""Following the SDE for many steps: at random, or along the told physics alone."""
+"""Following the told physics alone for many steps."""
 
-from collections.abc import Mapping
 from dataclasses import replace
 
 import numpy as np
 
 from scdkit.arrays import Floats
-from scdkit.errors import DivergenceError, ScdkitError
-from scdkit.model.background_paths import BackgroundPaths
+from scdkit.errors import ScdkitError
 from scdkit.model.sde import SDE
 from scdkit.model.terms import TermSum
-from scdkit.progress import progress
 from scdkit.series.time_series import TimeSeries
 from scdkit.series.transitions import Transitions
 
-_DIVERGED = 1e9  # times the size of a column's data
 _LONGEST_HORIZON = 512  # rows; longer solutions take long, and a picture does not show them
 _SHORTEST_HORIZON = 4
 _FOLLOWED = 0.5  # share of the variance that a solution must explain, on average over its variables
-
-
-def draw_paths(
-    model: SDE,
-    earlier: Floats,
-    times: Floats,
-    held: Mapping[int, Floats],
-    count: int,
-    seed: int,
-    sizes: Floats,
-    continuing: bool,
-) -> Floats:
-    """(count, times, p), from the last row of `earlier`. A held column keeps its value across each step.
-
-    Every column draws its shocks, held or not, so that holding one changes no path upstream of it. `continuing`
-    says whether the paths go on from the record's last row, which the background must know.
-    """
-    assert model.noise is not None
-    rng, model = np.random.default_rng(seed), replace(model, pinned=tuple(held))
-    background = BackgroundPaths(model.background, count, continuing, rng.spawn(1)[0]) if model.background else None
-    past = earlier[np.maximum(np.arange(len(earlier) - model.longest_lag, len(earlier) - 1), 0)]
-    rows = np.empty((len(past) + len(times), count, len(model.variables)))
-    rows[: len(past)], rows[len(past)] = past[:, None], earlier[-1]
-    pins = np.array(list(held.values())).reshape(len(held), len(times)).T
-    rows[len(past)][:, list(held)] = pins[0]
-    bounds = _DIVERGED * np.maximum(sizes, np.abs(rows[len(past), 0]))
-    with np.errstate(all="ignore"), progress("Simulating", len(times) - 1) as advance:
-        for step, (time, duration) in enumerate(zip(times, np.diff(times), strict=False)):
-            now = len(past) + step
-            window = rows[step : now + 1][::-1]
-            t, durations = np.full(count, time), np.full(count, duration)
-            shocks, pushes = model.noise.shocks.draw(count, rng), None
-            if background:
-                pushes, scales = background.at(time, duration)
-                shocks *= scales
-                background.observe(model.deviations(t, rows[now]) * shocks / np.sqrt(duration))
-            state = model.step(t, rows[now], durations, window.__getitem__, shocks, pushes)
-            state[:, list(held)] = 0
-            if (lost := ~(np.abs(state) <= np.where(bounds > 0, bounds, _DIVERGED))).any():
-                raise DivergenceError(
-                    f"The forecast diverged: {model.variables[np.nonzero(lost)[1][0]]!r} left all bounds at step "
-                    f"{step + 1} (time {times[step + 1]:g}), in {lost.any(axis=1).sum():,} of {count:,} paths. The "
-                    "model is unstable or undefined there. Take fewer steps, or a start and holds nearer the data."
-                )
-            state[:, list(held)] = pins[step + 1]
-            rows[now + 1] = state
-            advance()
-    return np.ascontiguousarray(rows[len(past) :].swapaxes(0, 1))
 
 
 def told_solution(model: SDE, series: TimeSeries, horizon: int | None) -> tuple[Floats, int]:

@@ -1,62 +1,22 @@
 """The fitted model: `dx = (told physics + missing physics + b) dt + s noise dW`, seen through sensors."""
 
+import copy
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from typing import Self
 
 import numpy as np
 
 from scdkit.arrays import Floats, Ints, take_rows
-from scdkit.errors import PluginError, ScdkitError
-from scdkit.interfaces.drift import Drift
 from scdkit.model.background import Background
 from scdkit.model.integration import Scheme, integrate
 from scdkit.model.noise import Noise
 from scdkit.model.observation import Observation
 from scdkit.model.placement import PlacedDrift
 from scdkit.model.reactions import reaction_variances
+from scdkit.model.saved_drift import SavedDrift, with_values_of
 from scdkit.model.terms import Earlier, TermSum
-from scdkit.registry.resolve import create
 from scdkit.series.transitions import Transitions
-
-
-@dataclass
-class SavedDrift:
-    """The told physics of a loaded result. It is made when it is first needed, since its plugin may be absent."""
-
-    spec: str
-    columns: tuple[str, ...]
-    placed: PlacedDrift | None = None
-
-    def restore(self, drift: Drift, variables: tuple[str, ...], parameters: Mapping[str, float]) -> None:
-        """Take this drift, with the parameters that were fitted, in the place of the spec."""
-        options = drift.options()
-        changed: dict[str, Floats] = {}
-        for name, value in parameters.items():
-            option, *index = name.replace("]", "").split("[")
-            if options.get(option) is not None:
-                array = changed.setdefault(option, np.array(options[option], dtype=float))
-                array[tuple(map(int, index))] = value
-        if changed:
-            drift = drift.with_options(**{option: array.tolist() for option, array in changed.items()})
-        self.placed = PlacedDrift(drift.on(*self.columns), variables)
-
-    def on(self, variables: tuple[str, ...]) -> PlacedDrift:
-        if self.placed is None:
-            if self.spec.startswith("function "):
-                raise PluginError(
-                    f"The model's drift is the Python {self.spec}, which a file cannot hold. "
-                    "Give it again: scdkit.load(path, drift=your_function)."
-                )
-            try:
-                drift = create("drift", self.spec)
-            except ScdkitError as error:
-                raise PluginError(
-                    f"The model needs the drift {self.spec:.200}. Install its package, or give it again: "
-                    f"scdkit.load(path, drift=...). {error}"
-                ) from error
-            self.restore(drift, variables, {})
-        assert self.placed is not None
-        return self.placed
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
@@ -73,6 +33,7 @@ class SDE:
         background: b and s along the rows of one record, which is the only one that the model then describes.
         observation: What is read of the states.
         pinned: Columns that are held from outside, and so do not move within a step.
+        nonnegative: Columns that the drift reads as 0 where a step would take them under it.
     """
 
     variables: tuple[str, ...]
@@ -85,6 +46,7 @@ class SDE:
     background: Background | None = None
     observation: Observation
     pinned: tuple[int, ...] = ()
+    nonnegative: tuple[int, ...] = ()
 
     @classmethod
     def of(cls, drift: PlacedDrift) -> "SDE":
@@ -94,33 +56,44 @@ class SDE:
 
     @property
     def drift(self) -> PlacedDrift:
-        return self.told.on(self.variables) if isinstance(self.told, SavedDrift) else self.told
+        return self.told.made() if isinstance(self.told, SavedDrift) else self.told
 
     @property
     def longest_lag(self) -> int:
         """How many rows a step reads, the present one included."""
         return self.missing.longest_lag
 
+    def with_parameters(self, values: Mapping[str, float]) -> Self:
+        """With other values of the told parameters, under the names that a fit gives them."""
+        told = copy.copy(self.drift)
+        told.drift = with_values_of(told.drift, values)
+        return replace(self, told=told)
+
     def change(self, t: Floats, x: Floats, durations: Floats, earlier: Earlier, pushes: Floats | None = None) -> Floats:
         """How far the whole drift moves each state in its duration. It may hold NaN. `pushes` are the background's."""
         missing = self.missing
 
         def told(now: Floats, here: Floats) -> Floats:
-            return self._unpinned(self.drift.rates(now, here))
+            return self._unpinned(self.drift.rates(now, self.within_signs(here)))
 
         substeps = self.substeps if self.scheme == "rk4" else 1
         if not missing.terms and pushes is None:
             return integrate(told, t, x, durations, self.scheme, substeps)
-        steady = missing.delayed(earlier) + (0.0 if pushes is None else pushes)
+        delayed = missing.delayed(earlier)
+
+        def found(here: Floats) -> Floats:
+            rates = missing.rates(here, delayed)
+            if pushes is not None:
+                rates += pushes
+            return rates
+
         if self.stepwise:
-            held = self._unpinned(missing.at(x) + steady) * durations[:, None]
+            held = self._unpinned(found(x)) * durations[:, None]
             return integrate(told, t, x, durations, self.scheme, substeps) + held
 
         def whole(now: Floats, here: Floats) -> Floats:
-            rates = self.drift.rates(now, here)
-            rates += missing.at(here)
-            if np.ndim(steady):
-                rates += steady
+            rates = self.drift.rates(now, here := self.within_signs(here))
+            rates += found(here)
             return self._unpinned(rates)
 
         flow = integrate(whole, t, x, durations, "rk4", self.substeps)
@@ -128,6 +101,14 @@ class SDE:
         if self.scheme == "euler" and (stepped := integrate(told, t, x, durations, "euler")).any():
             flow += stepped - integrate(told, t, x, durations, "rk4", self.substeps)
         return flow
+
+    def within_signs(self, states: Floats) -> Floats:
+        """With 0 for any negative value of a column that cannot have one."""
+        if not self.nonnegative:
+            return states
+        floors = np.full(states.shape[1], -np.inf)
+        floors[list(self.nonnegative)] = 0
+        return np.asarray(np.maximum(states, floors))
 
     def _unpinned(self, rates: Floats) -> Floats:
         if self.pinned:

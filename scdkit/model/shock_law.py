@@ -11,7 +11,8 @@ from scdkit.arrays import Bools, Floats, ratio
 
 GAUSSIAN = 200.0  # degrees of freedom that stand for no heavy tails
 SCORING_DEGREES = 8.0  # to compare fits; under a Gaussian, one step where an amplitude nears zero would decide all
-_DEGREES = np.array([3, 3.5, 4, 5, 6, 8, 11, 16, 30, GAUSSIAN])
+HEAVIEST = 3.0  # the fewest; nearer to 2, a variance says nothing of a typical shock
+_DEGREES = np.array([HEAVIEST, 3.5, 4, 5, 6, 8, 11, 16, 30, GAUSSIAN])
 _HEAVY_TAIL_COST = 2.0  # nats by which heavy tails must beat the Gaussian: a one-sided test at about 2%
 _MOST_STEPS = 5_000  # enough to tell the degrees apart
 _LARGEST_SQUARE = 1e30  # fits in single precision, and alone decides for the heaviest tails
@@ -51,12 +52,14 @@ class ShockLaw:
     def draw(self, count: int, rng: np.random.Generator) -> Floats:
         """(count, p) shocks."""
         shocks = rng.standard_normal((count, len(self.degrees)))
+        heavy = self.degrees < GAUSSIAN
+        degrees = self.degrees[heavy]
         if self.is_correlated:
             shocks = shocks @ self._root.T
-        heavy = self.degrees < GAUSSIAN
-        degrees, normal = self.degrees[heavy], shocks[:, heavy]
-        sizes = -special.stdtrit(degrees, special.ndtr(-np.abs(normal)))
-        shocks[:, heavy] = np.copysign(sizes, normal) * np.sqrt(1 - 2 / degrees)
+            tails = np.copysign(special.stdtrit(degrees, special.ndtr(-np.abs(shocks[:, heavy]))), shocks[:, heavy])
+        else:  # many times quicker
+            tails = rng.standard_t(degrees, (count, len(degrees)))
+        shocks[:, heavy] = tails * np.sqrt(1 - 2 / degrees)
         return shocks
 
     def log_density(self, shocks: Floats, present: Bools) -> Floats:

@@ -15,6 +15,7 @@ from scdkit.model.features import CONSTANT, FeatureKey, evaluate, key_of
 from scdkit.registry.resolve import create, spec_of
 
 Earlier = Callable[[int], Floats]  # the states so many rows before the present ones
+TermLabel = tuple[str, str, int]  # effect, feature and lag
 
 
 @dataclass(frozen=True)
@@ -31,6 +32,10 @@ class Term:
     @property
     def key(self) -> FeatureKey:
         return self.feature, frozenset(self.causes)
+
+    @property
+    def label(self) -> TermLabel:
+        return self.effect, self.feature, self.lag
 
 
 class TermSum:
@@ -80,6 +85,13 @@ class TermSum:
         features, coefficients = self._by_lag[lag]
         total: Floats = (coefficients @ evaluate(features, self.variables, states).T).T  # stays column by column
         return total
+
+    def rates(self, states: Floats, delayed: Floats | float) -> Floats:
+        """The whole sum at these states, given that of the terms that read earlier rows."""
+        rates = self.at(states)
+        if np.ndim(delayed):
+            rates += delayed
+        return rates
 
     def delayed(self, earlier: Earlier) -> Floats | float:
         """The sum of the terms that read earlier rows."""

@@ -1,7 +1,8 @@
 """From a spec, an instance or a function to a checked plugin, and back to a spec."""
 
 import operator
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import replace
 from functools import partial, reduce
 from typing import Any, Literal, overload
 
@@ -53,6 +54,16 @@ def create(kind: str, spec: object) -> Plugin:
     if kind == "drift" and callable(spec):
         return FunctionDrift(spec)
     raise OptionError(f"A {kind} is a spec string or an instance of {' or '.join(kinds).title()}; got {spec!r:.80}.")
+
+
+def drift_with(spec: str, options: Mapping[str, Any]) -> Drift:
+    """The drift of a spec that `spec_of` wrote, with these options in the place of its own."""
+    call, *others = parse_spec(spec)
+    if others:
+        raise OptionError(f"Only dictionaries can be joined with +; {spec!r} is given as a drift.")
+    drift = _build(("drift",), replace(call, options=call.options | dict(options)))
+    assert isinstance(drift, Drift)
+    return drift
 
 
 def _build(kinds: Sequence[str], call: Call) -> Plugin:

@@ -12,8 +12,10 @@ def migrated(document: dict[str, Any]) -> dict[str, Any]:
 
 
 def _from_version_3(document: dict[str, Any]) -> dict[str, Any]:
-    """Version 3 did not say which edges were required."""
-    return document | {"requirement": None}
+    """Version 3 lacked the required edges, the dates of equal steps, which sensors' errors are relative, the model's
+    text, and the covariance of its parameters.
+    """
+    return document | dict.fromkeys(("requirement", "dates", "relative_errors", "told", "uncertainty"))
 
 
 def _from_version_2(document: dict[str, Any]) -> dict[str, Any]:

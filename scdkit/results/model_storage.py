@@ -8,7 +8,8 @@ import numpy as np
 from scdkit.arrays import Ints
 from scdkit.model.noise import Noise, ReactionNoise
 from scdkit.model.observation import Observation
-from scdkit.model.sde import SDE, SavedDrift
+from scdkit.model.saved_drift import SavedDrift
+from scdkit.model.sde import SDE
 from scdkit.model.shock_law import ShockLaw
 from scdkit.model.step_fit import StepFit
 from scdkit.model.terms import Term, TermSum
@@ -18,19 +19,21 @@ from scdkit.results.packing import pack, unpack
 from scdkit.results.result import Result
 from scdkit.series.time_series import TimeSeries
 
+_NO_MODEL: dict[str, Any] = dict.fromkeys(("noise", "model", "fitted_background", "relative_errors", "told"))
+
 
 def encode_model(result: Result) -> dict[str, Any]:
     """What the summary lacks of the model. The terms, sensor errors and correlation are in the summary already."""
     model, steps, chances = result._model, result._steps, result._drift_probabilities
     if model is None or model.noise is None or steps is None:
-        return {"noise": None, "model": None, "fitted_background": None}
+        return _NO_MODEL
     noise = {
         "floors": (model.noise.floors * model.noise.notable_floors).tolist(),
         "residuals": pack(steps.residuals),
         "amplitudes": pack(steps.amplitudes),
     }
     if chances is None:
-        return {"noise": noise, "model": None, "fitted_background": None}
+        return _NO_MODEL | {"noise": noise}
     rest = {
         **{key: getattr(model, key) for key in ("scheme", "substeps", "stepwise")},
         "floors": model.noise.floors.tolist(),
@@ -39,19 +42,33 @@ def encode_model(result: Result) -> dict[str, Any]:
         "drift_probabilities": pack(chances),
         "rows": pack(steps.rows.astype(float)),
     }
-    return {"noise": noise, "model": rest, "fitted_background": encode_background(model.background)}
+    relative = np.broadcast_to(model.observation.relative, len(model.variables))
+    told = model.told if isinstance(model.told, SavedDrift) else SavedDrift.of(model.told, result.smoothed)
+    return {
+        "noise": noise,
+        "model": rest,
+        "fitted_background": encode_background(model.background),
+        "relative_errors": relative.tolist() if relative.any() else None,
+        "told": {"texts": told.texts, "rates": None if told.rates is None else pack(told.rates)},
+    }
 
 
-def decode_model(document: dict[str, Any], series: TimeSeries, drift: DriftLike | None) -> dict[str, Any]:
+def decode_model(
+    document: dict[str, Any], series: TimeSeries, smoothed: TimeSeries, drift: DriftLike | None
+) -> dict[str, Any]:
     """The private fields of a Result."""
     if (stored := document["noise"]) is None:
         return {"_model": None, "_steps": None, "_drift_probabilities": None}
     names, p, rest = series.names, len(series.names), document["model"]
     floors, amplitude = np.array(stored["floors"]), TermSum(names, _terms(document["terms"]), document["dictionary"])
     noise = Noise(amplitude, floors, floors > 0, (), ShockLaw.independent(p))
-    told = SavedDrift(document["drift"], tuple(document["drift_mapping"].values()))
+    kept = document["told"] or {"texts": {}, "rates": None}
+    rates = None if kept["rates"] is None else unpack(kept["rates"], -1, p)
+    told = SavedDrift(
+        document["drift"], tuple(document["drift_mapping"].values()), smoothed, dict(kept["texts"]), rates
+    )
     if drift is not None:
-        told.restore(create("drift", drift), names, document["fitted_parameters"])
+        told.restore(create("drift", drift), document["fitted_parameters"])
     model = SDE(variables=names, told=told, missing=TermSum(names), noise=noise, observation=Observation.exact(names))
     rows, chances = _version_1_rows(series), None
     if rest is not None:
@@ -67,7 +84,11 @@ def decode_model(document: dict[str, Any], series: TimeSeries, drift: DriftLike 
             missing=TermSum(names, _terms(document["missing_physics"]), document["drift_dictionary"], "drift"),
             noise=noise,
             background=decode_background(document["fitted_background"], series),
-            observation=Observation(names, np.array([document["sensor_errors"][name] for name in names])),
+            observation=Observation(
+                names,
+                np.array([document["sensor_errors"][name] for name in names]),
+                np.array(document["relative_errors"] or [False] * p, dtype=bool),
+            ),
         )
         rows, chances = unpack(rest["rows"], -1).astype(np.intp), unpack(rest["drift_probabilities"], p, p)
     steps = StepFit(rows, unpack(stored["residuals"], len(rows), p), unpack(stored["amplitudes"], len(rows), p))

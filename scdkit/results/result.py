@@ -16,6 +16,8 @@ from scdkit.arrays import Floats
 from scdkit.errors import OptionError, check_count
 from scdkit.forecasting.forecast import Forecast
 from scdkit.forecasting.forecaster import Forecaster
+from scdkit.forecasting.record import Record
+from scdkit.forecasting.uncertainty import Uncertainty
 from scdkit.model.components import Driver
 from scdkit.model.equations import equations_of
 from scdkit.model.paths import told_solution
@@ -29,7 +31,6 @@ from scdkit.series.time_series import TimeSeries
 
 if TYPE_CHECKING:
     import networkx as nx
-    from matplotlib.axes import Axes
 
 _NOT_XML = re.compile(r"[\x00-\x08\x0b\x0c\x0e-\x1f]")  # XML has no way to write these characters
 
@@ -122,6 +123,7 @@ class Result:
     _model: SDE | None
     _steps: StepFit | None
     _drift_probabilities: Floats | None  # None too where the file of a loaded result did not hold the missing physics
+    _uncertainty: Uncertainty | None = None  # what the fit knew of its own errors
     _requirement: Requirement | None = None
     _diagnose: Callable[[], Sequence[Finding]] = field(default=tuple)
 
@@ -268,32 +270,44 @@ class Result:
         paths: int = 1,
         hold: Mapping[Any, Any] | None = None,
         seed: int = 0,
+        readings: bool = False,
         *,
         start_time: float | None = None,
     ) -> Forecast:
-        """Draw paths from the whole fitted model. They are of the system itself, without sensor error.
+        """Draw paths from the whole fitted model, each with its own draw of the estimates and of the start.
+
+        With enough paths for a band, forecasts of this kind are also checked against the record's own past.
 
         Args:
-            steps: How many, each of the data's usual length.
+            steps: How many, each of the data's usual length, or of its calendar.
             start: A row of values, or a mapping for some columns; the last state by default. Of several rows the last
                 is the start, and the others serve the delays.
             paths: How many to draw.
-            hold: Pins columns: each to a value, a function of time, or `steps + 1` values. Every input needs one.
+            hold: Pins columns: each to a value, a function of time, or `steps + 1` values, in which NaN releases it.
+                Every input needs one. For a column `log(price)`, the name `price` takes prices, here and in `start`.
             seed: The same seed gives the same shocks, whatever is held.
+            readings: Add the sensors' error, for a band that should hold later readings rather than states.
             start_time: On the data's clock; its last time by default. From any other, the run and the hidden
                 drivers are drawn at random.
 
         Raises:
-            DivergenceError: A path left all bounds.
+            DivergenceError: More than a tenth of the paths left all bounds.
         """
-        model, series = self._solver_model("simulate"), self.series
+        return self._forecaster.forecast(steps, start, paths, hold, seed, readings, start_time)
+
+    @cached_property
+    def _forecaster(self) -> Forecaster:
+        model = self._solver_model("simulate")
         if self._drift_probabilities is None:
             raise OptionError(
                 "This result was saved in format version 1, which lacks the missing physics and the shocks' law. "
                 "Fit it again to simulate: scdkit.discover(result.series, drift=result.drift)."
             )
-        forecaster = Forecaster(model, series, self.smoothed, self.inputs, Result._fan_chart)
-        return forecaster.forecast(steps, start, paths, hold, seed, start_time)
+        record = Record(self.series, self.smoothed, self.inputs, model.observation)
+        return Forecaster(model, record, self._uncertainty or Uncertainty(), tuple(self.fitted_parameters))
+
+    def __getstate__(self) -> dict[str, Any]:
+        return {name: value for name, value in vars(self).items() if name != "_forecaster"}  # it holds functions
 
     def drift_solution(self, horizon: int | None = None) -> pd.DataFrame:
         """The told drift solved from the data, for the columns that it moves; NaN where it diverges.
@@ -312,12 +326,6 @@ class Result:
         if self._model is None:
             raise OptionError(f"The baseline {self.method} fits no model to {purpose}. Use a solver, such as lifted.")
         return self._model
-
-    @staticmethod
-    def _fan_chart(*arguments: Any) -> "Axes":
-        from scdkit.plots.fan_chart import fan_chart
-
-        return fan_chart(*arguments)
 
     def to_networkx(self) -> "nx.DiGraph[str]":
         """The graph, with arrows from cause to effect and the edge table's columns as attributes."""

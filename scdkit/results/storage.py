@@ -19,6 +19,7 @@ from scdkit.results.model_storage import decode_model, encode_model
 from scdkit.results.packing import pack, unpack
 from scdkit.results.requirement import Requirement
 from scdkit.results.result import Ambiguity, Result, edge_frame
+from scdkit.results.uncertainty_storage import decode_uncertainty, encode_uncertainty
 from scdkit.series.time_series import TimeSeries, with_values
 
 FORMAT = "scdkit-result"
@@ -71,6 +72,8 @@ def save(result: Result, path: str | PathLike[str]) -> Path:
             "values": pack(series.values),
         },
         "smoothed": None if result.smoothed is series else pack(result.smoothed.values),
+        "dates": None if series.dates is None else pack(series.dates.astype(np.int64).astype(float)),
+        "uncertainty": encode_uncertainty(result._uncertainty),
         "requirement": _encoded_requirement(result._requirement),
         **encode_model(result),
     }
@@ -95,8 +98,8 @@ def load(path: str | PathLike[str], *, drift: DriftLike | None = None) -> Result
 
     Args:
         path: The file.
-        drift: The told physics again, for simulating a model whose drift was a Python function or has moved. Fitted
-            parameters take their saved values.
+        drift: The told physics again, for simulating a model whose drift was a Python function. Fitted parameters
+            take their saved values. One that differs from the fitted drift gets a warning.
     """
     try:
         document = json.loads(Path(path).read_bytes())
@@ -130,20 +133,23 @@ def _decode(document: dict[str, Any], drift: DriftLike | None) -> Result:
         time_unit=document["time_unit"],
         origin=stored["origin"],
         notes=stored["notes"],
+        dates=None if document["dates"] is None else unpack(document["dates"], -1).astype(np.int64).astype("M8[us]"),
     )
-    smoothed = document["smoothed"]
+    cells = document["smoothed"]
+    smoothed = series if cells is None else with_values(series, unpack(cells, *series.values.shape))
     values: dict[str, Any] = {
         **{key: document[key] for key in _PLAIN},
         **{key: tuple(document[key]) for key in _TUPLES},
         **{key: None if document[key] is None else edge_frame(np.array(document[key]), names) for key in _TABLES},
-        **decode_model(document, series, drift),
+        **decode_model(document, series, smoothed, drift),
     }
     return Result(
         **values,
         told_edges=edge_frame(np.array(document["drift_edges"]), names),
         ambiguities=tuple(Ambiguity(group["effect"], tuple(group["causes"])) for group in document["ambiguities"]),
         series=series,
-        smoothed=series if smoothed is None else with_values(series, unpack(smoothed, *series.values.shape)),
+        smoothed=smoothed,
+        _uncertainty=decode_uncertainty(document["uncertainty"], len(names)),
         _requirement=_decoded_requirement(document["requirement"]),
         _diagnose=partial(tuple, [Finding(**finding) for finding in document["diagnostics"]]),
     )

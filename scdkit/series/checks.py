@@ -5,8 +5,9 @@ from collections.abc import Callable, Sequence
 from typing import Any
 
 import numpy as np
+from numpy.typing import ArrayLike
 
-from scdkit.arrays import Floats
+from scdkit.arrays import Dates, Floats
 from scdkit.errors import DataError
 
 
@@ -55,6 +56,17 @@ def checked_names(names: Sequence[str] | None, width: int) -> tuple[str, ...]:
     if count > 1:
         raise DataError(f"{count} columns are named {name!r}. Give each its own name.")
     return tuple(map(str, names))
+
+
+def checked_dates(dates: ArrayLike, rows: int) -> Dates:
+    try:
+        checked = np.array(dates, dtype="M8[us]")
+    except (TypeError, ValueError) as error:
+        raise DataError(f"The dates cannot be read: {error}") from None
+    if checked.shape != (rows,) or np.isnat(checked).any():
+        raise DataError(f"dates needs one date for each of the {rows} rows, with none missing.")
+    checked.flags.writeable = False
+    return checked
 
 
 def checked_lengths(lengths: Sequence[int] | None, rows: int) -> tuple[int, ...]:

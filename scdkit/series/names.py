@@ -61,6 +61,16 @@ def log_name(name: str) -> str:
     return f"log({name})"
 
 
+def unlogged_name(name: str) -> str | None:
+    """`price` for the column `log(price)`; None for one that is no logarithm."""
+    return found[1] if (found := _LOGARITHM.fullmatch(name)) else None
+
+
+def means_unlogged(asked: object, column: str) -> bool:
+    """Whether the column `log(price)` was asked for as `price`, and not by its own name or its position."""
+    return isinstance(asked, str) and unlogged_name(column) is not None and not _LOGARITHM.fullmatch(loosely(asked))
+
+
 def split_unit(name: str) -> tuple[str, str | None]:
     """`time (days)` as `time` and `days`."""
     found = _BRACKETED_END.search(name) if name.endswith((")", "]", "）")) and not _LOGARITHM.fullmatch(name) else None

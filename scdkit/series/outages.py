@@ -4,7 +4,7 @@ import numpy as np
 
 from scdkit.arrays import Bools, Floats, Ints
 
-_OUTAGE = 10 * (1 + 1e-6)  # times the usual step, with room for rounding; the earlier state then says too little
+OUTAGE = 10 * (1 + 1e-6)  # times the usual step, with room for rounding; the earlier state then says too little
 _FOLLOWING = np.arange(1, 4)  # steps that show the rate of sampling after a gap; one alone may be a second outage
 
 
@@ -19,13 +19,13 @@ def steps_between(times: Floats, runs: Ints, seen: Bools) -> tuple[Ints, Ints]:
 
 def _outages(gaps: Floats, runs: Ints) -> Bools:
     """A gap is judged against the median one, those after it and the step before it, since sampling may thin."""
-    outages = gaps > _OUTAGE * np.median(gaps) if len(gaps) else np.zeros(0, dtype=bool)
+    outages = gaps > OUTAGE * np.median(gaps) if len(gaps) else np.zeros(0, dtype=bool)
     long = np.flatnonzero(outages)
     padded_gaps, padded_runs = np.pad(gaps, (0, len(_FOLLOWING))), np.pad(runs, (0, len(_FOLLOWING)))
     later = long[:, None] + _FOLLOWING
     following = padded_gaps[later] * (padded_runs[later] == runs[long, None])
-    outages[long] = gaps[long] > _OUTAGE * np.median(following, axis=1)
-    gradual = (gaps[1:] <= _OUTAGE * gaps[:-1]) & (runs[1:] == runs[:-1])
+    outages[long] = gaps[long] > OUTAGE * np.median(following, axis=1)
+    gradual = (gaps[1:] <= OUTAGE * gaps[:-1]) & (runs[1:] == runs[:-1])
     while (thinning := outages[1:] & gradual & ~outages[:-1]).any():
         outages[1:] &= ~thinning
     return outages

@@ -35,4 +35,5 @@ def with_rows(series: TimeSeries, rows: Ints) -> TimeSeries:
         time_unit=series.time_unit,
         origin=series.origin,
         notes=series.notes,
+        dates=None if series.dates is None else series.dates[rows],
     )

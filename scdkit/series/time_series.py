@@ -7,9 +7,9 @@ from typing import TYPE_CHECKING, Any, Self
 import numpy as np
 from numpy.typing import ArrayLike
 
-from scdkit.arrays import Floats, Ints
+from scdkit.arrays import Dates, Floats, Ints
 from scdkit.errors import DataError, unknown
-from scdkit.series.checks import as_floats, check_finite, check_times, checked_lengths, checked_names
+from scdkit.series.checks import as_floats, check_finite, check_times, checked_dates, checked_lengths, checked_names
 from scdkit.series.outages import steps_between
 from scdkit.series.steps import Steps
 
@@ -30,7 +30,10 @@ class TimeSeries:
         time_unit: The unit of `times`, if known.
         origin: The date at time 0 in ISO form, where the times came from dates.
         notes: What was decided while reading, in plain sentences.
+        dates: The date of each row, where the times only count equal steps.
     """
+
+    dates: Dates | None = None
 
     def __init__(
         self,
@@ -42,6 +45,7 @@ class TimeSeries:
         time_unit: str | None = None,
         origin: str | None = None,
         notes: Sequence[str] = (),
+        dates: ArrayLike | None = None,
     ) -> None:
         self.values: Floats = as_floats(values, "The data", names)
         if self.values.ndim == 1:
@@ -56,6 +60,7 @@ class TimeSeries:
             times = np.concatenate([np.arange(length) for length in self.lengths])
         self.times: Floats = as_floats(times, "The times")
         self.time_unit, self.origin, self.notes = time_unit, origin, tuple(notes)
+        self.dates = None if dates is None else checked_dates(dates, rows)
         check_finite(self.values, self.names)
         check_times(self.times, self.lengths)
         self.values.flags.writeable = self.times.flags.writeable = False
@@ -122,4 +127,5 @@ def with_values(series: TimeSeries, values: Floats, names: Sequence[str] | None 
         time_unit=series.time_unit,
         origin=series.origin,
         notes=series.notes,
+        dates=series.dates,
     )

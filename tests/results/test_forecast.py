@@ -31,11 +31,11 @@ class Planted(scdkit.Solver):
         return scdkit.DriftSolution(terms, np.zeros((3, 3)), stepwise=True)
 
 
-def made(shocks):
+def made(shocks, delayed=0.0):
     rows = [np.array([1.0, 2.0, 0.0])]
     for shock in shocks:
         rain, level, spread = rows[-1]
-        rates = np.array([1 - rain, 2 * rain - level, -spread])
+        rates = np.array([1 - rain, 2 * rain - level, delayed * rows[-min(len(rows), 3)][0] - spread])
         rows.append(rows[-1] + DT * rates + np.sqrt(DT) * np.array([0.4, 0.5, rain]) * shock)
     return pd.DataFrame(rows, columns=NAMES)
 
@@ -52,6 +52,7 @@ def model():
     return fitted()
 
 
+@pytest.mark.filterwarnings("ignore:Paths leave the range")
 def test_means_and_variances_follow_the_autoregression(model):
     rain = np.asarray(model.simulate(10, start=[2, 0, 0], paths=PATHS))[:, :, 0]
     kept = (1 - DT) ** np.arange(11)
@@ -87,11 +88,12 @@ def test_a_held_column_stays_put_within_a_step():
 
 
 def test_a_hold_may_follow_time_and_a_delay_reads_the_rows_before():
-    model = fitted(method=Planted(delay=2))
+    data = made(np.random.default_rng(0).normal(size=(3000, 3)), delayed=10.0)
+    model = fitted(data, method=Planted(delay=2))
     ramp = model.simulate(3, paths=PATHS, hold={"rain": lambda time: 0.7 + (time - 300)})
     np.testing.assert_allclose(ramp.values[0, :, 0], [0.7, 0.8, 0.9, 1.0])
     means = ramp.values[:, :, 2].mean(axis=0)
-    np.testing.assert_allclose(means[1:] - (1 - DT) * means[:-1], [*DATA.rain[-3:-1], 0.7], atol=0.01)
+    np.testing.assert_allclose(means[1:] - (1 - DT) * means[:-1], [*data.rain[-3:-1], 0.7], atol=0.01)
 
 
 def test_heavy_tails_and_correlated_shocks_carry_over():
@@ -125,6 +127,7 @@ def test_a_loaded_result_draws_the_same_paths(tmp_path, options):
     np.testing.assert_array_equal(loaded.simulate(5, paths=3), result.simulate(5, paths=3))
 
 
+@pytest.mark.filterwarnings("ignore:The drift zero is not the one")
 def test_a_loaded_result_says_what_it_lacks(tmp_path):
     def physics(t, x, rate=3.0):
         return [rate * (1 - x[0]), 2 * x[0] - x[1], -x[2]]

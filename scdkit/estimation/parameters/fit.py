@@ -24,10 +24,11 @@ from scdkit.estimation.parameters.one_step import CLEARLY_LIKELIER, OneStepFit
 from scdkit.estimation.parameters.stage import with_parameters_fitted
 from scdkit.estimation.parameters.start import best_start, rival_order
 from scdkit.estimation.parameters.trajectory import explained_shares, fit_trajectories, runs_of
-from scdkit.estimation.parameters.uncertainty import one_step_errors, trajectory_errors
+from scdkit.estimation.parameters.uncertainty import one_step_covariance, trajectory_covariance
 from scdkit.estimation.parameters.vector import Bounds, Fixed, Parameters
 from scdkit.estimation.parameters.wording import one_step_sentences, reordering_note, trajectory_sentences
 from scdkit.estimation.physics import first_physics, settled
+from scdkit.forecasting.uncertainty import Uncertainty
 from scdkit.interfaces.drift import Drift
 from scdkit.model.observation import SensorError, stated_errors
 from scdkit.model.placement import PlacedDrift
@@ -86,6 +87,7 @@ class DriftFit:
     mapping: dict[str, str] = field(default_factory=dict)
     mapped_by: str = "all"
     _origin: _Origin | None = field(default=None, repr=False, compare=False)
+    _uncertainty: Uncertainty | None = field(default=None, repr=False, compare=False)
     _issued: bool = field(default=False, repr=False, compare=False)  # whether the user has had its warnings
 
 
@@ -199,7 +201,7 @@ def _fit_steps(parameters: Parameters, sensors: Sensors) -> OneStepFit:
 @dataclass(frozen=True, eq=False)
 class _Found:
     descent: Descent
-    standard_errors: Floats
+    covariance: Floats
     explained: dict[str, float]
     sentences: list[str]
     cautions: list[str]
@@ -210,7 +212,11 @@ def _described(origin: _Origin, fit: OneStepFit) -> DriftFit:
     found = _by_trajectories(origin.parameters, fit) if origin.method == "trajectory" else _by_steps(fit)
     descent, final = found.descent, parameters.model_at(found.descent.values).drift
     unsound = on_a_bound(parameters, descent.values, fit.units) | undetermined(descent.jacobian)
-    errors = np.where(unsound | (not descent.converged), np.nan, found.standard_errors)
+    sound = ~unsound & descent.converged
+    covariance = np.where(np.outer(sound, sound), found.covariance, np.nan)
+    values, count = dict(zip(parameters.names, descent.values.tolist(), strict=False)), len(parameters.names)
+    terms = [fit.model.missing.terms[place].label for place in parameters.terms]
+    bounds, errors = np.array([parameters.low[:count], parameters.high[:count]]), np.sqrt(covariance.diagonal())
     notes, reordered = [" ".join(found.sentences)], final.columns != origin.given.columns
     if reordered:
         notes.append(reordering_note(origin.given, final))
@@ -218,7 +224,7 @@ def _described(origin: _Origin, fit: OneStepFit) -> DriftFit:
     cautions = (*guesses, *found.cautions, *search_cautions(parameters, descent, fit.units))
     return DriftFit(
         drift=final.drift,
-        parameters=dict(zip(parameters.names, descent.values.tolist(), strict=False)),
+        parameters=values,
         standard_errors=dict(zip(parameters.names, errors.tolist(), strict=False)),
         notes=(*notes, *cautions),
         warnings=cautions,
@@ -226,6 +232,7 @@ def _described(origin: _Origin, fit: OneStepFit) -> DriftFit:
         mapping=final.mapping,
         mapped_by="fit" if reordered else origin.given.mapped_by,
         _origin=origin,
+        _uncertainty=Uncertainty.of(covariance, values, bounds=bounds, terms=terms),
     )
 
 
@@ -239,8 +246,8 @@ def _by_steps(fit: OneStepFit) -> _Found:
     judged = np.flatnonzero(fit.likelihood.moved & (whole > 0)).tolist()
     explained = {names[k]: max(float(1 - left[k] / whole[k]), 0.0) for k in judged}
     cautions = step_cautions(fit, {k: names[k] for k in judged}, len(fit.units))
-    errors = np.full(len(fit.units), np.nan) if fit.is_biased else one_step_errors(fit)
-    return _Found(fit.descent, errors, explained, [*one_step_sentences(fit, explained)], [*cautions])
+    covariance = np.full((len(fit.units),) * 2, np.nan) if fit.is_biased else one_step_covariance(fit)
+    return _Found(fit.descent, covariance, explained, [*one_step_sentences(fit, explained)], [*cautions])
 
 
 def _by_trajectories(parameters: Parameters, fit: OneStepFit) -> _Found:
@@ -249,14 +256,15 @@ def _by_trajectories(parameters: Parameters, fit: OneStepFit) -> _Found:
     runs = runs_of(series, placed, np.array(block.columns)[fit.likelihood.moved].tolist())
     descent = fit_trajectories(parameters, runs, fit.descent.values, fit.units)
     explained = explained_shares(runs, parameters.model_at(descent.values))
-    sentences, errors = [*trajectory_sentences(placed.label, explained)], np.full(len(parameters.names), np.nan)
+    sentences = [*trajectory_sentences(placed.label, explained)]
+    covariance = np.full((len(parameters.names),) * 2, np.nan)
     if min(explained.values(), default=0) < _CLOSELY_FOLLOWED:
         sentences.append("It has no standard errors, which need a solution that stays close to the data.")
     elif any(block.restarts[run.first_row + 1 : run.first_row + len(run.times)].any() for run in runs):
         sentences.append("It has no standard errors, since it cannot bridge every gap.")
     else:
-        errors = trajectory_errors(descent.jacobian, runs, fit)
-    return _Found(descent, errors, explained, sentences, [*trajectory_cautions(explained)])
+        covariance = trajectory_covariance(descent.jacobian, runs, fit)
+    return _Found(descent, covariance, explained, sentences, [*trajectory_cautions(explained)])
 
 
 def _check_size(count: int, steps: int, width: int) -> None:

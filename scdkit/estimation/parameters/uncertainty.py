@@ -20,6 +20,10 @@ _NUDGE = 1e-3  # of a variance
 
 
 def one_step_errors(fit: OneStepFit) -> Floats:
+    return np.sqrt(one_step_covariance(fit).diagonal())
+
+
+def one_step_covariance(fit: OneStepFit) -> Floats:
     residuals = fit.filter.standardised
     design = fit.descent.jacobian.reshape(*residuals.shape, -1)
     count = design.shape[-1]
@@ -28,7 +32,7 @@ def one_step_errors(fit: OneStepFit) -> Floats:
         design = np.concatenate([np.dstack([design, moves]), np.dstack([np.zeros_like(design), growths])], axis=1)
         residuals = np.hstack([residuals, (1 - residuals**2) / np.sqrt(2)])
     if not np.isfinite(design).all():
-        return np.full(count, np.nan)
+        return np.full((count, count), np.nan)
     weights = _least_squares_weights(design.reshape(-1, design.shape[-1])).reshape(design.shape)
     return _summed(weights[..., :count], _left_out(residuals, np.einsum("kij,kij->ki", weights, design)))
 
@@ -47,7 +51,7 @@ def _noise_slopes(fit: OneStepFit, base: BlockFilter) -> tuple[Floats, Floats]:
     return np.stack(moves, axis=-1) / _NUDGE, np.stack(growths, axis=-1) / _NUDGE / np.sqrt(2)
 
 
-def trajectory_errors(jacobian: Floats, runs: list[Run], fit: OneStepFit) -> Floats:
+def trajectory_covariance(jacobian: Floats, runs: list[Run], fit: OneStepFit) -> Floats:
     """A solution's errors are autocorrelated, since it keeps every earlier shock and its first row's error.
 
     So each cell's weight in the estimate is traced back through the flow, to the innovations that made its error.
@@ -88,11 +92,11 @@ def _left_out(residuals: Floats, leverages: Floats) -> Floats:
 
 
 def _summed(weights: Floats, residuals: Floats) -> Floats:
-    """Where the drift is a little wrong, successive terms are alike; they then count as an autoregression would."""
+    """The covariance. Where the drift is a little wrong, successive terms are alike, and count as an autoregression."""
     terms = np.einsum("kij,ki->kj", weights, residuals)
     squares = (terms**2).sum(axis=0)
     products = (terms[1:] * terms[:-1]).sum(axis=0)
     correlations = ratio(products, squares)
     correlations = np.clip(correlations, 0, _MOST_CORRELATION)
-    errors: Floats = np.sqrt(squares * (1 + correlations) / (1 - correlations))
-    return errors
+    terms *= np.sqrt((1 + correlations) / (1 - correlations))
+    return np.asarray(terms.T @ terms)

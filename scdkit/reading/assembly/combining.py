@@ -26,12 +26,14 @@ def series_of(tables: list[NumericTable], options: ReadOptions) -> TimeSeries:
     times, unit, origin, said = time_axis(whole, options)
     values, lengths = whole.values, whole.lengths
     notes = [*_gathered_notes(tables), *whole.notes, said]
+    dates = whole.stamps if options.dt and _clock_kind(whole) == "dates" and not np.isnat(whole.stamps).any() else None
     absent = np.isnan(values)
     if absent.any():
         notes.append(_missing_note(whole.names, absent, options.bridge))
         if options.bridge:
             complete, trajectory = ~absent.any(axis=1), np.repeat(np.arange(len(lengths)), lengths)
             values, times = values[complete], times[complete]
+            dates = None if dates is None else dates[complete]
             lengths = [int(count) for count in np.bincount(trajectory[complete]) if count]
     cautions = list(dict.fromkeys(caution for table in tables for caution in table.cautions))
     cautions += unconverted(whole, options)
@@ -39,7 +41,9 @@ def series_of(tables: list[NumericTable], options: ReadOptions) -> TimeSeries:
         warnings.warn(caution, ScdkitWarning, stacklevel=4)
     notes = list(dict.fromkeys(filter(None, notes + cautions)))
     values.flags.writeable = False  # which spares TimeSeries a copy
-    return TimeSeries(values, times, whole.names, lengths=lengths, time_unit=unit, origin=origin, notes=notes)
+    return TimeSeries(
+        values, times, whole.names, lengths=lengths, time_unit=unit, origin=origin, notes=notes, dates=dates
+    )
 
 
 def _gathered_notes(tables: list[NumericTable]) -> list[str]:
