@@ -7,6 +7,7 @@ from .comparison.rank import rank as rank
 from .comparison.storing.store import load_runs as load_runs
 from .comparison.summarising.summary import paired_differences as paired_differences
 from .comparison.summarising.summary import summarize as summarize
+from .compiling import compiled as compiled
 from .discovery.discover import discover as discover
 from .errors import DataError as DataError
 from .errors import DivergenceError as DivergenceError

@@ -8,9 +8,10 @@ from functools import cache
 from pathlib import Path
 from typing import Any, TypeVar, cast
 
-import numba
 from numba.core import event
 from numba.extending import register_jitable
+
+from scdkit import compiled
 
 F = TypeVar("F", bound=Callable[..., Any])
 
@@ -23,12 +24,10 @@ def kernel(function: F) -> F:
     # A kernel's machine code holds that of its callees and the constants that it imports, yet numba watches only its
     # own file. The cache's files are named after the function, so the name carries a digest of the whole package.
     function.__qualname__ += f"_{_source_digest()}"
-    try:
-        compiled = numba.njit(cache=True, **_OPTIONS)(function)
-    except RuntimeError:  # neither place can be written to
-        return cast(F, numba.njit(**_OPTIONS)(function))
-    _remove_stale_code(Path(compiled.stats.cache_path))
-    return cast(F, compiled)
+    dispatcher: Any = compiled(function, **_OPTIONS)
+    if folder := dispatcher.stats.cache_path:
+        _remove_stale_code(Path(folder))
+    return cast(F, dispatcher)
 
 
 def subkernel(function: F) -> F:

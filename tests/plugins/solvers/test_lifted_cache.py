@@ -6,8 +6,10 @@ import sys
 import zipfile
 from pathlib import Path
 
+import numba
 import pytest
 
+import scdkit
 from scdkit_solvers import compiler
 
 CALLER = "from tiny.compiler import kernel\nfrom tiny.callee import inner\n@kernel\ndef outer(): return inner()\n"
@@ -37,7 +39,7 @@ def test_an_upgrade_recompiles_a_kernel_whose_callee_changed(tmp_path):
     pip = pytest.importorskip("pip")
     subprocess.run([sys.executable, "-m", "venv", "--without-pip", tmp_path / "venv"], check=True)
     python = tmp_path / "venv" / ("Scripts" if os.name == "nt" else "bin") / "python"
-    borrowed = os.pathsep.join(str(Path(module.__file__).parents[1]) for module in (pip, compiler.numba))
+    borrowed = os.pathsep.join(str(Path(module.__file__).parents[1]) for module in (pip, numba, scdkit))
 
     def run(*arguments):
         environment = os.environ | {"PYTHONPATH": borrowed, "NUMBA_CACHE_DIR": ""}
