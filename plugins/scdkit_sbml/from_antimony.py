@@ -22,6 +22,8 @@ _WITHIN_IMPORT = re.compile(r"(?i)(?<=imp)(?=ort)")
 _DISTRIBUTION = re.compile(
     r"\b(gamma|normal|uniform|poisson|exponential|lognormal|binomial|cauchy|rayleigh|laplace|chisquare)\b(?!\s*\()"
 )
+_COMMENT_OR_QUOTE = re.compile(r'(?s:/\*.*?\*/)|(?:#|//).*|"[^"\n]*"')
+_NUMBER_AND_NAME = re.compile(r"(?<![\w.])((?:\d+\.?\d*|\.\d+)(?:[eE][-+]?\d+)?+)[ \t]*([A-Za-z_]\w*)")
 
 
 @lru_cache(maxsize=8)
@@ -46,8 +48,28 @@ def to_sbml(text: str) -> str:
     if "error" in answer:
         if imported := re.search(r"""(?im)(?:^|;)\s*(import\s*"[^"\n]*")""", text):
             raise OptionError(f"A model may not read another file: replace {imported[1]:.200} with that file's text.")
+        _refuse_missing_product(text, answer["error"])
         detail = re.search(r"(?m)^ (\S.*)", answer["error"])  # libSBML quotes its whole rule before the case at hand
         raise OptionError(f"Antimony cannot read the model: {detail[1] if detail else answer['error'].strip():.400}")
     if len(answer["sbml"]) > MAX_BYTES:
         raise OptionError(f"With its modules written out, the model is past the limit of {MAX_BYTES:,} characters.")
     return answer["sbml"]
+
+
+def _refuse_missing_product(text: str, error: str) -> None:
+    """Antimony takes the R of `0.02 R` for the number's unit, and objects to that unit, at another line or none."""
+    unknown = re.search(r"unknown unit definition: '(\w+)'", error.replace(_BREAK, ""))
+    if not unknown and "unit" not in error:
+        return
+    code = _COMMENT_OR_QUOTE.sub(lambda found: "\n" * found[0].count("\n"), text)
+    units = set(re.findall(r"\b(?:unit|has)\s+(\w+)", code))
+    # Before an arrow or after it, a number is a stoichiometry.
+    lines = [re.sub(r"(?<![^;])[^;]*[-=]>[^;]*", "", line) for line in code.split("\n")]
+    symbols = {unknown[1]} if unknown else set(re.findall(r"\w+", _NUMBER_AND_NAME.sub("", code))) - units
+    for line, formulas in enumerate(lines, 1):
+        for found in _NUMBER_AND_NAME.finditer(formulas):
+            if (name := found[2]) in symbols:
+                raise OptionError(
+                    f"Antimony cannot read line {line} of the model: in {found[0]!r:.80}, it takes {name:.60} for the "
+                    f"number's unit. To multiply, write {found[1]:.30}*{name:.60}."
+                )

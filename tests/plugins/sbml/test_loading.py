@@ -100,3 +100,47 @@ def test_other_files(sbml, tmp_path, content, message):
     (path := tmp_path / "model.xml").write_bytes(content)
     with pytest.raises(OptionError, match=message):
         sbml(path)
+
+
+LAYOUT = 'xmlns:layout="http://www.sbml.org/sbml/level3/version1/layout/version1"'
+RENDER = 'xmlns:render="http://www.sbml.org/sbml/level3/version1/render/version1"'
+DRAWING = (
+    "<layout:listOfLayouts>\n<render:listOfGlobalRenderInformation><render:unheardOf/>"
+    "</render:listOfGlobalRenderInformation>\n</layout:listOfLayouts>"
+)
+
+
+@pytest.mark.parametrize(
+    "level", ['level3/version2/core" level="3" version="2"', 'level2/version4" level="2" version="4"']
+)
+@pytest.mark.parametrize("drawing", [DRAWING, f"<annotation>{DRAWING}</annotation>"], ids=["package", "annotation"])
+def test_a_faulty_drawing_neither_stops_a_model_nor_moves_its_lines(sbml, rule_file, level, drawing):
+    def drawn(formula):
+        path = rule_file(formula, root=f'{LAYOUT} {RENDER} layout:required="true" render:required="false"')
+        text = path.read_text(encoding="utf-8").replace('level3/version2/core" level="3" version="2"', level)
+        text = text.replace("<listOfFunctionDefinitions></listOfFunctionDefinitions>", drawing)
+        path.write_text(text.replace("<parameter ", '<parameter render:objectRole="a" '), encoding="utf-8")
+        return path
+
+    assert rate(sbml(drawn(X))) == 2
+    with pytest.raises(OptionError, match="not valid SBML, at line 4"):
+        sbml(drawn("\n<cn>one</cn>"))
+
+
+@pytest.mark.parametrize("number", [830, 967])
+def test_biomodels_with_faulty_drawings(sbml, shared, number):
+    drift = sbml(shared / f"data/faults/BIOMD{number:010}.xml")
+    assert np.isfinite(drift.field(np.zeros(1), np.array([drift.initial_state]))).all()
+
+
+@pytest.mark.parametrize(
+    ("text", "message"),
+    [
+        ("S = 9; R = 0 # not 2 R\nS -> 2 R; 0.1*S\nR -> S; 0.02 R", r"line 3 .*'0.02 R'.*write 0.02\*R"),
+        ("/* 2 S\n*/ S' = -1e-3S + 2 mole\nS = 1", r"line 2 .*write 1e-3\*S"),
+        ("S' = -2 k * S\n\nk = 1; S = 1", r"line 1 .*write 2\*k"),
+    ],
+)
+def test_a_product_without_its_star_is_shown_at_its_line(antimony, text, message):
+    with pytest.raises(OptionError, match=message):
+        antimony(text)
