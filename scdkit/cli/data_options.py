@@ -31,7 +31,9 @@ class DataFiles:
 
     files: Annotated[
         list[Path],
-        typer.Argument(metavar="FILE...", help="Text tables, workbooks, parquet, npy or npz; one trajectory each."),
+        typer.Argument(
+            metavar="FILE...", help="Text tables, workbooks, parquet, mat, npy or npz; one trajectory each."
+        ),
     ]
     time: Annotated[str | None, _flag("--time", "COLUMN", "The time column. Found if obvious.")] = None
     dt: Annotated[float | None, _flag("--dt", "STEP", "Take the rows as equal steps of this length.")] = None
@@ -49,10 +51,11 @@ class DataFiles:
     separator: Annotated[str | None, _flag("--separator", "CHAR", "One character, tab or space.")] = None
     encoding: Annotated[str | None, _flag("--encoding", "NAME", "The text encoding, such as cp1251.")] = None
     header: Annotated[int | None, _flag("--header", "LINE", "The line that names the columns; 0 for none.")] = None
-    sheet: Annotated[str | None, _flag("--sheet", "NAME", "The sheet, zip member or npz array to read.")] = None
+    sheet: Annotated[str | None, _flag("--sheet", "NAME", "The sheet, zip member or array to read.")] = None
     transpose: Annotated[bool, _flag("--transpose", None, "Rows are variables and columns are times.")] = False
     pivot: Annotated[str | None, _flag("--pivot", "NAMES[,VALUES]", "The columns of a long table.")] = None
     log: Annotated[list[str] | None, _flag("--log", "A,B", "Take the natural logarithm of these variables.")] = None
+    replicates: Annotated[str | None, _flag("--replicates", "HOW", "For rows that share a time: mean or runs.")] = None
 
     def read(self) -> "TimeSeries":
         from scdkit.reading.read import read

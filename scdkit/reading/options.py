@@ -22,6 +22,12 @@ def mend(option: str, example: str = "") -> str:
     return f"{flag} (Python: read({option}={'...' if example else 'True'}))"
 
 
+FOR_REPLICATES = (
+    f"If such rows are replicates, average them with {mend('replicates', 'mean')}, or make each a trajectory with "
+    "--replicates runs."
+)
+
+
 def check_size(label: str, rows: int, columns: int) -> None:
     if columns > MAX_COLUMNS or rows * columns > MAX_CELLS:
         raise DataError(
@@ -71,6 +77,7 @@ class ReadOptions:
     transpose: bool = False
     pivot: list[str] = field(default_factory=list)
     log: list[str] = field(default_factory=list)
+    replicates: str | None = None
 
     def __post_init__(self) -> None:
         self.dt = checked_step(self.dt, self.time or None)
@@ -81,6 +88,8 @@ class ReadOptions:
             raise OptionError("columns (--columns) names no column.")
         if isinstance(self.join, str) and self.join not in ("inner", "outer"):
             raise OptionError(f"join must be True (or 'inner') or 'outer'; got {self.join!r:.60}.")
+        if self.replicates not in (None, "mean", "runs"):
+            raise OptionError(f"replicates (--replicates) must be mean or runs; got {self.replicates!r:.60}.")
         if len(self.pivot) > 2:
             raise OptionError(f"pivot (--pivot) takes the column of names and that of values; got {self.pivot!r:.60}.")
         if not isinstance(self.where, Mapping):

@@ -1,7 +1,7 @@
 """read(): from files and DataFrames to a TimeSeries."""
 
 from collections.abc import Mapping, Sequence
-from typing import Any
+from typing import Any, Literal
 
 from scdkit.reading.assembly.pipeline import read_parts
 from scdkit.reading.convert import parts_of
@@ -31,14 +31,15 @@ def read(
     transpose: bool = False,
     pivot: str | Sequence[str] | None = None,
     log: str | Sequence[str] = (),
+    replicates: Literal["mean", "runs"] | None = None,
 ) -> TimeSeries:
     """Read one or several tables as a TimeSeries, whose `notes` say what was decided.
 
     Columns may be named in any letter case and spacing, and without a bracketed unit.
 
     Args:
-        source: A path (text, workbook, parquet, npy or npz; perhaps compressed), a DataFrame, an array, an xarray
-            object or a `solve_ivp` result; or a list of them, each a trajectory.
+        source: A path (text, workbook, parquet, mat, npy or npz; perhaps compressed), a DataFrame, an array, an
+            xarray object or a `solve_ivp` result; or a list of them, each a trajectory.
         time: The time column, found by default if obvious; or several: date and clock, or year, month and so on.
         dt: Take the rows as equal steps of this length. A time column then only orders them.
         columns: The variables, in this order; by default every column of numbers that is no time or counter.
@@ -54,10 +55,12 @@ def read(
         separator: One character, `tab` or `space` (any run of spaces and tabs).
         encoding: The encoding of a text file.
         header: The line that names the columns, counted from 1; 0 if there is none.
-        sheet: The sheet of a workbook, file of a zip archive or array of an npz file.
+        sheet: The sheet of a workbook, file of a zip archive or array of an npz or MATLAB file.
         transpose: The rows are variables and the columns are times.
         pivot: In a long table, the column that names the variables; or that and the column of their values.
         log: Take the natural logarithm of these variables. `price` becomes `log(price)`, and answers to both names.
+        replicates: What to make of rows that share a time. `"mean"` averages them, as readings of one system; `"runs"`
+            makes the first at each time one trajectory, the second another, and so on.
 
     Raises:
         DataError: The data is faulty or ambiguous. The message names the place and the option that mends it.
@@ -82,6 +85,7 @@ def read(
         transpose=transpose,
         pivot=as_texts(pivot),
         log=as_texts(log),
+        replicates=replicates,
     )
     parts = parts_of(source)
     return read_parts(parts, [None] * len(parts), options)

@@ -12,11 +12,12 @@ from scdkit.reading.assembly.cautions import suspect_sentinels, suspect_spelling
 from scdkit.reading.assembly.column_roles import assign_roles, numbers_and_dates
 from scdkit.reading.assembly.long_form import doubts_about_labels
 from scdkit.reading.assembly.pivoting import widened
+from scdkit.reading.assembly.replicates import as_trajectories, averaged
 from scdkit.reading.assembly.trajectories import broken_at_gaps, rows_with_times, runs_of
 from scdkit.reading.cells.numerals import sentinels
 from scdkit.reading.cells.table import Table
 from scdkit.reading.formats.frames import plain_cells
-from scdkit.reading.options import ReadOptions
+from scdkit.reading.options import ReadOptions, mend
 from scdkit.reading.times.time_values import stamps_of
 from scdkit.series.checks import check_finite
 
@@ -72,8 +73,16 @@ def numeric_table_of(table: Table, options: ReadOptions, times: Any = None) -> N
     cautions = table.cautions + doubts_about_labels(table, numbers, roles, stamps, options)
     cautions += [doubt for j in roles.group for doubt in suspect_spellings(table, j, "trajectories")]
     runs = runs_of(table, roles, stamps, rows, options)
-    if len(rows) < len(values) and not (options.bridge or options.join or options.sort):
+    if len(rows) < len(values) and not (options.bridge or options.join or options.sort or options.replicates):
         runs = broken_at_gaps(runs, stamps)
+    if options.replicates and stamps is None:
+        raise DataError(
+            f"Replicates share a time, but {table.label} has no time column. Name it with {mend('time', 'COLUMN')}."
+        )
+    if options.replicates == "mean":
+        values, stamps, runs = averaged(values, stamps, runs, names, table.notes, keep_runs=bool(options.group))
+    elif options.replicates:
+        runs = as_trajectories(stamps, runs, table.notes)
     rows = np.concatenate(runs)
     if len(rows) < len(values) or (rows[1:] < rows[:-1]).any():
         values, stamps = values[rows], None if stamps is None else stamps[rows]

@@ -15,7 +15,7 @@ from scdkit.reading.assembly.long_form import labels_rows, long_columns, long_ro
 from scdkit.reading.assembly.trajectories import label_codes, rows_with_times
 from scdkit.reading.cells.numerals import MISSING, sentinels
 from scdkit.reading.cells.table import Table, as_text, blank_cells, find_name, flags, quoted, tidy
-from scdkit.reading.options import ReadOptions, check_size, mend
+from scdkit.reading.options import FOR_REPLICATES, ReadOptions, check_size, mend
 from scdkit.reading.times.row_order import SHORTEST_RUN, shown, snapped
 from scdkit.reading.times.time_values import stamps_of
 from scdkit.series.checks import check_finite
@@ -36,9 +36,9 @@ def widened(table: Table, options: ReadOptions) -> tuple[Table, ReadOptions]:
     table.cautions.extend(suspect_spellings(table, names_at, "variables"))
     stamps = stamps_of(table, numbers, roles.time, options)[0] if roles.time else None
     rows = rows_with_times(table, roles, stamps, own=True)
-    keys = _keys(table, roles, names_at, variables, stamps, rows)
+    keys = _keys(table, roles, names_at, variables, stamps, rows, bool(options.replicates))
 
-    cells = keys.groupby(["run", "time"]).ngroup().to_numpy()
+    cells = keys.groupby([key for key in keys.columns if key != "variable"]).ngroup().to_numpy()
     firsts = np.unique(cells, return_index=True)[1]
     check_size(table.label, len(firsts), len(names))
     wide = np.full((len(names), len(firsts)), np.nan)
@@ -88,8 +88,10 @@ def _rows_of_chosen(table: Table, names_at: int, columns: list[str] | None) -> T
     return table.keep(np.isin(variables, [find_name(name, names, table.label, "variable") for name in columns]))
 
 
-def _keys(table: Table, roles: Roles, names_at: int, variables: Ints, stamps: Any, rows: Ints) -> pd.DataFrame:
-    """The run, variable and time of each of the rows, which no two share."""
+def _keys(
+    table: Table, roles: Roles, names_at: int, variables: Ints, stamps: Any, rows: Ints, replicated: bool
+) -> pd.DataFrame:
+    """The run, variable and time of each of the rows, and its place among any replicates. No two share them all."""
     keys = pd.DataFrame({"run": 0, "variable": variables[rows]})
     if roles.group:
         groups = pd.DataFrame({j: label_codes(table, j, rows) for j in roles.group})
@@ -104,6 +106,8 @@ def _keys(table: Table, roles: Roles, names_at: int, variables: Ints, stamps: An
     keys["time"] = snapped(stamps[rows], keys.groupby(["run", "variable"]).ngroup().to_numpy().astype(np.intp))
     if not keys.duplicated().any():
         return keys
+    if replicated:
+        return keys.assign(replicate=keys.groupby(["run", "variable", "time"]).cumcount())
     others = (j for j in range(len(table.columns)) if j not in (*roles.time, *roles.group, *roles.variables, names_at))
     for j in others:
         if labels_rows(table, j) and not keys.assign(by=table.columns[j].to_numpy()[rows]).duplicated().any():
@@ -116,7 +120,9 @@ def _keys(table: Table, roles: Roles, names_at: int, variables: Ints, stamps: An
         cure = f"Remove one, or name a column of trajectories with {mend('group', 'COLUMN')}."
     row = rows[keys.duplicated().to_numpy().argmax()]
     name = as_text(table.columns[names_at].iloc[[row]]).iloc[0]
-    raise DataError(f"{name!r} has a second value for the time {shown(stamps[row])} at {table.place(row)}. {cure}")
+    raise DataError(
+        f"{name!r} has a second value for the time {shown(stamps[row])} at {table.place(row)}. {cure} {FOR_REPLICATES}"
+    )
 
 
 def _restarted(keys: pd.DataFrame) -> pd.DataFrame | None:

@@ -17,6 +17,7 @@ from scdkit.reading.cells.table import Table, find_name, quoted
 from scdkit.reading.formats.delimited import table_of_text
 from scdkit.reading.formats.frames import table_of_array, table_of_frame
 from scdkit.reading.formats.guards import check_bytes, damage_reported
+from scdkit.reading.formats.matlab import is_matlab, table_of_matlab
 from scdkit.reading.formats.named_arrays import table_of_arrays
 from scdkit.reading.formats.numpy_files import load_array, load_arrays
 from scdkit.reading.formats.workbooks import check_extent, table_of_workbook
@@ -28,7 +29,7 @@ _COMPRESSIONS: dict[bytes, Callable[..., Any]] = {b"\x1f\x8b": gzip.open, b"BZh"
 _NPY = b"\x93NUMPY"
 _OTHER_FORMATS = {
     rb"\x80[\x02-\x05]": "a pickle, which is never opened since it can run code",
-    rb"\x89HDF|MATLAB \d\.\d MAT|CDF[\x01\x02]": "an HDF5, MATLAB or NetCDF file",
+    rb"\x89HDF|CDF[\x01\x02]": "an HDF5 or NetCDF file",
     rb"%PDF": "a PDF",
     rb'\s*(\{\s*"|\[\s*[\[{])': "JSON",
     rb"(?i)\s*<(!doctype|html|\?xml)": "a web page or XML",
@@ -71,9 +72,11 @@ def _table_of_bytes(data: bytes, label: str, options: ReadOptions, depth: int) -
             return _table_of_parquet(data, label)
     if data.startswith(_NPY):
         return table_of_array(load_array(data, label), label)
+    if is_matlab(data):
+        return table_of_matlab(data, label, options)
     for start, kind in _OTHER_FORMATS.items():
         if re.match(start, data[:100]):
-            raise DataError(f"{label} is {kind}. Save the table as CSV, a workbook, parquet, npy or npz.")
+            raise DataError(f"{label} is {kind}. Save the table as CSV, a workbook, parquet, mat, npy or npz.")
     return table_of_text(data, label, options)
 
 

@@ -1,4 +1,4 @@
-"""Arrays that have names, as a Table: an npz file, a mapping, or what `solve_ivp` returns."""
+"""Arrays that have names, as a Table: an npz or MATLAB file, a mapping, or what `solve_ivp` returns."""
 
 from collections.abc import Mapping
 from dataclasses import replace

@@ -8,7 +8,7 @@ import numpy as np
 
 from scdkit.arrays import Ints
 from scdkit.errors import DataError
-from scdkit.reading.options import ReadOptions, mend
+from scdkit.reading.options import FOR_REPLICATES, ReadOptions, mend
 
 SHORTEST_RUN = 3
 _ROUNDING = 1e-6  # of a step: far above the error of summed floats, and far below any real offset
@@ -55,15 +55,15 @@ def split_runs(
     times = stamps[rows]
 
     repeats = np.flatnonzero(times[1:] == times[:-1]) + 1
-    if len(repeats):
+    if len(repeats) and not options.replicates:
         column = regroup()
         if column or options.dt is None:
-            cure = f"Remove one, or take the rows as equal steps with {mend('dt', 'STEP')}."
+            cure = f"{FOR_REPLICATES} Otherwise remove one, or take the rows as equal steps with {mend('dt', 'STEP')}."
             if column:
                 cure = (
                     f"Column {column!r} tells such rows apart: make each of its values a trajectory with "
                     f"{mend('group', repr(column))} or a variable with {mend('pivot', repr(column))}, "
-                    f"or keep one with {mend('where', 'COLUMN=VALUE')}."
+                    f"or keep one with {mend('where', 'COLUMN=VALUE')}. {FOR_REPLICATES}"
                 )
             raise DataError(f"The time {shown(times[repeats[0]])} is repeated at {place(rows[repeats[0]])}. {cure}")
         notes.append("Rows that share a time were taken as steps in their order.")
@@ -73,7 +73,8 @@ def split_runs(
     for (start, fall), end in zip(pairwise(bounds), bounds[2:], strict=False):
         long_enough = min(fall - start, end - fall) >= SHORTEST_RUN
         # Starting over means going back to about the start, and then covering the same times again.
-        if not (long_enough and times[fall] < times[start + max(1, (fall - start) // 10)] <= times[end - 1]):
+        early = start + max(np.count_nonzero(times[start:fall] == times[start]), (fall - start) // 10)
+        if not (long_enough and times[fall] < times[early] <= times[end - 1]):
             column = regroup()
             raise DataError(
                 f"The time falls from {shown(times[fall - 1])} to {shown(times[fall])} at {place(rows[fall])}. "

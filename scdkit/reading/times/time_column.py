@@ -15,7 +15,7 @@ CALENDAR = ("year", "month", "day", "hour", "minute", "second")
 DAY_OF_YEAR = ("doy", "dayofyear", "yday")
 
 _TIME_ABROAD = {"zeit", "datum", "temps", "tiempo", "fecha", "время", "дата", "时间", "日期"}
-_TIME_WORDS = {"t", "time", "times", "date", "dates", "datetime", "timestamp"} | _TIME_ABROAD
+_TIME_WORDS = {"t", "time", "times", "date", "dates", "datetime", "timestamp", "tout"} | _TIME_ABROAD
 _LESSER_WORDS = {"ts", "epoch", "elapsed", "period", "quarter", "timepoint", "timestep", "doy", "mjd", "jahr", "tag"}
 _STEP_WORDS = {"step", "stepnr.", "frame", "iteration"}
 _COUNTERS = {"index", "idx", "id", "no", "nr", "row", "obs", "sample", "unnamed:0", "record", "recnbr"} | _STEP_WORDS
