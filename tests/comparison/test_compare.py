@@ -1,4 +1,5 @@
 import json
+import os
 import threading
 from dataclasses import dataclass
 
@@ -45,6 +46,27 @@ def test_a_misbehaving_method_costs_only_its_own_run(small, misbehaving):
     assert all(part in reason for part, reason in zip(reasons, first.reason, strict=True))
     assert first[["shd", "tpr", "fdr", "edges"]].isna().all(axis=None)
     assert list(second.shd[:4]) == [12] * 4
+
+
+@pytest.mark.usefixtures("without_report", "kept_workers")
+def test_a_failed_run_keeps_its_traceback_until_it_succeeds(small, tmp_path):
+    needed = str(tmp_path / "needed")
+
+    class Fragile(scdkit.Baseline):
+        def fit(self, series, context):
+            os.stat(needed)  # noqa: PTH116
+            return scdkit.EdgeScores(np.zeros((len(series.names),) * 2, dtype=bool))
+
+    plan = {"scenarios": small, "methods": Fragile(), "seeds": 1, "out": tmp_path, "n_jobs": 1}
+    with pytest.warns(scdkit.ScdkitWarning, match=r"FileNotFoundError.*\(traceback in store/"):
+        (reason,) = scdkit.compare(**plan).reason
+    kept = tmp_path / reason.rpartition("traceback in ")[2].removesuffix(")")
+    assert kept.read_text().startswith("scenario: small, method: ")
+    assert ", in fit\n" in kept.read_text()
+    assert scdkit.load_runs(tmp_path).empty
+    (tmp_path / "needed").touch()
+    assert list(scdkit.compare(**plan).status) == ["ok"]
+    assert not kept.exists()
 
 
 def test_only_a_baseline_is_excused_the_edges_of_the_told_drift():

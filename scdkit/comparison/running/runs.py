@@ -69,13 +69,15 @@ class Run:
         warm_up, remark = pickle.dumps(WarmUp.of(method, self.options["fit_drift"])), {}
         reply = workers.run(pickle.dumps(Fit(*inputs)), self.timeout, warm_up)
         if reply["status"] != "ok":
-            return self.labels | reply
+            return self.labels | {"status": reply["status"], "reason": self._reason(reply, store)}
+        if store:
+            store.drop_traceback(self.key)
         if self.holds_out:  # a job of its own, so that the graph is kept whatever becomes of it
             scored = workers.run(pickle.dumps(Score(*inputs)), self.timeout and _MOST_REFITS * self.timeout, warm_up)
             if scored["status"] == "ok":
                 reply |= scored
             else:
-                remark = {"reason": scored["reason"]}
+                remark = {"reason": self._reason(scored, store)}
         record = Record.model_validate(
             self.from_plan()
             | reply
@@ -91,6 +93,13 @@ class Run:
         if store:
             store.put(record)
         return record.row() | remark
+
+    def _reason(self, reply: Row, store: RunStore | None) -> str:
+        """Why a job did not finish, and where its traceback is kept."""
+        if not (store and "traceback" in reply):
+            return str(reply["reason"])
+        heading = ", ".join(f"{name}: {value}" for name, value in self.labels.items() if value != "")
+        return f"{reply['reason']} (traceback in {store.put_traceback(self.key, heading, reply['traceback'])})"
 
 
 def runs_of(experiment: Experiment) -> Iterator[Run | Row]:

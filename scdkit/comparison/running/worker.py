@@ -7,6 +7,7 @@ import queue
 import signal
 import sys
 import threading
+import traceback
 from contextlib import suppress
 from typing import BinaryIO
 
@@ -50,7 +51,11 @@ def serve(lifeline: int) -> None:
             send(STARTED)
             reply = work()
         except BaseException as error:
-            reply = {"status": "failed", "reason": f"{type(error).__name__}: {error}"}
+            reply = {
+                "status": "failed",
+                "reason": f"{type(error).__name__}: {error}",
+                "traceback": traceback.format_exc(),
+            }
         sys.stdout.flush()
         send(reply)
 

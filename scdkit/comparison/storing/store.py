@@ -1,4 +1,4 @@
-"""The run store: a folder with one JSON file for each finished run."""
+"""The run store: a folder with one JSON file for each finished run, and a traceback for each that raised."""
 
 import json
 import warnings
@@ -12,7 +12,7 @@ from scdkit.errors import DataError, ScdkitError, ScdkitWarning
 from scdkit.files import write_atomically
 
 STORE_VERSION = 1
-_MARKER = "store.json"
+_MARKER, _TRACEBACK = "store.json", ".traceback.txt"
 
 
 class RunStore:
@@ -48,8 +48,19 @@ class RunStore:
         return sorted(filter(None, found), key=lambda record: record.finished)
 
     def put(self, record: Record) -> None:
+        self._write(f"{record.key}.json", record.model_dump_json() + "\n")
+
+    def put_traceback(self, key: str, heading: str, traceback: str) -> str:
+        """Returns the file's path within the comparison's folder. It is only for reading: the run is tried again."""
+        self._write(key + _TRACEBACK, f"{heading}\n\n{traceback}".encode(errors="backslashreplace").decode())
+        return f"{self.folder.name}/{key}{_TRACEBACK}"
+
+    def drop_traceback(self, key: str) -> None:
+        (self.folder / (key + _TRACEBACK)).unlink(missing_ok=True)
+
+    def _write(self, name: str, text: str) -> None:
         try:
-            write_atomically(self.folder / f"{record.key}.json", record.model_dump_json() + "\n")
+            write_atomically(self.folder / name, text)
         except ScdkitError as error:
             raise ScdkitError(f"{error} Earlier runs are kept: mend this, and the same command resumes.") from error
 
