@@ -37,7 +37,8 @@ def test_a_gap_must_be_both_steady_and_large_to_separate():
     assert list(ranked.drift) == ["top", "slight", "unsteady", "clear", "none"]
     assert list(ranked.verdict) == ["best", *["not separable from the best"] * 2, "worse", "no score"]
     assert conclusion(ranked) == (
-        "top predicts unseen steps better than clear. The data cannot separate top from slight, unsteady."
+        "top predicts unseen steps better than clear. The data cannot separate top from slight, unsteady. "
+        "There is no score for none."
     )
 
 
