@@ -12,6 +12,7 @@ from scdkit.forecasting.persistence import Filtered, Persistence, Steps, fit_per
 from scdkit.forecasting.uncertainty import Uncertainty
 from scdkit.forecasting.volatility import Volatility, fit_volatility
 from scdkit.model.sde import SDE
+from scdkit.model.shock_law import fitted_degrees
 from scdkit.model.terms import Term
 from scdkit.series.time_series import TimeSeries
 from scdkit.series.transitions import Transitions
@@ -91,26 +92,28 @@ class Hindsight:
             after=self._errors[ends, j],
         )
         table = np.array(steps)
-        persistence = fit_persistence(values, table, self._degrees[j])
+        persistence = fit_persistence(values, table)
         filtered = persistence.filter(values, table)
-        return _Column(
-            starts, ends, table, floor, persistence, filtered, fit_volatility(filtered.shocks, self._degrees[j])
-        )
+        return _Column(starts, ends, table, floor, persistence, filtered, fit_volatility(filtered.shocks))
 
     def memory(self) -> Memory:
         model, (rows, p) = self._model, self.filtered.shape
-        persistences, volatilities = [Persistence()] * p, [Volatility(degrees) for degrees in self._degrees]
+        persistences, volatilities = [Persistence()] * p, [Volatility()] * p
         pushes, push_variances, variances = np.zeros((rows, p)), np.zeros((rows, p)), np.ones((rows, p))
-        floors, passed = np.zeros(p), np.ones(p)
+        floors, passed, degrees = np.zeros(p), np.ones(p), self._degrees.copy()
         for j, own in self._columns.items():
             persistences[j], volatilities[j], floors[j] = own.persistence, own.volatility, own.floor
             push_variances[:, j] = own.persistence.size
             pushes[own.ends, j], push_variances[own.ends, j] = own.filtered.pushes, own.filtered.push_variances
-            variances[:, j] = own.volatility.variances(own.filtered.shocks)[own.ends.searchsorted(range(rows), "right")]
+            by_step = own.volatility.variances(own.filtered.shocks)
+            variances[:, j] = by_step[own.ends.searchsorted(np.arange(rows), "right")]
+            if own.volatility.reaction:  # what passed for heavy tails was in part that
+                shocks = (own.filtered.shocks / np.sqrt(by_step[:-1]))[:, None]
+                degrees[j] = fitted_degrees(shocks, np.ones(shocks.shape, dtype=bool))[0]
             if own.persistence.size:
                 passed[j] = self._passed(j).mean()
         white, size, decay = np.transpose(persistences)
-        degrees, level, reaction, lasting = np.transpose(volatilities)
+        level, reaction, lasting = np.transpose(volatilities)
         counts, effects = (
             self._transitions.usable.sum(axis=0, dtype=float),
             [term.effect for term in model.missing.terms],

@@ -5,6 +5,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from scdkit.arrays import Floats, Ints, ratio
+from scdkit.forecasting.persistence import LARGEST_SHOCK
 from scdkit.model.shock_law import ShockLaw
 
 _FEWEST_DEGREES = 5  # of freedom of a variance; under it the cube root of a chi-square is far from normal
@@ -81,6 +82,8 @@ class MemoryPaths:
             renewed = memory.size * (1 - kept**2)
             self._pushes = kept * self._pushes + np.sqrt(renewed) * scales * news
             squares += ratio(renewed, renewed + memory.white) * (news**2 - squares)
-        kept_variances = (memory.lasting + memory.reaction * (squares - 1)) * self._variances
+        kept_variances = (
+            memory.lasting + memory.reaction * (np.minimum(squares, LARGEST_SHOCK**2) - 1)
+        ) * self._variances
         self._variances = (1 - memory.lasting) * memory.level + kept_variances
         return np.asarray(np.sqrt(memory.white) * scales * shocks)

@@ -10,10 +10,10 @@ import numpy as np
 from scipy.optimize import minimize
 
 from scdkit.arrays import Floats
-from scdkit.model.shock_law import log_t_density
 
 LATEST_STEPS = 5_000  # the memory is fitted on these: they determine it, and are the likeliest to hold next
 PARAMETER_COST = 1.0  # nats; Akaike's criterion, which is the one for prediction
+LARGEST_SHOCK = 10.0  # standard deviations; a larger one mostly says that an amplitude came too near zero
 _TIME_CONSTANTS = (0.5, 2, 8, 32, 128)  # in steps, for the search to start from
 _SIZES = (1e-4, 1e-3, 1e-2, 0.1, 0.5, 1.0)
 _LEAST_SHARE, _MOST_SHARE = 1e-8, 1e2  # of the fitted variance, for either part
@@ -63,14 +63,25 @@ class Persistence(NamedTuple):
         return Filtered(*filter_residuals(np.ascontiguousarray(residuals), steps, *map(float, self)))
 
 
-def fit_persistence(residuals: Floats, steps: Floats, degrees: float) -> Persistence:
-    """By maximum likelihood under the shocks' own tails. None, unless that predicts better."""
+def quasi_cost(innovations: Floats, variances: Floats) -> float:
+    """Minus the Gaussian log-likelihood, in which a shock counts as at most `LARGEST_SHOCK` for the variance.
+
+    Variance is what adds up over many steps, and this finds it whatever the shocks' law. Student's likelihood would
+    take the rare jumps of a coarse sensor for outliers, and find none.
+    """
+    squares = innovations**2 / variances
+    counted = np.minimum(squares, LARGEST_SHOCK**2)
+    excess = LARGEST_SHOCK**2 * np.log(squares[squares > counted] / LARGEST_SHOCK**2).sum()
+    return float((np.log(variances).sum() + counted.sum() + excess) / 2)
+
+
+def fit_persistence(residuals: Floats, steps: Floats) -> Persistence:
+    """By maximum quasi-likelihood. None, unless that predicts better."""
     residuals, steps = residuals[-LATEST_STEPS:], steps[:, -LATEST_STEPS:].copy()
     steps[Steps._fields.index("joined"), 0] = 0
 
     def cost(persistence: Persistence) -> float:
-        filtered = persistence.filter(residuals, steps)
-        return float((np.log(filtered.variances) / 2 - log_t_density(filtered.shocks, degrees)).sum())
+        return quasi_cost(*persistence.filter(residuals, steps)[:2])
 
     def at(logs: Floats) -> Persistence:
         white, size, lasting = np.exp(logs).tolist()

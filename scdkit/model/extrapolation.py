@@ -15,6 +15,7 @@ from scdkit.series.time_series import TimeSeries
 
 _NEAR_AN_EDGE = 0.1  # of a run's range
 _NUDGE = 1e-4  # of a column's range, for the slope at its edge
+_COLLINEAR = 1 - 1e-12  # a squared correlation
 _MOST_ROWS = 20_000  # enough to show a feature's range
 
 
@@ -49,18 +50,32 @@ class Domain:
 
 @dataclass(frozen=True, eq=False)
 class _Table:
-    """The terms of one lag: their places, the feature and the effect of each, and the features' (2, count) ranges."""
+    """The terms of one lag.
+
+    Attributes:
+        places: Theirs among all the terms.
+        feature_of: Each one's place among `features`.
+        effect_of: Each one's column.
+        effects: The same as a (p, terms) matrix, which sums them.
+        curved: Whether each one is other than linear in a single column.
+        ranges: (2, features), the least and the most that each was in the record.
+    """
 
     places: list[int]
     features: list[Feature]
     feature_of: list[int]
+    effect_of: list[int]
     effects: csr_array
+    curved: Bools
     ranges: Floats
 
 
 class BoundedTerms(TermSum):
-    """The same sum within the domain. Outside it a feature grows no faster than along its tangent at the edge, and the
-    terms of a drift drive no variable past an edge that the record never approached.
+    """The same sum within the domain. Outside it, linear terms go on, but:
+
+    - a feature that passes its own range grows no faster than along its tangent at the edge;
+    - in a drift, that growth does not count where it would drive a variable further out of its range;
+    - a drift's terms drive no variable past an edge that the record never approached.
     """
 
     def __init__(self, fitted: TermSum, domain: Domain) -> None:
@@ -74,11 +89,15 @@ class BoundedTerms(TermSum):
         terms, position = [self.terms[place] for place in places], {name: j for j, name in enumerate(self.variables)}
         order = {key: index for index, key in enumerate(dict.fromkeys(term.key for term in terms))}
         features = [self._features[key] for key in order]
-        cells = [position[term.effect] for term in terms], range(len(terms))
-        effects = csr_array((np.ones(len(terms)), cells), shape=(len(position), len(terms)))
-        seen = evaluate(features, self.variables, self._domain.states)
+        feature_of, effect_of = [order[term.key] for term in terms], [position[term.effect] for term in terms]
+        effects = csr_array((np.ones(len(terms)), (effect_of, range(len(terms)))), shape=(len(position), len(terms)))
+        seen = evaluate(features, self.variables, states := self._domain.states)
+        linear = [
+            len(feature.depends_on) == 1 and _is_linear(values, states[:, position[feature.depends_on[0]]])
+            for feature, values in zip(features, seen.T, strict=True)
+        ]
         ranges = np.array([np.fmin.reduce(seen), np.fmax.reduce(seen)])
-        return _Table(places, features, [order[term.key] for term in terms], effects, ranges)
+        return _Table(places, features, feature_of, effect_of, effects, ~np.take(linear, feature_of), ranges)
 
     def shifted(self, offsets: Floats) -> Self:
         """For a batch of n states, each with its own coefficients: these (n, terms) from the fitted ones."""
@@ -89,7 +108,12 @@ class BoundedTerms(TermSum):
     def at(self, states: Floats, lag: int = 1) -> Floats:
         if (table := self._tables.get(lag)) is None:
             return np.zeros_like(states)
-        summands = self._values(table, states)[:, table.feature_of] * self._coefficients[:, table.places]
+        values = evaluate(table.features, self.variables, states)
+        coefficients = np.broadcast_to(self._coefficients[:, table.places], (len(states), len(table.places)))
+        summands = values[:, table.feature_of] * coefficients
+        unseen = ~((values >= table.ranges[0]) & (values <= table.ranges[1]))[:, table.feature_of] & table.curved
+        if len(rows := np.flatnonzero(unseen.any(axis=1))):
+            summands[rows] = self._bounded(table, states[rows], values[rows], coefficients[rows])
         total: Floats = (table.effects @ summands.T).T
         return total
 
@@ -98,17 +122,25 @@ class BoundedTerms(TermSum):
         rates[np.where(rates < 0, states < self._stops[0], states > self._stops[1])] = 0
         return rates
 
-    def _values(self, table: _Table, states: Floats) -> Floats:
-        domain, values = self._domain, evaluate(table.features, self.variables, states)
-        unseen = ~((values >= table.ranges[0]) & (values <= table.ranges[1]))
-        if not len(rows := np.flatnonzero(unseen.any(axis=1))):
-            return values
-        edge = np.clip(states[rows], domain.low, domain.high)
-        beyond = states[rows] - edge
+    def _bounded(self, table: _Table, states: Floats, values: Floats, coefficients: Floats) -> Floats:
+        """(n, terms), at states where some feature has passed its range."""
+        domain, (least, most) = self._domain, table.ranges
+        edge = np.clip(states, domain.low, domain.high)
+        beyond = states - edge
         nudges = ratio(np.abs(beyond), domain.high - domain.low).max(axis=1, keepdims=True) / _NUDGE
         nearest = np.vstack([edge, edge - ratio(beyond, nudges)])
         at_edge, inside = np.split(evaluate(table.features, self.variables, nearest), 2)
-        reach, own = np.abs(at_edge - inside) * nudges, values[rows]
-        bounded = np.where(np.isnan(own), at_edge, np.clip(own, at_edge - reach, at_edge + reach))
-        values[rows] = np.where(unseen[rows], bounded, own)
-        return values
+        values = np.where(np.isnan(values), at_edge, values)
+
+        def within(reach: Floats | float) -> Floats:
+            limited = np.clip(values, np.fmin(least, at_edge - reach), np.fmax(most, at_edge + reach))
+            return np.asarray(limited[:, table.feature_of] * coefficients)
+
+        stopped, continued = within(0.0), within(np.abs(at_edge - inside) * nudges)
+        outward = (continued - stopped) * beyond[:, table.effect_of] > 0
+        return np.where(outward & table.curved & (self.channel == "drift"), stopped, continued)
+
+
+def _is_linear(values: Floats, column: Floats) -> bool:
+    values, column = values - values.mean(), column - column.mean()
+    return bool((values @ column) ** 2 >= _COLLINEAR * (values @ values) * (column @ column))

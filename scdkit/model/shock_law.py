@@ -11,8 +11,7 @@ from scdkit.arrays import Bools, Floats, ratio
 
 GAUSSIAN = 200.0  # degrees of freedom that stand for no heavy tails
 SCORING_DEGREES = 8.0  # to compare fits; under a Gaussian, one step where an amplitude nears zero would decide all
-HEAVIEST = 3.0  # the fewest; nearer to 2, a variance says nothing of a typical shock
-_DEGREES = np.array([HEAVIEST, 3.5, 4, 5, 6, 8, 11, 16, 30, GAUSSIAN])
+_DEGREES = np.array([3, 3.5, 4, 5, 6, 8, 11, 16, 30, GAUSSIAN])
 _HEAVY_TAIL_COST = 2.0  # nats by which heavy tails must beat the Gaussian: a one-sided test at about 2%
 _MOST_STEPS = 5_000  # enough to tell the degrees apart
 _LARGEST_SQUARE = 1e30  # fits in single precision, and alone decides for the heaviest tails
@@ -43,7 +42,7 @@ class ShockLaw:
 
         A share of 0 marks a residual that does not exist. The correlation is the identity unless some pair shows one.
         """
-        return cls(_fitted_degrees(shocks, own_shares > 0), _fitted_correlation(shocks, own_shares))
+        return cls(fitted_degrees(shocks, own_shares > 0), _fitted_correlation(shocks, own_shares))
 
     @property
     def is_correlated(self) -> bool:
@@ -89,7 +88,7 @@ class ShockLaw:
         return root
 
 
-def _fitted_degrees(shocks: Floats, present: Bools) -> Floats:
+def fitted_degrees(shocks: Floats, present: Bools) -> Floats:
     thinned = slice(None, None, -(-len(shocks) // _MOST_STEPS))
     squares, degrees = np.where(present[thinned], shocks[thinned], 0.0) ** 2, _DEGREES[:, None]
     squares = np.minimum(squares, _LARGEST_SQUARE).astype(np.float32)  # whose logarithms are several times quicker
