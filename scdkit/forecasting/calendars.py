@@ -18,6 +18,7 @@ Calendar = Callable[[Dates, Any], Dates]  # the dates so many steps after some o
 
 _DAY, _MICROSECOND = np.timedelta64(1, "D"), np.timedelta64(1, "us")
 _FIRST_DATE, _LAST_DATE = np.datetime64("0001-01-01", "us"), np.datetime64("9999-12-31", "us")
+_PRECISE = 1e14  # microseconds, or three years; past that the times' own rounding nears one
 _FEWEST_DAYS = 8  # to show a weekend, and hours that come again
 _OPEN = 0.25  # of the rows on the fullest weekday or at the fullest time of day, under which another counts as closed
 _MOSTLY = 0.5  # of the record's steps, which a calendar must foretell
@@ -32,8 +33,12 @@ def dates_of(series: TimeSeries, times: Floats | None = None) -> Dates | None:
     """Those of its rows, or of other times on its clock; None if it has none."""
     if series.origin is None or series.time_unit not in SECONDS_IN:
         return series.dates if times is None else None
-    microseconds = np.round((series.times if times is None else times) * SECONDS_IN[series.time_unit] * 1e6)
-    origin = np.datetime64(series.origin, "us")
+    try:
+        origin = pd.Timestamp(series.origin).tz_localize(None).to_datetime64().astype("M8[us]")
+    except ValueError:
+        return None
+    microseconds = (series.times if times is None else times) * SECONDS_IN[series.time_unit] * 1e6
+    microseconds = np.round(microseconds, -3 if np.abs(microseconds).max() > _PRECISE else 0)
     if (
         microseconds.min() < (_FIRST_DATE - origin) / _MICROSECOND
         or microseconds.max() > (_LAST_DATE - origin) / _MICROSECOND

@@ -1,7 +1,6 @@
 """A batch of paths, each with its own draw of the model, taken forward one step at a time."""
 
 from collections import deque
-from contextlib import suppress
 from dataclasses import dataclass, replace
 from functools import partial
 
@@ -10,6 +9,7 @@ import numpy as np
 from scdkit.arrays import Bools, Floats, Ints
 from scdkit.errors import DivergenceError
 from scdkit.forecasting.memory import Memory, MemoryPaths
+from scdkit.forecasting.trust_region import TrustRegion
 from scdkit.forecasting.uncertainty import Draws, Uncertainty
 from scdkit.model.background_paths import BackgroundPaths
 from scdkit.model.extrapolation import BoundedTerms
@@ -26,7 +26,11 @@ class Dynamics:
     model: SDE
     memory: Memory | None
     uncertainty: Uncertainty
+    trust_region: TrustRegion
     sizes: Floats
+
+    def draw(self, count: int, in_a_band: int, rng: np.random.Generator) -> Draws:
+        return self.uncertainty.draw(count, in_a_band, rng, self.trust_region.share)
 
 
 @dataclass(frozen=True, eq=False)
@@ -60,7 +64,7 @@ class Ensemble:
         model, memory = dynamics.model, dynamics.memory
         assert model.noise is not None
         self._model, self._law, (self._rng, of_background) = model, model.noise.shocks, rng.spawn(2)
-        self._groups, self._held = _groups(dynamics, draws), _held(pins)
+        self._groups, self._held = models_of(dynamics, draws), _held(pins)
         self._memory = memory and MemoryPaths(memory, self._law, origins.residuals, self._rng)
         self._background = model.background and BackgroundPaths(
             model.background, origins.background, origins.known_until, of_background
@@ -79,12 +83,15 @@ class Ensemble:
             return self.rows[-1]
         return np.where(self.lost[:, None] & ~self._held, self._model.within_signs(self.escapes), self.rows[-1])
 
-    def advance(self, t: Floats, durations: Floats, pins: Floats) -> None:
-        """One step, to these pins. A column that is pinned at both its ends keeps its value across it."""
+    def advance(self, t: Floats, durations: Floats, pins: Floats, known: tuple[Floats, Floats] | None = None) -> None:
+        """One step, to these pins. A column that is pinned at both its ends keeps its value across it.
+
+        `known` are the (p,) pushes and scales of a background that the model lacks.
+        """
         before, held = self.rows[-1], _held(pins)
         pinned, after = tuple(np.flatnonzero(held & self._held).tolist()), np.empty_like(before)
         with np.errstate(all="ignore"):
-            shocks, pushes = self._forcing(t, durations)
+            shocks, pushes = self._forcing(t, durations, known)
             for group, model in enumerate(self._groups):
                 if model.pinned != pinned:
                     model = self._groups[group] = replace(model, pinned=pinned)
@@ -110,10 +117,12 @@ class Ensemble:
     def _earlier(self, paths: slice, delay: int) -> Floats:
         return self.rows[-1 - delay][paths]
 
-    def _forcing(self, t: Floats, durations: Floats) -> tuple[Floats, Floats | None]:
+    def _forcing(
+        self, t: Floats, durations: Floats, known: tuple[Floats, Floats] | None
+    ) -> tuple[Floats, Floats | None]:
         """The shocks of the coming step, and what the background and the residuals' memory add to its drift."""
         memory, background = self._memory, self._background
-        pushes, scales = background.at(t, durations) if background else (None, 1.0)
+        pushes, scales = background.at(t, durations) if background else known or (None, 1.0)
         if background or (memory and memory.has_pushes):
             deviations = self._model.deviations(t, self.rows[-1])
         if memory and memory.has_pushes:
@@ -121,7 +130,7 @@ class Ensemble:
         shocks = scales * (memory.shocks(durations) if memory else self._law.draw(len(t), self._rng))
         if background:
             background.observe(deviations * shocks / np.sqrt(durations)[:, None])
-        return shocks, pushes
+        return shocks, None if pushes is None else np.broadcast_to(pushes, shocks.shape)
 
     def require_few_lost(self, when: str, advice: str) -> None:
         if self.lost.mean() > _MOST_LOST:
@@ -143,7 +152,8 @@ def _held(pins: Floats) -> Bools:
     return np.asarray(~np.isnan(np.atleast_2d(pins)[0]))
 
 
-def _groups(dynamics: Dynamics, draws: Draws) -> list[SDE]:
+def models_of(dynamics: Dynamics, draws: Draws) -> list[SDE]:
+    """One for each group of paths."""
     model, uncertainty, count = dynamics.model, dynamics.uncertainty, len(draws.parameters)
     assert isinstance(model.missing, BoundedTerms)
     drawn = dict(zip(uncertainty.terms, draws.terms.T, strict=True))
@@ -151,8 +161,7 @@ def _groups(dynamics: Dynamics, draws: Draws) -> list[SDE]:
     for place, term in enumerate(model.missing.terms):
         offsets[:, place] = drawn.get(term.label, 0.0)
     groups = [replace(model, missing=model.missing.shifted(offsets[group::count])) for group in range(count)]
-    if count > 1 or uncertainty.uncertain_parameters:
-        for group, values in enumerate(draws.parameters.tolist()):
-            with suppress(ValueError):  # the drift's constructor has rules of its own; the estimates then stand
-                groups[group] = groups[group].with_parameters(dict(zip(uncertainty.parameters, values, strict=True)))
-    return groups
+    if not uncertainty.uncertain_parameters:
+        return groups
+    values = (dict(zip(uncertainty.parameters, row, strict=True)) for row in draws.parameters.tolist())
+    return [group.with_parameters(own) for group, own in zip(groups, values, strict=True)]

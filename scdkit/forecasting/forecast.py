@@ -1,6 +1,7 @@
 """Forecast: paths drawn from a fitted model."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any
 
@@ -102,10 +103,21 @@ class Forecast:
         return forecast_card(self)
 
 
+@contextmanager
+def lack_of_memory_reported(cells: int) -> Iterator[None]:
+    try:
+        yield
+    except MemoryError:
+        size = cells * np.dtype(float).itemsize / 1e9
+        raise OptionError(
+            f"The paths need {size:.2g} GB of memory, which is not free. Draw fewer paths or steps."
+        ) from None
+
+
 def path_quantiles(values: Floats, levels: Any) -> Floats:
     """(levels, times), of (paths, times) values that may be infinite."""
     slabs = np.array_split(values, min(-(-values.size // _SLAB_CELLS), values.shape[1]), axis=1)
-    found = np.hstack(
-        [np.quantile(np.clip(slab, -_STAND_IN, _STAND_IN), levels, axis=0, overwrite_input=True) for slab in slabs]
-    )
+    with lack_of_memory_reported(values.size):
+        clipped = (np.clip(slab, -_STAND_IN, _STAND_IN) for slab in slabs)
+        found = np.hstack([np.quantile(slab, levels, axis=0, overwrite_input=True) for slab in clipped])
     return np.where(np.abs(found) > _BEYOND_ANY_PATH, np.copysign(np.inf, found), found)

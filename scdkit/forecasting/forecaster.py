@@ -12,13 +12,15 @@ from scdkit.arrays import Floats
 from scdkit.errors import OptionError, ScdkitWarning, check_count
 from scdkit.forecasting.calendars import Timeline, future_timeline
 from scdkit.forecasting.ensemble import Dynamics, Ensemble, Origins, first_rows
-from scdkit.forecasting.forecast import Forecast
+from scdkit.forecasting.forecast import Forecast, lack_of_memory_reported
 from scdkit.forecasting.hindcast import FEWEST_PATHS, Hindcast, hindcast
 from scdkit.forecasting.hindsight import Hindsight
 from scdkit.forecasting.last_state import carried_to_the_end, last_known_row, with_start_at
 from scdkit.forecasting.record import Record
 from scdkit.forecasting.remarks import check_notes, model_notes, path_cautions
-from scdkit.forecasting.signs import nonnegative_columns
+from scdkit.forecasting.short_record import less_its_bias
+from scdkit.forecasting.signs import floors_of
+from scdkit.forecasting.trust_region import TrustRegion
 from scdkit.forecasting.uncertainty import Uncertainty
 from scdkit.forecasting.what_if import finite_numbers, given_start, held_values, hold_cautions, require_inputs
 from scdkit.model.extrapolation import BoundedTerms, Domain
@@ -60,13 +62,16 @@ class Forecaster:
             self._known_row, memory = last_known_row(record), hindsight.memory()
             given = hindsight.completed(given)
             given = with_start_at(self._known_row, given, hindsight.deviations, record, model.longest_lag)
+        self._floors, trust_region = floors_of(model, record), TrustRegion(model, record, given.parameters)
         model = replace(
             model,
             missing=BoundedTerms(model.missing, self._domain),
             noise=replace(model.noise, amplitude=BoundedTerms(model.noise.amplitude, self._domain)),
-            nonnegative=tuple(np.flatnonzero(nonnegative_columns(model, record)).tolist()),
+            nonnegative=self._floors.columns(),
         )
-        self._dynamics = Dynamics(model, memory, given, np.abs(record.smoothed.values).max(axis=0))
+        self._dynamics = Dynamics(model, memory, given, trust_region, np.abs(record.smoothed.values).max(axis=0))
+        if memory:
+            self._dynamics = replace(self._dynamics, uncertainty=less_its_bias(self._dynamics, record))
         self._at_the_end: Uncertainty | None = None
         self._hindcasts: dict[int, Hindcast | None] = {}
 
@@ -92,7 +97,7 @@ class Forecaster:
         for column, values in held.items():
             pins[:, column] = np.where(np.isnan(values), pins[:, column], values)
         request = _Request(timeline=timeline, start=given, pins=pins, readings=readings, same_clock=start_time is None)
-        with single_threaded_blas():
+        with single_threaded_blas(), lack_of_memory_reported(paths * pins.size):
             dynamics = self._dynamics_for(request)
             values, lost = self._paths(dynamics, request, paths, np.random.default_rng(check_count("seed", seed)))
             check = self._hindcast(steps) if paths >= FEWEST_PATHS else None
@@ -122,10 +127,8 @@ class Forecaster:
         if self._known_row < len(record.seen) - 1 and np.isnan(request.start).any():
             self._at_the_end = self._at_the_end or carried_to_the_end(dynamics, record, self._known_row)
             dynamics = replace(dynamics, uncertainty=self._at_the_end)
-        if (np.vstack([request.start, request.pins])[:, self._domain.low >= 0] < 0).any():
-            # The user asks about a world in which the record's signs do not hold.
-            dynamics = replace(dynamics, model=replace(dynamics.model, nonnegative=()))
-        return dynamics
+        negative = (np.vstack([request.start, request.pins]) < 0).any(axis=0) & (self._domain.low >= 0)
+        return replace(dynamics, model=replace(dynamics.model, nonnegative=self._floors.columns(negative)))
 
     def _hindcast(self, steps: int) -> Hindcast | None:
         if steps not in self._hindcasts:
@@ -135,11 +138,7 @@ class Forecaster:
     def _paths(self, dynamics: Dynamics, request: _Request, count: int, rng: np.random.Generator) -> tuple[Floats, int]:
         """(count, times, p), and how many were lost."""
         shape, lost = (count, *request.pins.shape), 0
-        try:
-            values = np.empty(shape)
-        except MemoryError:
-            size = np.prod(shape) * np.dtype(float).itemsize / 1e9
-            raise OptionError(f"The paths need {size:.2g} GB, which is not free. Draw fewer paths or steps.") from None
+        values = np.empty(shape)
         width = shape[2] * dynamics.model.longest_lag + len(dynamics.uncertainty.root)
         blocks = np.array_split(values, -(-count // max(_BLOCK_CELLS // width, _SMALLEST_BLOCK)))
         with progress("Simulating", len(blocks) * shape[1]) as advance:
@@ -153,7 +152,7 @@ class Forecaster:
 
     def _ensemble(self, dynamics: Dynamics, request: _Request, count: int, rng: np.random.Generator) -> Ensemble:
         record, uncertainty, depth = self._record, dynamics.uncertainty, dynamics.model.longest_lag
-        draws, last = uncertainty.draw(count, rng), len(record.seen) - 1
+        draws, last = dynamics.draw(count, count, rng), len(record.seen) - 1
         latest = record.smoothed.values[record.window(last, depth)]
         if known := min(len(uncertainty.start), depth):
             latest[-known:] = uncertainty.start[-known:]

@@ -67,7 +67,7 @@ def hindcast(dynamics: Dynamics, record: Record, steps: int) -> Hindcast | None:
     if not (steps and len(origins := _origins(record, steps, model.longest_lag))):
         return None
     rng, rows, times = np.random.default_rng(0), np.repeat(origins, _MEMBERS), record.series.times
-    draws = uncertainty.draw(len(rows), rng)
+    draws = dynamics.draw(len(rows), _MEMBERS, rng)
     start = first_rows(uncertainty.filtered[record.window(rows, model.longest_lag)], uncertainty, draws)
     ensemble = Ensemble(dynamics, draws, start, record.pins(rows), Origins(rows, rows, times[rows]), rng)
     with progress("Checking against the past", steps) as advance:

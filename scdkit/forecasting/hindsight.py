@@ -1,6 +1,7 @@
 """Reading a record's residuals for what a forecast must carry: their memory, the states, and the terms' errors."""
 
 from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
 from scipy.special import exprel
@@ -19,6 +20,9 @@ from scdkit.series.transitions import Transitions
 
 _FEWEST_STEPS = 10  # for a memory to be sought, as for a model to be fitted
 _LEAST_DEVIATION = 1e-6  # of a variable's residuals: where its noise vanishes, a step would weigh infinitely
+_SAMPLED_ROWS, _NUDGED_AT_ONCE = 32, 32
+_NUDGE = 1e-4  # of a column's spread
+_LEAST_SLOPE = 1e-3  # keeps its logarithm finite
 _FOLDS = 256  # columns of the terms' root, which then gives any variance within a tenth
 _MOST_LEVERAGE = 0.9
 _STRAY = 4.0  # standard deviations
@@ -55,6 +59,8 @@ class Hindsight:
         self._noise = noise * model.background.scales if model.background else noise
         self._errors = model.observation.error_variances(self._residuals.states)
         self._usable = self._transitions.usable & self._has_history()
+        if gaps := self._transitions.gaps:  # the error of a guess across an outage lasts, and is no fault of the model
+            self._usable &= ~(gaps.kriged.any(axis=1, keepdims=True) & (self._residuals.propagated > 0))
         moved = (self._usable.sum(axis=0) >= _FEWEST_STEPS) & (self._residuals.values * self._usable).any(axis=0)
         self._columns = {j: self._column(j) for j in np.setdiff1d(np.flatnonzero(moved), inputs).tolist()}
         self.filtered, self.deviations = np.where(seen, readings.values, smoothed.values), np.sqrt(self._errors) * seen
@@ -70,9 +76,6 @@ class Hindsight:
         ages = np.arange(len(self._noise)) - self._transitions.first_rows
         return np.asarray(ages[:, None] + 1 >= list(lags.values()))
 
-    def _slopes(self, j: int) -> Floats:
-        return np.asarray(self._residuals.transition(j)[self._usable[self._transitions.usable[:, j], j]])
-
     def _column(self, j: int) -> _Column:
         transitions, residuals, error = self._transitions, self._residuals, float(self._residuals.errors[j])
         starts = np.flatnonzero(self._usable[:, j])
@@ -86,7 +89,7 @@ class Hindsight:
             known=residuals.propagated[starts, j] + (_LEAST_DEVIATION * spread) ** 2,
             loading=np.hypot(noise * np.sqrt(self._usual), floor) * lengths,
             length=lengths,
-            slope=self._slopes(j) if error else np.ones(len(starts)),
+            slope=residuals.transition(j)[self._usable[transitions.usable[:, j], j]] if error else np.ones(len(starts)),
             joined=(starts == np.append(-1, ends[:-1])).astype(float),
             before=self._errors[starts, j],
             after=self._errors[ends, j],
@@ -100,7 +103,7 @@ class Hindsight:
         model, (rows, p) = self._model, self.filtered.shape
         persistences, volatilities = [Persistence()] * p, [Volatility()] * p
         pushes, push_variances, variances = np.zeros((rows, p)), np.zeros((rows, p)), np.ones((rows, p))
-        floors, passed, degrees = np.zeros(p), np.ones(p), self._degrees.copy()
+        floors, degrees = np.zeros(p), self._degrees.copy()
         for j, own in self._columns.items():
             persistences[j], volatilities[j], floors[j] = own.persistence, own.volatility, own.floor
             push_variances[:, j] = own.persistence.size
@@ -110,8 +113,6 @@ class Hindsight:
             if own.volatility.reaction:  # what passed for heavy tails was in part that
                 shocks = (own.filtered.shocks / np.sqrt(by_step[:-1]))[:, None]
                 degrees[j] = fitted_degrees(shocks, np.ones(shocks.shape, dtype=bool))[0]
-            if own.persistence.size:
-                passed[j] = self._passed(j).mean()
         white, size, decay = np.transpose(persistences)
         level, reaction, lasting = np.transpose(volatilities)
         counts, effects = (
@@ -128,7 +129,7 @@ class Hindsight:
             reaction=reaction,
             lasting=lasting,
             floors=floors,
-            passed=passed,
+            passed=self._passed,
             counts=counts,
             freedom=counts - [effects.count(name) for name in model.variables],
             pushes=pushes,
@@ -136,11 +137,31 @@ class Hindsight:
             variances=variances,
         )
 
-    def _passed(self, j: int) -> Floats:
-        """For each of a variable's steps, how much of a steady rate its own decay leaves by the end."""
-        if self._model.stepwise:
-            return np.ones(len(self._columns[j].starts))
-        return np.asarray(exprel(np.log(self._slopes(j))))
+    @cached_property
+    def _passed(self) -> Floats:
+        """(p,), how much of a steady rate a variable's own decay leaves by the end of a typical step."""
+        model, transitions, (_, p) = self._model, self._transitions, self.filtered.shape
+        if model.stepwise:
+            return np.ones(p)
+        rows, slopes = np.flatnonzero(transitions.intervals), np.ones(p)
+        rows, nudges = rows[:: -(-len(rows) // _SAMPLED_ROWS)], _NUDGE * self.filtered.std(axis=0)
+
+        def changes(rows: Ints, nudged: Floats | float) -> Floats:
+            def earlier(delay: int) -> Floats:
+                return np.asarray(self.filtered[transitions.earlier(delay)[rows]])
+
+            return model.change(
+                transitions.series.times[rows], earlier(0) + nudged, transitions.intervals[rows], earlier
+            )
+
+        base = changes(rows, 0.0)
+        for columns in np.array_split(np.arange(p), -(-p // _NUDGED_AT_ONCE)):
+            nudged = np.repeat(np.diag(nudges)[columns], len(rows), axis=0)
+            moved = changes(np.tile(rows, len(columns)), nudged).reshape(len(columns), len(rows), p) - base
+            slopes[columns] += ratio(
+                np.nan_to_num(moved[range(len(columns)), :, columns]).mean(axis=1), nudges[columns]
+            )
+        return np.asarray(exprel(np.log(np.maximum(slopes, _LEAST_SLOPE))))
 
     def completed(self, given: Uncertainty) -> Uncertainty:
         """With every term that the fit did not cover, and the filtered states."""
@@ -162,7 +183,7 @@ class Hindsight:
         own, transitions, missing = self._columns[j], self._transitions, self._model.missing
         # The solver gives a stray step little weight, so here too its pull is bounded, as in Huber's estimator.
         deviations = np.sqrt(own.filtered.variances * np.maximum(np.abs(own.filtered.shocks) / _STRAY, 1))
-        passed, design, shocks = self._passed(j), [], own.filtered.innovations / deviations
+        passed, design, shocks = self._passed[j], [], own.filtered.innovations / deviations
         for term in terms:
             rates = np.nan_to_num(missing.feature_at(term, self.filtered)[transitions.earlier(term.lag - 1)])
             moves = np.add.reduceat((rates * transitions.intervals), np.ravel([own.starts, own.ends], "F"))[::2]

@@ -39,7 +39,7 @@ def carried_to_the_end(dynamics: Dynamics, record: Record, row: int) -> Uncertai
     model, given, times = dynamics.model, dynamics.uncertainty, record.series.times
     assert given.filtered is not None
     rng = np.random.default_rng(0)  # it is a property of the record, whatever the forecast's seed
-    draws, origin = given.draw(_MEMBERS, rng), np.full(_MEMBERS, row)
+    draws, origin = dynamics.draw(_MEMBERS, _MEMBERS, rng), np.full(_MEMBERS, row)
     rows = first_rows(given.filtered[record.window(row, model.longest_lag), None], given, draws)
     origins = Origins(origin, origin, np.full(_MEMBERS, times.max()))
     ensemble = Ensemble(dynamics, draws, rows, record.pins(row), origins, rng)

@@ -8,11 +8,12 @@ from numpy.typing import ArrayLike
 
 from scdkit.arrays import Bools, Floats, Ints
 from scdkit.model.observation import Observation
+from scdkit.model.step_fit import StepFit
 from scdkit.series.inputs import constant_columns
 from scdkit.series.time_series import TimeSeries, with_values
 from scdkit.series.transitions import Transitions
 
-_GLITCH = 5.0  # times the sensor's error; a reading so far from its smoothed state was set aside by the fit
+_GLITCH = 3.0  # times the sensor's error, at least
 _ROUNDING = 1e-9
 
 
@@ -24,13 +25,18 @@ class Record:
     smoothed: TimeSeries
     inputs: tuple[str, ...]
     observation: Observation
+    steps: StepFit
 
     @cached_property
     def readings(self) -> TimeSeries:
-        """The series less its glitches."""
-        values, states = self.series.values, self.smoothed.values
-        room = _GLITCH * np.sqrt(self.observation.error_variances(states)) + _ROUNDING * np.abs(states)
-        return with_values(self.series, np.where(np.abs(values - states) > room, np.nan, values))
+        """The series less its glitches: readings that are far from their states, and start no step of the fit."""
+        values, states, errors = self.series.values, self.smoothed.values, self.observation.errors
+        far = np.abs(values - states) > _GLITCH * errors + _ROUNDING * np.abs(states)
+        if not far.any():
+            return self.series
+        unused = Transitions(self.series).usable | (errors == 0)  # a last reading starts none anyway
+        unused[self.steps.rows] &= np.isnan(self.steps.residuals)
+        return with_values(self.series, np.where(far & unused, np.nan, values))
 
     @cached_property
     def seen(self) -> Bools:

@@ -4,12 +4,15 @@ That a record never was is too little: a temperature may yet freeze. Zero is a f
 """
 
 import warnings
+from contextlib import suppress
+from typing import NamedTuple
 
 import numpy as np
 
-from scdkit.arrays import Bools
+from scdkit.arrays import Bools, Floats
 from scdkit.errors import ScdkitError
 from scdkit.forecasting.record import Record
+from scdkit.model.placement import PlacedDrift
 from scdkit.model.reactions import reaction_variances
 from scdkit.model.sde import SDE
 from scdkit.series.names import unlogged_name
@@ -19,14 +22,28 @@ _ERRORS = 3.0  # by which an estimate of an amount near zero may fall under it
 _CALMER = 0.5  # the moves from a column's lowest quarter over those from its highest, under which zero slows it
 
 
-def nonnegative_columns(model: SDE, record: Record) -> Bools:
+class Floors(NamedTuple):
+    """(p,) each: whether a column stops at zero."""
+
+    certain: Bools
+    while_signs_hold: Bools  # the told physics keeps it positive, as long as the other columns are
+
+    def columns(self, negative: Bools | bool = False) -> tuple[int, ...]:
+        """`negative` says which columns the user puts under zero, though they never were."""
+        floored = self.certain | (self.while_signs_hold & (not np.any(negative)))
+        return tuple(np.flatnonzero(floored & np.logical_not(negative)).tolist())
+
+
+def floors_of(model: SDE, record: Record) -> Floors:
     states, errors = record.smoothed.values, model.observation.errors
-    lowest = np.fmin(np.fmin.reduce(record.readings.values), states.min(axis=0))
-    within_error = (states.min(axis=0) >= -_ERRORS * errors) & (states.mean(axis=0) > errors)
-    floored = (lowest >= 0) & (_counts(record) | _calm_near_zero(record))
-    floored |= within_error & _amounts(model, record, within_error & ~floored)
-    logged = np.array([unlogged_name(name) is not None for name in record.series.names])
-    return np.asarray(floored & record.moved & ~logged)
+    possible = record.moved & np.array([unlogged_name(name) is None for name in record.series.names])
+    never_negative = possible & (np.fmin(np.fmin.reduce(record.readings.values), states.min(axis=0)) >= 0)
+    within_error = possible & (states.min(axis=0) >= -_ERRORS * errors) & (states.mean(axis=0) > errors)
+    rows = np.linspace(0, len(states) - 1, _SAMPLED_ROWS).astype(int)
+    t, sample = record.series.times[rows], np.maximum(states[rows], np.where(within_error, 0.0, -np.inf))
+    certain = never_negative & (_counts(record) | _calm_near_zero(record))
+    certain |= within_error & _species(model.drift, t, sample)
+    return Floors(certain, _kept_positive(model.drift, t, sample, within_error & ~certain))
 
 
 def _counts(record: Record) -> Bools:
@@ -42,22 +59,18 @@ def _calm_near_zero(record: Record) -> Bools:
     return np.asarray(moves[:quarter].sum(axis=0) < _CALMER * moves[len(moves) - quarter :].sum(axis=0))
 
 
-def _amounts(model: SDE, record: Record, asked: Bools) -> Bools:
-    """The species of told reactions, and whatever else the told physics moves but never takes below zero."""
-    rows = np.linspace(0, len(record.seen) - 1, _SAMPLED_ROWS).astype(int)
-    t, states, drift = (
-        record.series.times[rows],
-        np.maximum(record.smoothed.values[rows], np.where(asked, 0.0, -np.inf)),
-        model.drift,
-    )
+def _species(drift: PlacedDrift, t: Floats, states: Floats) -> Bools:
     with warnings.catch_warnings(action="ignore"):  # they are about the reactions' noise
         variances = reaction_variances(drift, t, states)
-    amounts = np.zeros_like(asked) if variances is None else np.asarray(variances.any(axis=0))
-    for column in np.flatnonzero(asked & ~amounts & drift.rates(t, states).any(axis=0)):
+    return np.zeros(states.shape[1], dtype=bool) if variances is None else np.asarray(variances.any(axis=0))
+
+
+def _kept_positive(drift: PlacedDrift, t: Floats, states: Floats, asked: Bools) -> Bools:
+    """Whether the drift moves a column, but never lowers it from zero."""
+    kept = asked & drift.rates(t, states).any(axis=0)
+    for column in np.flatnonzero(kept):
         emptied = states.copy()
         emptied[:, column] = 0
-        try:
-            amounts[column] = not (drift.rates(t, emptied)[:, column] < 0).any()
-        except ScdkitError:  # it is undefined at zero, as a logarithm is
-            amounts[column] = True
-    return amounts
+        with suppress(ScdkitError):  # it is undefined at zero, as a logarithm is
+            kept[column] = not (drift.rates(t, emptied)[:, column] < 0).any()
+    return np.asarray(kept)

@@ -1,7 +1,7 @@
 """What the record leaves unknown of the model and of its last state, as one Gaussian."""
 
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import NamedTuple, Self
@@ -33,6 +33,7 @@ class Uncertainty:
         terms: The labels of those terms whose coefficients it covers.
         start: (rows, p), the mean of the record's last states; it covers each cell, row by row.
         root: The covariance is `root @ root.T`. With fewer columns than rows it stays small for a wide model.
+        shift: Of the mean of the parameters and terms from their estimates, against a short record's bias.
         filtered: (record's rows, p), each row's states given the readings up to it. A fit that gives these has said
             all. Otherwise a forecast works out the start, the other terms and the residuals' memory from the record.
     """
@@ -42,6 +43,7 @@ class Uncertainty:
     terms: tuple[TermLabel, ...] = ()
     start: Floats = field(default_factory=lambda: np.zeros((0, 0)))
     root: Floats = field(default_factory=lambda: np.zeros((0, 0)))
+    shift: Floats | float = 0.0
     filtered: Floats | None = None
 
     @classmethod
@@ -80,20 +82,27 @@ class Uncertainty:
     def uncertain_parameters(self) -> list[str]:
         return [name for name, row in zip(self.parameters, self.root, strict=False) if row.any()]
 
-    def draw(self, count: int, rng: np.random.Generator) -> Draws:
-        """A drift takes one set of parameters at a time, so those are drawn for groups, and the rest given them."""
-        told, root = len(self.parameters), self._triangular
-        normals, groups = rng.standard_normal((count, root.shape[1])), 1
+    def draw(self, count: int, in_a_band: int, rng: np.random.Generator, trusted: Callable[[Floats], float]) -> Draws:
+        """A drift takes one set of parameters at a time, so those are drawn for groups, and the rest given them.
+
+        The more paths make one band, the more groups. `trusted` says what share of a draw to take, given its
+        parameters' distances from their estimates.
+        """
+        root, estimates = self.triangular, np.array(list(self.parameters.values()))
+        normals, told = rng.standard_normal((count, root.shape[1])), len(estimates)
+        shift = np.broadcast_to(self.shift, told + len(self.terms))
+        parameters = estimates[None]
         if self.uncertain_parameters:
-            groups = min(count, max(_FEWEST_GROUPS, math.isqrt(count)), _MOST_GROUPS)
-        if 1 < groups < count:
-            shared = _spread_normals(groups, min(told, root.shape[1]), rng)
-            normals[:, :told] = shared[np.arange(count) % groups]
-        parameters, terms, start = np.split(normals @ root.T, [told, told + len(self.terms)], axis=1)
-        return Draws(np.clip(list(self.parameters.values()) + parameters[:groups], *self.bounds), terms, start)
+            groups = min(count, max(_FEWEST_GROUPS, math.isqrt(in_a_band)), _MOST_GROUPS)
+            shared = normals[:, :told] if groups == count else _spread_normals(groups, min(told, root.shape[1]), rng)
+            offsets = np.clip(estimates + shift[:told] + shared @ root[:told, :told].T, *self.bounds) - estimates
+            shares = np.array([[trusted(each)] for each in offsets])
+            parameters, normals[:, :told] = estimates + shares * offsets, (shares * shared)[np.arange(count) % groups]
+        terms, start = np.split(normals @ root[told:].T, [len(self.terms)], axis=1)
+        return Draws(parameters, terms + shift[told:], start)
 
     @cached_property
-    def _triangular(self) -> Floats:
+    def triangular(self) -> Floats:
         """Another root, in which the parameters depend on the first columns alone."""
         return np.asarray(np.linalg.qr(self.root.T, mode="r")).T if self.root.size else self.root
 

@@ -74,7 +74,7 @@ class BoundedTerms(TermSum):
     """The same sum within the domain. Outside it, linear terms go on, but:
 
     - a feature that passes its own range grows no faster than along its tangent at the edge;
-    - in a drift, that growth does not count where it would drive a variable further out of its range;
+    - in a drift, growth that drives a variable further out fades, and is gone one range beyond its edge;
     - a drift's terms drive no variable past an edge that the record never approached.
     """
 
@@ -127,7 +127,8 @@ class BoundedTerms(TermSum):
         domain, (least, most) = self._domain, table.ranges
         edge = np.clip(states, domain.low, domain.high)
         beyond = states - edge
-        nudges = ratio(np.abs(beyond), domain.high - domain.low).max(axis=1, keepdims=True) / _NUDGE
+        shares = ratio(beyond, domain.high - domain.low)
+        nudges = np.abs(shares).max(axis=1, keepdims=True) / _NUDGE
         nearest = np.vstack([edge, edge - ratio(beyond, nudges)])
         at_edge, inside = np.split(evaluate(table.features, self.variables, nearest), 2)
         values = np.where(np.isnan(values), at_edge, values)
@@ -137,8 +138,9 @@ class BoundedTerms(TermSum):
             return np.asarray(limited[:, table.feature_of] * coefficients)
 
         stopped, continued = within(0.0), within(np.abs(at_edge - inside) * nudges)
-        outward = (continued - stopped) * beyond[:, table.effect_of] > 0
-        return np.where(outward & table.curved & (self.channel == "drift"), stopped, continued)
+        growth = continued - stopped
+        fading = np.clip(np.sign(growth) * shares[:, table.effect_of], 0, 1) * table.curved
+        return np.asarray(continued - fading * growth if self.channel == "drift" else continued)
 
 
 def _is_linear(values: Floats, column: Floats) -> bool:

@@ -303,7 +303,8 @@ class Result:
                 "This result was saved in format version 1, which lacks the missing physics and the shocks' law. "
                 "Fit it again to simulate: scdkit.discover(result.series, drift=result.drift)."
             )
-        record = Record(self.series, self.smoothed, self.inputs, model.observation)
+        assert self._steps is not None
+        record = Record(self.series, self.smoothed, self.inputs, model.observation, self._steps)
         return Forecaster(model, record, self._uncertainty or Uncertainty(), tuple(self.fitted_parameters))
 
     def __getstate__(self) -> dict[str, Any]:

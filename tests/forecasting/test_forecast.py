@@ -142,7 +142,7 @@ def test_a_loaded_result_says_what_it_lacks(tmp_path):
     with pytest.raises(scdkit.PluginError, match="needs the dictionary gone"):
         scdkit.load(path).simulate(1)
     with pytest.raises(scdkit.OptionError, match=r"format version 1.*Fit it again"):
-        scdkit.load(Path(__file__).with_name("result_version_1.json")).simulate(1)
+        scdkit.load(Path(__file__).parents[1] / "results/result_version_1.json").simulate(1)
 
 
 def test_divergence_is_reported():
