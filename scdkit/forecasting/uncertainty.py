@@ -104,7 +104,7 @@ class Uncertainty:
     @cached_property
     def triangular(self) -> Floats:
         """Another root, in which the parameters depend on the first columns alone."""
-        return np.asarray(np.linalg.qr(self.root.T, mode="r")).T if self.root.size else self.root
+        return np.asarray(np.linalg.qr(self.root.T, mode="r")).T if self.root.size else self.root[:, :0]
 
 
 def _spread_normals(count: int, width: int, rng: np.random.Generator) -> Floats:

@@ -30,7 +30,7 @@ def _heading(forecast: Forecast) -> str:
 
 def _when(forecast: Forecast) -> str:
     if forecast.dates is None:
-        return f"At time {forecast.times[-1]:.8g}"
+        return f"At time {forecast.times[-1]:.7g}"
     last = date_texts(forecast.dates.to_numpy())[-1]
     return f"{'At' if ':' in last else 'On'} {last}"
 
