@@ -22,6 +22,7 @@ class TermValues:
     Attributes:
         values: Taken a row earlier if a cause has sensor error, which the step's residual holds too.
         as_read: At the readings.
+        variables: The positions of those that it depends on.
         crossing: Whether it depends on a variable other than its effect.
         linear: Whether it is a column as it stands.
     """
@@ -29,6 +30,7 @@ class TermValues:
     values: Floats
     as_read: Floats
     coefficient: float
+    variables: tuple[int, ...]
     delayed: bool
     crossing: bool
     linear: bool

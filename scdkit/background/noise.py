@@ -82,6 +82,11 @@ def log_sizes(squares: Floats, present: Bools) -> Floats:
     return np.asarray(logs - ratio(logs.sum(axis=1, keepdims=True), counts) * present)
 
 
+def overlap(weights: Floats) -> int:
+    """Under sensor error neighbouring steps overlap by so many rows, and a prediction must reach beyond that."""
+    return int(np.ceil(_OVERLAP_STEPS * (np.count_nonzero(weights) / weights.sum() - 1)))
+
+
 def noise_components(
     steps: NoiseSteps, request: Request, of_drift: Sequence[Component], whole: Floats, own: Callable[[], Floats] | None
 ) -> list[Component]:
@@ -132,9 +137,7 @@ def _driver(steps: NoiseSteps, responses: Responses, components: list[Component]
     best = int(ratio(pasts @ (direction @ left.standardised), pasts_sizes).argmax())
     own_pasts = clock.discounted_past(signals, _DECAYS[best])
     rivals = [np.vstack(each) for each in zip(responses.rivals, own_pasts, strict=True)]
-    # Under sensor error neighbouring steps overlap, and the driver must reach beyond that.
-    overlap = np.count_nonzero(steps.weights) / steps.weights.sum() - 1
-    path = np.roll(pasts[best], int(np.ceil(_OVERLAP_STEPS * overlap)))
+    path = np.roll(pasts[best], overlap(steps.weights))
     if not (pasts_sizes[best] and reach_enough(Regression(replace(responses, rivals=rivals), components), [path])):
         return None
     weights = np.zeros((1, steps.states.shape[1]))

@@ -16,17 +16,17 @@ from scdkit.background.search import clock_functions, revised
 from scdkit.estimation.physics import Adjustment, Physics
 from scdkit.estimation.scheme import log_evidence
 from scdkit.estimation.study import Study
+from scdkit.estimation.ties import drift_with_ties
 from scdkit.filtering.residuals import Residuals
 from scdkit.model.background import Background, Effects
 from scdkit.model.components import Clock, Component, Driver, Runs, Shift, Trend, Wander
 from scdkit.model.features import evaluate
 from scdkit.model.sde import SDE
 from scdkit.phrases import listed
+from scdkit.progress import progress
 from scdkit.series.transitions import Transitions
 
 FEWEST_STEPS = 30  # for a variable to have a background; fewer cannot tell it from the variable's own motion
-# Where a measured column and the background explain the same, the data says nothing. These odds say which is reported.
-_FAVOURED = 2 / 3
 
 
 @dataclass(frozen=True, eq=False)
@@ -48,8 +48,7 @@ class DriftBackground:
 
     def for_noise(self, study: Study, required: Bools) -> Study:
         """A function of the clock has no causes in its noise either, but for those that the user requires."""
-        impossible = study.knowledge.impossible | (self.clocked[:, None] & ~required)
-        return replace(study, knowledge=replace(study.knowledge, impossible=impossible))
+        return study.ruling_out(self.clocked[:, None] & ~required)
 
     def refitted(self, physics: Physics) -> Physics:
         """With the background's final coefficients and shares, given its present terms."""
@@ -61,25 +60,16 @@ class DriftBackground:
         solution, names, selected = physics.solution, np.array(physics.model.variables), physics.model.missing.edges()
         assert solution is not None
         rivalled = (self.rivalled | (selected & self.clocked)) & ~required & ~np.eye(len(names), dtype=bool)
-        given, notes = solution.edge_probabilities, list(solution.notes)
-        both = np.where(selected, np.minimum(given, _FAVOURED), np.maximum(given, 1 - _FAVOURED))
         if self.clocked.any():
-            notes.append(
-                f"The clock alone gives {listed(names[self.clocked].tolist())}, so nothing else is a cause of it."
-            )
-        for kept, reading in ((selected, "edge"), (~selected, "background")):
-            if arrows := [f"{names[cause]} -> {names[effect]}" for effect, cause in np.argwhere(rivalled & kept)]:
-                notes.append(
-                    f"The data cannot tell {listed(arrows)} from a background that moves both columns: either "
-                    f"explains as much. The {reading} is reported."
-                )
-        probabilities = np.where(rivalled, both, given)
-        return replace(physics, solution=replace(solution, edge_probabilities=probabilities, notes=notes))
+            note = f"The clock alone gives {listed(names[self.clocked].tolist())}, so nothing else is a cause of it."
+            physics = replace(physics, solution=replace(solution, notes=[*solution.notes, note]))
+        return drift_with_ties(physics, rivalled, "a background that moves both columns")
 
 
 Estimate = Callable[[Adjustment, Bools], Physics]
 
 
+@progress("Seeking a background in the drift")
 def with_drift_background(study: Study, plain: Physics, estimate: Estimate) -> DriftBackground:
     """`estimate(adjustment, clocked)` finds the physics anew; `plain` is that without any background."""
     p, clock, request = len(study.effects), Clock.of(study.transitions), study.background
@@ -88,7 +78,7 @@ def with_drift_background(study: Study, plain: Physics, estimate: Estimate) -> D
     sought = plain.incomplete & ~plain.measurement.noiseless & enough
     if not (request.kinds and sought.any()):
         return none
-    steps = _steps(plain, clock, np.flatnonzero(sought))
+    steps = drift_steps(plain, clock, np.flatnonzero(sought))
     components = _found(study, plain, steps) if request.drift is None else list(request.drift)
     if not components:
         return none
@@ -96,7 +86,7 @@ def with_drift_background(study: Study, plain: Physics, estimate: Estimate) -> D
     columns = np.flatnonzero(sought | (clocked & plain.incomplete))
 
     def beside(components: list[Component], start: Physics) -> DriftBackground:
-        steps = _steps(start, clock, columns)
+        steps = drift_steps(start, clock, columns)
         controls, effects = controls_of(steps, Regression(steps.responses(), components), clocked)
         refit = partial(_with_effects, partial(effects_given_terms, components=components), columns)
         physics = estimate(Adjustment(Background(clock, effects, Effects.none(p)), controls, refit), clocked)
@@ -111,7 +101,7 @@ def with_drift_background(study: Study, plain: Physics, estimate: Estimate) -> D
     if len(kept) < len(components) or any(isinstance(each, Runs | Wander) for each in kept):  # whose law has moved
         found = beside(kept, found.physics)
     lost = plain.model.missing.edges() & ~found.physics.model.missing.edges() & ~np.eye(p, dtype=bool)
-    steps = _steps(found.physics, clock, columns)
+    steps = drift_steps(found.physics, clock, columns)
     return replace(found, rivalled=stand_ins(steps, found.components, lost & ~clocked[:, None]))
 
 
@@ -123,7 +113,7 @@ def _still_needed(found: DriftBackground, plain: Physics) -> list[Component]:
     """
     background = found.physics.model.background
     assert background is not None
-    components, steps = list(found.components), _steps(found.physics, background.clock, found.columns)
+    components, steps = list(found.components), drift_steps(found.physics, background.clock, found.columns)
     slow = [part for part in background.drift.parts if isinstance(part.component, Trend | Shift)]
     price = sum(np.count_nonzero(part.coefficients) + 1 for part in slow) * np.log(len(steps.states)) / 2
     if slow and log_evidence(found.physics.measurement.filter) - price < log_evidence(plain.measurement.filter):
@@ -146,7 +136,7 @@ def _with_effects(fit: Callable[[DriftSteps], Effects], columns: Ints, physics: 
     """With the background's coefficients fitted to its present terms."""
     if (background := physics.model.background) is None:
         return physics
-    effects = fit(_steps(physics, background.clock, columns))
+    effects = fit(drift_steps(physics, background.clock, columns))
     return physics.under(replace(physics.model, background=replace(background, drift=effects)))
 
 
@@ -170,7 +160,7 @@ def _rates_left(model: SDE, transitions: Transitions, states: Floats) -> Floats:
     return ratio(moves.T, transitions.intervals)
 
 
-def _steps(physics: Physics, clock: Clock, columns: Ints) -> DriftSteps:
+def drift_steps(physics: Physics, clock: Clock, columns: Ints) -> DriftSteps:
     """With the model's own background added back to its residuals."""
     residuals: Residuals = physics.measurement.residuals
     transitions, states, names = residuals.transitions, residuals.states, physics.model.variables
@@ -187,7 +177,10 @@ def _steps(physics: Physics, clock: Clock, columns: Ints) -> DriftSteps:
             if term.lag == 1 and inexact.intersection(feature.depends_on):
                 values = present[earlier(1)]
             crossing, linear = tuple(feature.depends_on) != (names[term.effect],), feature.name in names
-            terms[term.effect].append(TermValues(values, as_read, term.coefficient, term.lag > 1, crossing, linear))
+            variables = tuple(map(names.index, feature.depends_on))
+            terms[term.effect].append(
+                TermValues(values, as_read, term.coefficient, variables, term.lag > 1, crossing, linear)
+            )
     durations = (transitions.durations * transitions.usable).T[columns]
     left, innovations = (
         ratio((each + added).T[columns], durations)

@@ -8,6 +8,7 @@ from numpy.typing import ArrayLike
 
 from scdkit.arrays import Bools, Floats, Ints
 from scdkit.errors import PluginError
+from scdkit.phrases import listed
 
 Groups = Sequence[tuple[int, Sequence[int]]]  # each an effect, and causes that the data cannot tell apart
 
@@ -29,9 +30,25 @@ class Graph:
             return self.scores
         return self.selected.astype(float)
 
+    def no_surer_than(self, tested: Floats, ruled_out: Bools) -> "Graph":
+        if self.scores is None or not self.scores_are_probabilities:
+            return self
+        return replace(self, scores=no_surer_than(tested, self.scores, ruled_out))
+
     def without(self, barred: Bools) -> "Graph":
         scores = None if self.scores is None else np.where(barred, min(self.scores.min(), 0.0), self.scores)
         return replace(self, selected=self.selected & ~barred, weights=self.weights * ~barred, scores=scores)
+
+
+def arrows(names: Sequence[str], edges: Bools) -> str:
+    """The (p, p) edges as they stand in a sentence."""
+    return listed([f"{names[cause]} -> {names[effect]}" for effect, cause in np.argwhere(edges)])
+
+
+def no_surer_than(tested: Floats, probabilities: Floats, ruled_out: Bools) -> Floats:
+    """The probabilities of a fit that followed a test of the edges, which alone speaks for those that it ruled out."""
+    capped = np.where(np.eye(len(tested), dtype=bool), probabilities, np.minimum(probabilities, tested))
+    return np.where(ruled_out, tested, capped)
 
 
 def union(noise: Graph, drift: Graph) -> Graph:

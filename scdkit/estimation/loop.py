@@ -7,6 +7,7 @@ from functools import partial
 import numpy as np
 
 from scdkit.arrays import Bools, Floats, ratio
+from scdkit.background.misfit import refuted
 from scdkit.background.request import Request
 from scdkit.estimation.drift_background import DriftBackground, with_drift_background
 from scdkit.estimation.drift_stage import default_solver, drift_graph, with_missing_physics
@@ -19,12 +20,16 @@ from scdkit.estimation.noise_stage import EarlierRound, NoiseFinding
 from scdkit.estimation.parameters.one_step import OneStepFit
 from scdkit.estimation.parameters.stage import with_parameters_fitted
 from scdkit.estimation.physics import Adjustment, Physics, first_physics, settled
+from scdkit.estimation.retest import DriftEquations, NoiseEquations, Retest
 from scdkit.estimation.standardise import step_fit
 from scdkit.estimation.study import Study
+from scdkit.estimation.ties import noise_with_ties
 from scdkit.interfaces.solver import Solver
+from scdkit.model.components import Component
 from scdkit.model.sde import SDE
 from scdkit.model.shock_law import ShockLaw
 from scdkit.model.step_fit import StepFit
+from scdkit.progress import progress
 from scdkit.threads import single_threaded_blas
 
 _MEASURED_ROUNDS = 2  # after the first; the smoothed states and the amplitudes each sharpen the other
@@ -98,6 +103,7 @@ class _Loop:
         plain = settled(first_physics(study.sensors, SDE.of(study.drift), effects), self._drift)
         return with_drift_background(study, plain, estimate)
 
+    @progress("Fitting the drift")
     def _drift(self, physics: Physics, amplitudes: Floats | None = None) -> Physics:
         physics = with_missing_physics(self.solver, self.study, self.in_drift, physics, amplitudes)
         if self.study.parameters and (physics.involves_told or physics.adjustment):
@@ -125,8 +131,13 @@ class _Loop:
         request = replace(
             study.background, drift=tuple(of_drift.components), noise=tuple(of_noise.components if of_noise else ())
         )
+        if request.kinds and solver.residuals != "euler":
+            physics, data, found = self._retested(of_drift, request.noise or (), physics, study, data, found)
+        if of_noise:
+            found = noise_with_ties(found, of_noise.rivalled, "a background that sets its size")
         return self._assembled(of_drift.weighed(physics, self.in_drift), data, found, request), found.graph
 
+    @progress("Fitting the noise")
     def _noise(
         self, physics: Physics, study: Study, data: NoiseData, earlier: EarlierRound | None = None
     ) -> NoiseFinding:
@@ -153,6 +164,38 @@ class _Loop:
                     break
             found = self._noise(physics, study, data, earlier)
         return physics, data, found
+
+    @progress("Testing the edges")
+    def _retested(
+        self,
+        of_drift: DriftBackground,
+        of_noise: Sequence[Component],
+        physics: Physics,
+        study: Study,
+        data: NoiseData,
+        found: NoiseFinding,
+    ) -> tuple[Physics, NoiseData, NoiseFinding]:
+        """If the record refutes the model, fitted again to the edges that stand a second test.
+
+        The drift's come first, since a false term leaves its cause's mark on the residuals' size.
+        """
+        drift = DriftEquations(physics, of_drift, self.in_drift)
+        noise = NoiseEquations(physics, of_drift, self.in_noise, of_noise, data, found)
+        if not refuted([*drift.misfit_levels(), *noise.misfit_levels()]):
+            return drift.with_echoes(physics), data, noise.with_echoes(found)
+        if (retest := drift.retested()).dropped.any():
+            fitted, within = replace(physics.model, noise=found.noise), self.study.ruling_out(retest.ruled_out)
+            amplitudes = _amplitudes(fitted, physics.measurement, data, found)
+            physics = of_drift.refitted(replace(self, study=within)._drift(physics, amplitudes))
+            belief = Belief(fitted, found.graph.chances)
+            data = noise_data(self.solver, study, physics.measurement, belief).over(physics.model.background)
+            earlier = Retest.of(found.graph.selected, found.graph.chances)
+            found = earlier.for_noise(self._noise(physics, study.ruling_out(earlier.ruled_out), data))
+            noise = NoiseEquations(physics, of_drift, self.in_noise, of_noise, data, found)
+        physics = retest.for_drift(physics)
+        if (retest := noise.retested()).dropped.any():
+            found = self._noise(physics, study.ruling_out(retest.ruled_out), data)
+        return drift.with_echoes(physics), data, noise.with_echoes(retest.for_noise(found))
 
     def _further_rounds(self, measurement: Measurement, data: NoiseData, found: NoiseFinding) -> int:
         transitions = measurement.transitions

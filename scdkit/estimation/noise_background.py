@@ -25,6 +25,7 @@ from scdkit.interfaces.controls import Projection
 from scdkit.model.background import Background, Effects
 from scdkit.model.components import Clock, Component, Cycle, Driver, Wander, stacked
 from scdkit.model.sde import SDE
+from scdkit.progress import progress
 from scdkit.series.transitions import Transitions
 
 _BETTER = 1.64  # standard errors: a one-sided test at 5%
@@ -40,24 +41,21 @@ class NoiseBackground:
         components: Those that the causes were tested beside.
         study: With the edges that failed that test ruled out.
         tested: The edges that passed it, and each one's score.
+        rivalled: (p, p), the edges that failed it, though they fit as well as the background does.
     """
 
     background: Background
     components: Sequence[Component]
     study: Study
     tested: Graph
+    rivalled: Bools
 
     def weighed(self, graph: Graph) -> Graph:
         """No edge between two columns is surer than that test makes it."""
-        if graph.scores is None or self.tested.scores is None:
-            return graph
-        tested, scores = self.tested.scores, graph.scores
-        if graph.scores_are_probabilities:
-            scores = np.where(np.eye(len(scores), dtype=bool), scores, np.minimum(scores, tested))
-        ruled_out = self.study.knowledge.impossible & graph.scores_are_probabilities
-        return replace(graph, scores=np.where(ruled_out, tested, scores))
+        return graph.no_surer_than(self.tested.chances, self.study.knowledge.impossible)
 
 
+@progress("Seeking a background in the noise")
 def find_noise_background(
     study: Study, model: SDE, of_drift: DriftBackground, data: NoiseData, plain: NoiseFinding, find: Find
 ) -> NoiseBackground | None:
@@ -66,11 +64,10 @@ def find_noise_background(
     sought = data.residuals.any(axis=0) & ~of_drift.clocked & (data.present.sum(axis=0) >= FEWEST_STEPS)
     if not (request.kinds and sought.any()):
         return None
-    steps, own = _steps(clock, np.flatnonzero(sought), data, plain), np.eye(p, dtype=bool)
+    steps, own = noise_steps(clock, np.flatnonzero(sought), data, plain), np.eye(p, dtype=bool)
 
     def rivals(finding: NoiseFinding, causes: Bools) -> Floats:
-        variances = _variances(replace(model, noise=finding.noise), data, causes)
-        return steps.logarithms(_by_column(variances, data, steps.columns))
+        return steps.logarithms(held_variances(replace(model, noise=finding.noise), data, causes)[steps.columns])
 
     @cache
     def unshared() -> Floats:
@@ -94,7 +91,7 @@ def find_noise_background(
         columns_win = plain.graph.selected.any(axis=1) & ~_fits_better(data, amplitudes, plain.amplitudes, price)
         if columns_win[sought].all():
             return None
-        steps = _steps(clock, np.flatnonzero(sought & ~columns_win), data, plain)
+        steps = noise_steps(clock, np.flatnonzero(sought & ~columns_win), data, plain)
         # Nor may they bring out an edge that the plain fit lacks: hidden volatility is no string of shifts.
         selected, scores = selected & plain.graph.selected, np.minimum(scores, np.asarray(plain.graph.scores))
     passed = replace(
@@ -102,12 +99,14 @@ def find_noise_background(
         selected=selected | (columns_win[:, None] & plain.graph.selected),
         scores=np.maximum(scores, columns_win[:, None] * np.asarray(plain.graph.scores)),
     )
-    impossible = study.knowledge.impossible | ~(passed.selected | own)
-    study = replace(study, knowledge=replace(study.knowledge, impossible=impossible))
+    study = study.ruling_out(~(passed.selected | own))
+    moved = np.any([part.shares > 0 for part in effects.parts], axis=0)
+    tied = moved & ~_fits_better(data, amplitudes, plain.amplitudes, len(stacked(components, clock)))  # Akaike's price
+    rivalled = tied[:, None] & plain.graph.selected & ~(passed.selected | own)
     # The causes that passed now explain what they can, and the background the rest.
     left = rivals(find(study, data), np.ones_like(own)) if (passed.selected & ~own).any() else rivals(plain, own)
     background = replace(background, noise=noise_effects(steps, components, left))
-    return NoiseBackground(background, components, study, passed)
+    return NoiseBackground(background, components, study, passed, rivalled)
 
 
 def _projection(components: Sequence[Component], clock: Clock, rows: Ints) -> Projection:
@@ -136,7 +135,7 @@ def on_record(model: SDE, transitions: Transitions) -> SDE:
     return replace(model, background=background)
 
 
-def _steps(clock: Clock, columns: Ints, data: NoiseData, found: NoiseFinding) -> NoiseSteps:
+def noise_steps(clock: Clock, columns: Ints, data: NoiseData, found: NoiseFinding) -> NoiseSteps:
     known = np.zeros_like(data.residuals) if data.known_variances is None else data.known_variances
     weights = np.ones_like(data.residuals) if data.weights is None else data.weights
     squares, known, weights, fitted = (
@@ -152,12 +151,12 @@ def _by_column(table: Floats, data: NoiseData, columns: Ints) -> Floats:
     return spread
 
 
-def _variances(model: SDE, data: NoiseData, causes: Bools) -> Floats:
-    """(steps, p), with every cause but these (p, p) held at its median."""
+def held_variances(model: SDE, data: NoiseData, causes: Bools) -> Floats:
+    """(p, rows), with every cause but these (p, p) held at its median."""
     assert model.noise is not None
     deviations, held = model.deviations(data.times, data.states), model.noise.amplitude.edges() & ~causes
-    for effect in np.flatnonzero(held.any(axis=1)):
-        states = data.states.copy(order="F")
-        states[:, held[effect]] = np.median(states[:, held[effect]], axis=0)
-        deviations[:, effect] = model.deviations(data.times, states)[:, effect]
-    return np.nan_to_num(deviations, posinf=0.0) ** 2
+    medians = np.median(data.states, axis=0) if held.any() else 0.0
+    for some in np.unique(held[held.any(axis=1)], axis=0):
+        alike = (held == some).all(axis=1)
+        deviations[:, alike] = model.deviations(data.times, np.where(some, medians, data.states))[:, alike]
+    return _by_column(np.nan_to_num(deviations, posinf=0.0) ** 2, data, np.arange(len(causes)))

@@ -1,6 +1,6 @@
 """Everything that a method is run on, checked once."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Literal
 
 import numpy as np
@@ -50,6 +50,9 @@ class Study:
     @property
     def series(self) -> TimeSeries:
         return self.transitions.series
+
+    def ruling_out(self, edges: Bools) -> "Study":
+        return replace(self, knowledge=replace(self.knowledge, impossible=self.knowledge.impossible | edges))
 
     @property
     def sensors(self) -> Sensors:

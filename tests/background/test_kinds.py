@@ -214,6 +214,15 @@ def test_a_function_of_the_clock_has_no_causes_and_both_readings_are_named(autor
     assert any("cannot tell d -> a" in note and "background" in note for note in result.notes)
 
 
+def test_both_readings_of_a_noise_edge_are_named(autoregression, rng, crossing):
+    wave = np.sin(2 * np.pi * ROWS / 100)
+    cause = 3 + 2 * wave + 0.1 * autoregression(rng, "a").to_numpy()
+    result = scdkit.discover(autoregression(rng, "b", size=3 + 2 * wave).assign(a=cause))
+    assert not crossing(result)
+    assert 0.3 < result.scores.loc["b", "a"] < 0.5
+    assert any("noise, the data cannot tell a -> b from a background" in note for note in result.notes)
+
+
 def test_only_the_kinds_that_are_allowed_are_sought(weather):
     frame, *_ = weather
     assert set(both(frame, background=["cycles"]).background.kind) == {"cycle"}

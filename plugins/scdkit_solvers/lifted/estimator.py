@@ -125,13 +125,17 @@ def _beyond_the_amplitude(problem: Problem, row: int, posterior: SupportPosterio
 
 def _discount_notes(problem: Problem, rows: dict[int, SupportPosterior]) -> list[str]:
     discounted = [
-        f"{problem.variables[i]} by {1 / row.candidates.weight:.1f}"
+        f"{round(1 / row.candidates.weight)} for {problem.variables[i]}"
         for i, row in rows.items()
         if row.candidates.weight < 1 / _NOTABLE_DISCOUNT
     ]
     if not discounted:
         return []
-    return [f"Variance persists beyond what the columns explain, so evidence was divided: {', '.join(discounted)}."]
+    return [
+        "Calm and turbulent spells that no column explains make neighbouring steps repeat each other's evidence about "
+        f"the noise. The steps that count as one independent step number about {', '.join(discounted)}. The noise "
+        "edges' probabilities allow for that, so a weak cause may have been missed."
+    ]
 
 
 def _system_size_notes(problem: Problem, scales: Floats) -> list[str]:
