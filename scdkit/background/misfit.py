@@ -67,26 +67,28 @@ class Equation:
 
         `echo` says whether those terms may hold the variable's own past.
         """
-        (_, every, history), precisions = self._anomalies, self.background.precisions
-        terms, controls, surviving = every[own], every[others], 1.0
+        _, every, history = self._anomalies
+        terms, controls, surviving, shown, price = every[own], every[others], 1.0, 0.0, self._price
         tested = claimed = self._added(terms, controls)
-        season = self.background.residuals(_repeating(claimed.fitted * (precisions > 0)))[None]
-        # A cause that is just one more copy of its season gets as much of the effect as each of the others.
-        for rivals, missed in ((history, float(echo)), (season, 1 / _COPIES)):
-            if self._added(rivals, np.vstack([controls, terms])).level < _LEVEL:
-                before, tested = tested, self._added(terms, controls := np.vstack([controls, rivals]))
-                surviving *= _surviving(tested.share_of(before), missed)
-        excesses = [each for each in (*tested.over_blocks(), tested.over_shifts) if each.level < _LEVEL]
+        season = self.background.residuals(_repeating(claimed.fitted * (self.background.precisions > 0)))[None]
+        if self._added(season, np.vstack([controls, terms])).level < _LEVEL:
+            # A cause that is just one more copy of its season gets as much of the effect as each of the others.
+            tested = self._added(terms, controls := np.vstack([controls, season]))
+            surviving = _surviving(tested.share_of(claimed), 1 / _COPIES)
+        if (misfit := self._added(history, np.vstack([controls, terms]))).level < _LEVEL:
+            # Any variable of a nearly deterministic system follows from its own past. There a cause shows by
+            # explaining many times more than all that the history adds.
+            shown = tested.gain(surviving**2 / max(misfit.square, tested.discount()), price)
+            before, tested = tested, self._added(terms, np.vstack([controls, history]))
+            surviving *= _surviving(tested.share_of(before), 1.0) if echo else 1.0
+        discount = tested.discount()
         if tested is not claimed:  # the residuals were no shocks, so a slow cause offers only its few swings
-            excesses.append(_Excess(1.0, tested.over_shifts.degrees))
-        if not excesses:
+            discount = max(discount, _Excess(1.0, tested.over_shifts.degrees).discount(tested.square))
+        elif discount > 1:  # the solver had the right terms, and may have seen more in them than this regression
+            shown = (2 * float(logit(np.clip(given, _RESOLVED, 1 - _RESOLVED))) + price) / discount
+        else:
             return np.inf
-        discount = max(each.discount(tested.square) for each in excesses)
-        price = self._price
-        shown = tested.gain(surviving**2 / discount, price)
-        if tested is claimed:  # the solver had the right terms, and may have seen more in them than this regression
-            shown = max(shown, (2 * logit(np.clip(given, _RESOLVED, 1 - _RESOLVED)) + price) / discount)
-        return float(shown - price) / 2
+        return (max(shown, tested.gain(surviving**2 / discount, price)) - price) / 2
 
     def is_echo(self, own: Bools, others: Bools) -> bool:
         """Whether the history alone explains as much as the `own` terms do."""
@@ -173,6 +175,11 @@ class _Addition:
             best = max(best, float(weight * coefficients @ moments / self._variance) - price * (len(members) - 1))
             members = np.delete(members, np.argmin(coefficients**2 / inverse.diagonal()))
         return best
+
+    def discount(self) -> float:
+        """The largest that the record shows for the square; 1 if none is beyond chance."""
+        excesses = (each for each in (*self.over_blocks(), self.over_shifts) if each.level < _LEVEL)
+        return max((each.discount(self.square) for each in excesses), default=1.0)
 
     def over_blocks(self) -> Iterator[_Excess]:
         """From the scores' sums in long blocks and in single steps, each corrected for its leverage.

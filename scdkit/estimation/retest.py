@@ -85,7 +85,11 @@ class DriftEquations:
         if not tested.any():
             return
         steps = drift_steps(physics, clock, np.flatnonzero(tested.any(axis=1)))
-        regression = Regression(steps.whitened().responses().without_rivals(), components)
+        responses = steps.whitened().responses().without_rivals()
+        if gaps := physics.measurement.transitions.gaps:  # a guess at a cause in an outage is no misfit of the model
+            known = self._selected[steps.columns] @ gaps.unknown.T == 0
+            responses = replace(responses, worth=responses.worth * (known | ~known.any(axis=1, keepdims=True)))
+        regression = Regression(responses, components)
         moves = _moves_of_terms(physics)
         for place, effect in enumerate(steps.columns.tolist()):
             terms, depends = _terms(steps, place)
