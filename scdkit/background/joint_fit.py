@@ -8,8 +8,9 @@ Let r be what the terms leave of the standardised responses, and U an orthonorma
 right angles to U, r is white noise. The signals Uᵀr are predicted by a matrix of gains times their discounted pasts.
 """
 
+import copy
 from dataclasses import dataclass
-from itertools import combinations_with_replacement
+from itertools import combinations_with_replacement, product
 
 import numpy as np
 from scipy.linalg import eigh, lu_factor, lu_solve
@@ -23,7 +24,7 @@ _FLAT, _FIRST_RIDGE, _REMOVED = 1e-7, 0.02, 1e4  # that lets collinear terms be 
 _LASSOS = (2.5, 1.0, 6.0)  # penalties in standard errors, each a start for the search; the first is usually enough
 _AMPLE_COLUMNS = 8  # for each driver; with fewer, several sparse supports fit about as well, so every start is tried
 _DENSE = 3  # terms a variable; with more, two drivers may help where one does not, as those of an oscillation do
-_LASSO_ROUNDS, _MOST_STEPWISE_ROUNDS = 8, 20
+_LASSO_ROUNDS, _MOST_STEPWISE_ROUNDS, _MOST_SWEEPS = 8, 20, 2
 _JITTER = 1e-9  # of a covariance whose diagonal is about 1
 
 
@@ -54,13 +55,25 @@ def driver_weights(system: LinearSystem, most: int) -> tuple[Floats, Floats]:
     moments = _Moments(system)
     best = _Fit(system, moments, 0, _LASSOS[0])
     for count in range(1, most + 1):
-        penalties = _LASSOS if len(system.responses) < _AMPLE_COLUMNS * count else _LASSOS[:1]
+        scarce = len(system.responses) < _AMPLE_COLUMNS * count
+        penalties = _LASSOS if scarce else _LASSOS[:1]
         fit = min((_Fit(system, moments, count, penalty) for penalty in penalties), key=lambda each: each.criterion)
         if fit.criterion < best.criterion:
-            best = fit
+            best = _polished(fit) if scarce else fit
         elif best.terms < _DENSE * len(system.responses):
             break
     return best.weights(), best.residual_map() @ np.vstack([system.terms, system.responses])
+
+
+def _polished(fit: "_Fit") -> "_Fit":
+    """The drivers can take over, or give back, only all of a cause's edges at once, which no single step does."""
+    for _ in range(_MOST_SWEEPS):
+        start = fit
+        for cause, present in product(fit.busiest_causes(_AMPLE_COLUMNS), (False, True)):
+            fit = min(fit, fit.restarted(cause, present), key=lambda each: each.criterion)
+        if np.array_equal(fit.kept, start.kept):
+            break
+    return fit
 
 
 def term_price(steps: int, variables: int) -> float:
@@ -93,14 +106,32 @@ class _Fit:
 
     def __init__(self, system: LinearSystem, moments: _Moments, count: int, penalty: float) -> None:
         self._system, self._moments, self._count = system, moments, count
-        p, steps = len(system.responses), moments.steps
+        p = len(system.responses)
         self._flat, self._optional = np.where(system.barred, _REMOVED, _FLAT), ~system.barred & ~system.free
         self._scales, self._basis, self._gains = np.ones(p), np.zeros((p, 0)), np.zeros((0, 0))
         self._coefficients = np.zeros(system.offered.shape)
         self._step(self._flat)
         self._step(self._flat + _FIRST_RIDGE * self._optional)
-        term_cost = term_price(steps, p)
-        kept = self._stepwise(self._lasso(penalty), term_cost)
+        self._search_from(self._lasso(penalty))
+
+    def busiest_causes(self, most: int) -> Ints:
+        """The places of the terms that the most variables have, among those offered to all."""
+        offered = self._system.offered
+        uses = np.bincount(offered[self.kept & self._optional], minlength=offered.max() + 1)
+        shared = offered[0, (offered == offered[0]).all(axis=0) & self._optional.any(axis=0)]
+        return np.asarray(shared[np.argsort(-uses[shared], kind="stable")[:most]])
+
+    def restarted(self, cause: int, present: bool) -> "_Fit":
+        """Searched again, from where every variable has this term or none does."""
+        fit, kept = copy.copy(self), np.where((self._system.offered == cause) & self._optional, present, self.kept)
+        fit._settle(kept)
+        fit._search_from(kept)
+        return fit
+
+    def _search_from(self, start: Bools) -> None:
+        steps, count = self._moments.steps, self._count
+        term_cost = term_price(steps, len(start))
+        self.kept = kept = self._stepwise(start, term_cost)
         # A needless driver costs a little power and a missed one makes edges, so they pay Hannan and Quinn's price.
         # A variable that they do not reach pays nothing, and gives back what it gained by chance.
         price = 2 * np.log(np.log(steps)) * count
@@ -145,9 +176,12 @@ class _Fit:
             if not (changed := gains[effects, best] > 0).any():
                 break
             kept[effects[changed], best[changed]] ^= True
+        self._settle(kept)
+        return kept
+
+    def _settle(self, kept: Bools) -> None:
         for _ in range(2):
             self._step(np.where(kept, self._flat, _REMOVED))
-        return kept
 
     def _step(self, ridges: Floats, with_variances: bool = False) -> tuple[Floats, Floats]:
         coefficients, variances = self._equations().solve(ridges, with_variances)
