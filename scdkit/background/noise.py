@@ -18,7 +18,7 @@ from scdkit.background.regression import Regression, Responses
 from scdkit.background.request import Request
 from scdkit.background.search import revised, selected
 from scdkit.model.background import Effects, scales_of
-from scdkit.model.components import Clock, Component, Driver, Runs
+from scdkit.model.components import Clock, Component, Driver, Runs, Shift
 
 # The score of a log variance under Student's t with 8 degrees of freedom, which no outlier sways; its mean and its
 # slope where the shocks are Gaussian.
@@ -32,6 +32,7 @@ _DECAYS = (0.3, 0.6, 0.8, 0.9, 0.95, 0.98)  # of a driver's filter; the likeliho
 _OWN_DECAYS = (0.8, 0.97)  # of a variable's own volatility, which is a rival in the search
 _OVERLAP_STEPS = 3.0  # steps that are each worth w are all but independent after 3 (1 / w - 1) of them
 _SLOW = frozenset({"trends", "shifts"})
+_STRING = 3  # shifts in one column alone; two are a regime that begins and ends
 _MOST_DRIVERS = 2  # squares say far less than the residuals themselves
 
 
@@ -108,12 +109,36 @@ def noise_components(
     # A driver follows any course that the columns share, and leaves more to the edges than a string of shifts would.
     drivers = _drivers(steps, responses, regression.components, signals) if "drivers" in request.kinds else []
     if not drivers:
-        regression = selected(regression, replace(request, kinds=request.kinds & _SLOW), steps.states, hidden)
+        regression = _with_slow_parts(regression, request, steps.states)
     if laws := [each for each in regression.components if isinstance(each, Runs)]:
         # A variable's own past took part of its level.
         alone = Regression(replace(responses, rivals=list(edges[:, None])), regression.components)
         regression = revised(alone, steps.states, laws)
     return [*regression.components, *drivers]
+
+
+def _with_slow_parts(regression: Regression, request: Request, states: Floats) -> Regression:
+    """With the trend and the shifts, of the columns that have no volatility of their own.
+
+    One that gives most of the evidence for each of a string of shifts has that, and the solver allows for it.
+    """
+    responses, request = regression.responses, replace(request, kinds=request.kinds & _SLOW)
+    calm = np.ones((len(responses.columns), 1), dtype=bool)
+    while calm.any():
+        start = (
+            regression
+            if calm.all()
+            else Regression(replace(responses, worth=responses.worth * calm), regression.components)
+        )
+        found = selected(start, request, states, states.T[:0])
+        shifts = [each for each in found.components[len(regression.components) :] if isinstance(each, Shift)]
+        nets = [found.without(each).gains(each.regressors(found.clock)).net for each in shifts]
+        evidence = np.maximum(np.reshape(nets, (-1, *calm.shape)), 0)
+        restless = (2 * evidence > evidence.sum(axis=1, keepdims=True)).sum(axis=0) >= _STRING
+        if not restless.any():
+            return found if calm.all() else Regression(responses, found.components)
+        calm &= ~restless
+    return regression
 
 
 def _drivers(steps: NoiseSteps, responses: Responses, others: Sequence[Component], signals: Floats) -> list[Component]:
