@@ -55,7 +55,7 @@ def driver_weights(system: LinearSystem, most: int) -> tuple[Floats, Floats]:
     moments = _Moments(system)
     best = _Fit(system, moments, 0, _LASSOS[0])
     for count in range(1, most + 1):
-        scarce = len(system.responses) < _AMPLE_COLUMNS * count
+        scarce = are_scarce(len(system.responses), count)
         penalties = _LASSOS if scarce else _LASSOS[:1]
         fit = min((_Fit(system, moments, count, penalty) for penalty in penalties), key=lambda each: each.criterion)
         if fit.criterion < best.criterion:
@@ -63,6 +63,10 @@ def driver_weights(system: LinearSystem, most: int) -> tuple[Floats, Floats]:
         elif best.terms < _DENSE * len(system.responses):
             break
     return best.weights(), best.residual_map() @ np.vstack([system.terms, system.responses])
+
+
+def are_scarce(columns: int, drivers: int) -> bool:
+    return columns < _AMPLE_COLUMNS * drivers
 
 
 def _polished(fit: "_Fit") -> "_Fit":

@@ -6,6 +6,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from scdkit.arrays import Bools
+from scdkit.background.joint_fit import are_scarce
 from scdkit.background.mutual import TRIANGLE, mutual_pushes
 from scdkit.errors import ScdkitWarning
 from scdkit.estimation.loop import ModelFit
@@ -13,6 +14,7 @@ from scdkit.estimation.measure import Measurement
 from scdkit.estimation.noiseless import FEWEST_STEPS_FOR_FAINT_NOISE
 from scdkit.estimation.study import Study
 from scdkit.interfaces.solver import Solver
+from scdkit.model.components import Driver, Wander
 from scdkit.model.local import local_mean
 from scdkit.model.reactions import reaction_variances
 from scdkit.model.schemes import effects_beside_told
@@ -22,6 +24,7 @@ from scdkit.series.inputs import constant_columns
 
 _FEW_STEPS, _FEW_STEPS_A_VARIABLE = 50, 10
 _CALM, _TOO_STILL = 0.1, 0.25  # a quantile of the local mean square, and a share of it: error alone gives twice that
+_WITH_A_STAND_IN = 2  # edges: a true one, and a false one beside it
 _NOTABLE_ERROR = 0.5  # of a column's standard deviation
 
 
@@ -52,6 +55,8 @@ def model_cautions(solver: Solver, study: Study, fit: ModelFit) -> Iterator[str]
             "common cause that the background does not capture, and the drift edges among them are then false "
             "however sure they are."
         )
+    if study.channel != "noise":
+        yield from _cautions_of_background(study, fit)
     if study.dictionary.offers_reactions() or (fit.model.noise and fit.model.noise.reactions):
         yield from _cautions_of_reactions(study, fit)
     errors, residuals = fit.measurement.errors, fit.measurement.residuals
@@ -70,6 +75,31 @@ def model_cautions(solver: Solver, study: Study, fit: ModelFit) -> Iterator[str]
             f"The sensor error of {_names(study, uneven)} is larger than its calmest steps allow, so the noise and "
             "forecasts are doubtful. If it grows with the value, take the logarithm (--log). If the reversals are the "
             "system's own, rule it out with sensor_error=0 (--sensor-error 0)."
+        )
+
+
+def _cautions_of_background(study: Study, fit: ModelFit) -> Iterator[str]:
+    """Where a background is known only roughly, the columns that it reaches stand in for what is missed of it."""
+    edges = fit.model.missing.edges() & ~np.eye(len(study.effects), dtype=bool)
+    if not fit.model.background or edges.sum() < _WITH_A_STAND_IN:
+        return
+    parts, causes = fit.model.background.drift.parts, edges.any(axis=0)
+    wandering = causes & np.any([part.shares > 0 for part in parts if isinstance(part.component, Wander)], axis=0)
+    if wandering.any():
+        yield (
+            f"The level of {_names(study, wandering)} wanders. If the sensor does that, the cause is read inexactly "
+            "and other columns stand in for it, so some drift edges may be false however sure they are."
+        )
+    drivers = sum(isinstance(part.component, Driver) for part in parts)
+    if drivers and fit.measurement.errors.any():
+        yield (
+            "A hidden driver is traced only roughly through sensor error, and columns stand in for the rest of it, so "
+            "some drift edges may be false however sure they are. Measure the driver if you can."
+        )
+    elif drivers > 1 and are_scarce(len(edges), drivers):
+        yield (
+            f"With {drivers} hidden drivers among {len(edges)} columns, other sparse graphs may fit as well, so some "
+            "drift edges may be false however sure they are. Measure more of the columns that the drivers reach."
         )
 
 

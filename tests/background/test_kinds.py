@@ -117,6 +117,27 @@ def test_a_shift_of_the_noise_alone_is_not_charged_to_a_trending_column(autoregr
     assert moved(result, "shift", "noise") == {"a"}
 
 
+@pytest.mark.parametrize("seed", range(3))
+def test_one_columns_volatility_is_no_string_of_shifts(autoregression, crossing, seed):
+    rng = np.random.default_rng(seed)
+    spells = np.where(np.searchsorted([90, 300, 380, 700, 850, 1100], ROWS) % 2, 4.0, 1.0) ** np.array([1, 0, 0])
+    result = both(autoregression(rng, "abc", size=spells))
+    assert not crossing(result)
+    assert result.background.empty
+
+
+def test_causes_whose_sensors_wander_bring_a_warning(autoregression, rng):
+    data = autoregression(rng, rows=3000, edges=EDGES) + 0.4 * rng.normal(size=(3000, 6)).cumsum(axis=0)
+    with pytest.warns(scdkit.ScdkitWarning, match="wanders. If the sensor does that"):
+        both(data)
+
+
+def test_two_drivers_among_few_columns_bring_a_warning(autoregression, hidden, rng, crossing):
+    push = hidden(rng) * SIGNS + hidden(rng, kept=0.8) * [1, 1, -1, 1, -1, -1]
+    with pytest.warns(scdkit.ScdkitWarning, match="2 hidden drivers among 6 columns"):
+        assert crossing(both(autoregression(rng, push=push, edges=EDGES))) >= set(EDGES)
+
+
 def test_random_walks_have_no_background(rng):
     assert both(rng.normal(size=(1000, 8)).cumsum(axis=0)).background.empty
 
