@@ -10,17 +10,19 @@ from scdkit.arrays import Bools, Floats, ratio
 from scdkit.background.misfit import refuted
 from scdkit.background.request import Request
 from scdkit.estimation.drift_background import DriftBackground, with_drift_background
+from scdkit.estimation.drift_retest import DriftEquations
 from scdkit.estimation.drift_stage import default_solver, drift_graph, with_missing_physics
 from scdkit.estimation.families import find_noise_in_best_family
 from scdkit.estimation.graph import Graph, union
 from scdkit.estimation.measure import Measurement
 from scdkit.estimation.noise_background import find_noise_background
 from scdkit.estimation.noise_data import Belief, NoiseData, noise_data
+from scdkit.estimation.noise_retest import NoiseEquations
 from scdkit.estimation.noise_stage import EarlierRound, NoiseFinding
 from scdkit.estimation.parameters.one_step import OneStepFit
 from scdkit.estimation.parameters.stage import with_parameters_fitted
 from scdkit.estimation.physics import Adjustment, Physics, first_physics, settled
-from scdkit.estimation.retest import DriftEquations, NoiseEquations, Retest
+from scdkit.estimation.retest import Retest
 from scdkit.estimation.standardise import step_fit
 from scdkit.estimation.study import Study
 from scdkit.estimation.ties import noise_with_ties
