@@ -2,12 +2,28 @@ PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
 
-.PHONY: demo test lint docs
+LOWEST_VENV ?= .venv-lowest
+PYTEST_FLAGS ?= -n auto --maxprocesses 4
+
+.PHONY: demo test test-all test-lowest lint docs
 demo: $(VENV)/installed-pcmci
 	$(BIN)/scdkit demo
 
 test: $(VENV)/installed-dev
-	$(BIN)/pytest -n auto --maxprocesses 4
+	$(BIN)/pytest $(PYTEST_FLAGS) -m "not slow"
+
+test-all: $(VENV)/installed-dev
+	$(BIN)/pytest $(PYTEST_FLAGS)
+
+# Every test, on the oldest release of each dependency that pyproject.toml allows. Those have wheels for Python 3.11.
+test-lowest: $(LOWEST_VENV)/pinned
+	$(LOWEST_VENV)/bin/pytest $(PYTEST_FLAGS)
+
+$(LOWEST_VENV)/pinned: pyproject.toml
+	test -x $(LOWEST_VENV)/bin/pip || $(PYTHON) -m venv $(LOWEST_VENV)
+	grep -v '^requires' pyproject.toml | grep -oE '[a-z0-9-]+>=[0-9.]+' | sed 's/>=/==/' > $@.txt
+	$(LOWEST_VENV)/bin/python -m pip install --quiet --constraint $@.txt --editable ".[test]"
+	touch $@
 
 lint: $(VENV)/installed-dev
 	$(BIN)/ruff check .

@@ -1,3 +1,4 @@
+import os
 import runpy
 import signal
 import subprocess
@@ -15,6 +16,14 @@ import scdkit
 from scdkit.cli.main import main
 
 SHARED = Path(__file__).parents[2] / "shared"
+
+
+def pytest_collection_modifyitems(items):
+    tests = Path(__file__).parent
+    slow = set((tests / "slow.txt").read_text(encoding="utf-8").splitlines())
+    for item in items:
+        if f"{os.path.relpath(item.path, tests).replace(os.sep, '/')}::{item.originalname}" in slow:
+            item.add_marker(pytest.mark.slow)
 
 
 @pytest.fixture(scope="session")

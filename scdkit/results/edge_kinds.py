@@ -11,7 +11,7 @@ from scdkit.results.result import Result
 
 @dataclass(frozen=True, eq=False)
 class EdgeKinds:
-    """(p, p) arrays with effects in rows. The first four have no cell in common with `required`.
+    """(p, p) arrays with effects in rows. A required edge is not among those that were found.
 
     Attributes:
         noise: The noise edges that were found, or a baseline's edges.

@@ -23,8 +23,8 @@ def test_their_order_changes_nothing_but_the_order_of_the_rows(runs):
     np.testing.assert_allclose(backward.scores, forward.scores, atol=1e-9)
     np.testing.assert_array_equal(backward.series.values[:40], runs[-1])
     np.testing.assert_array_equal(backward.smoothed.values[:40], runs[-1])
-    np.testing.assert_allclose(backward.residuals[:39], forward.residuals[-39:])
-    assert np.corrcoef(backward.residuals.x0[:39], np.diff(runs[-1][:, 0]))[0, 1] > 0.8
+    np.testing.assert_allclose(backward.residuals.iloc[:39], forward.residuals.iloc[-39:])
+    assert np.corrcoef(backward.residuals.x0.iloc[:39], np.diff(runs[-1][:, 0]))[0, 1] > 0.8
     scores = [held_out_scores(result.series).whole for result in (forward, backward)]
     np.testing.assert_allclose(*scores)
 
