@@ -1,12 +1,16 @@
-"""How often 90% intervals ten steps ahead hold the truth. It prints the tables in docs/forecasting.md.
+"""How often 90% bands hold the truth. It prints the tables in docs/forecasting.md.
 
-Give the path of a file with the columns date, log_sp500 and vix to have that scored too.
+Give a folder of real records, laid out as in `RECORDS`, to have those scored too.
 """
 
 import sys
 from functools import partial
+from pathlib import Path
 
 import numpy as np
+import pandas as pd
+from scipy import signal
+from scipy.integrate import solve_ivp
 from systems import coupled, seeds, table
 
 import scdkit
@@ -55,6 +59,113 @@ def simulations():
         row(name, f"{np.mean(hits):.1%}")
 
 
+def autoregression(kept, rng, rows=70):
+    return signal.lfilter([1], [1, -kept], rng.normal(size=rows + 200))[200:, None]
+
+
+def coloured(rng):
+    return signal.lfilter([1], [1, -0.8], autoregression(0.9, rng, 520), axis=0)
+
+
+def garch(rng):
+    moves, variance = [], 1.0
+    for shock in rng.standard_t(6, 1020) / np.sqrt(1.5):
+        moves.append(np.sqrt(variance) * shock)
+        variance = 0.03 + 0.12 * moves[-1] ** 2 + 0.85 * variance
+    return np.cumsum(moves)[:, None]
+
+
+def arrivals(rng):
+    counts = [3]
+    for _ in range(319):
+        counts.append(rng.binomial(counts[-1], 0.8) + rng.poisson(0.6))
+    return np.array(counts, dtype=float)[:, None]
+
+
+def measured_cycles(rng):
+    def rates(_, x):
+        return [x[0] * (1.5 - x[1]), x[1] * (x[0] - 3)]
+
+    states = solve_ivp(rates, (0, 22), [4, rng.uniform(2, 3)], t_eval=0.1 * np.arange(220), rtol=1e-9).y.T
+    return states + 0.1 * rng.normal(size=states.shape)
+
+
+FITTED = {"drift": "linear(matrix=[[-0.5]], offset=[0.1])", "fit_drift": True}
+CYCLES = {"drift": "lotka_volterra", "fit_drift": True, "dt": 0.1}
+OTHERS = {  # how the rows are made, how they are fitted, and how many of the last column's last cells are missing
+    "50 rows of an autoregression of 0.5, its drift told and fitted": (partial(autoregression, 0.5), FITTED, 0),
+    "the same, of 0.9": (partial(autoregression, 0.9), FITTED, 0),
+    "the same, with nothing told": (partial(autoregression, 0.9), {}, 0),
+    "500 rows of an autoregression with coloured noise, no delays allowed": (coloured, {"lags": 1}, 0),
+    "1,000 rows of a GARCH walk": (garch, {}, 0),
+    "300 counts of mean 3": (arrivals, {}, 0),
+    "200 noisy readings of exact predator-prey cycles, told and fitted": (measured_cycles, CYCLES, 0),
+    "the same, with the predator's last 30 cells missing": (measured_cycles, CYCLES, 30),
+}
+
+
+def bands(result, later):
+    """(steps, variables that are no inputs): whether each later reading is in its band, and the band's width."""
+    hold = {name: later[name].ffill().bfill().to_numpy() for name in result.inputs}
+    forecast = result.simulate(len(later) - 1, paths=PATHS, hold=hold, readings=True)
+    names, quantiles = [name for name in result.variables if name not in hold], forecast.quantiles(LEVELS)
+    low, high = (np.array([quantiles.loc[name][level] for name in names]).T[1:] for level in LEVELS)
+    truth = later[names].to_numpy()[1:]
+    hits = np.where(np.isnan(truth), np.nan, (low <= truth) & (truth <= high))
+    return pd.DataFrame(hits, columns=names), pd.DataFrame(high - low, columns=names), forecast
+
+
+def other_simulations():
+    row = table("data", "covered", "its standard error")
+    for name, (make, options, missing) in OTHERS.items():
+        shares = []
+        for rows in (make(np.random.default_rng(seed)) for seed in seeds(40)):
+            known = rows[:-20].copy()
+            known[len(known) - missing :, -1] = np.nan
+            result = scdkit.discover(known, **options)
+            shares.append(bands(result, pd.DataFrame(rows[-21:], columns=result.variables))[0].mean(axis=None))
+        row(name, f"{np.mean(shares):.0%}", f"{np.std(shares) / np.sqrt(len(shares)):.0%}")
+
+
+RECORDS = {  # the file, the columns, the inputs, and whether the rows are equal steps
+    "two heaters": ("systems/tclab/data.csv", ["T1", "T2"], ["Q1", "Q2"], False),
+    "gas furnace": ("systems/furnace/data.csv", ["co2"], ["gas"], False),
+    "pendulum": ("systems/pendulum/data.csv", ["theta"], [], False),
+    "two tanks": ("systems/tanks/data.csv", ["y"], ["u"], False),
+    "building": ("systems/building/data.csv", ["Ti"], ["Ta", "Ph"], False),
+    "river basin": ("systems/camels/data.csv", ["flow"], ["rain", "temp"], False),
+    "solar panel": ("systems/pvmodule/data.csv", ["Tpv"], ["sun", "Tair"], False),
+    "S&P 500 and VIX": ("markets/sp500_vix.csv", ["log_sp500", "vix"], [], True),
+    "Treasury yields": ("tables/USTREASURY-YIELD.csv", ["1 Yr", "2 Yr", "10 Yr"], [], True),
+    "chemostat C2": ("ecology/C2.csv", ["algae", "rotifers"], [], False),
+    "chemostat C4": ("ecology/C4.csv", ["algae", "rotifers"], [], False),
+    "river gauges": ("graphs/rivers_flood/data.csv", ["g152", "g153", "g174"], [], False),
+    "web server": ("graphs/it_web/data.csv", ["Net_Out_Global", "Nb_process_php", "Cpu_http"], [], False),
+}
+HORIZONS, ENDS, MOST_ROWS = {"1-5": (0, 5), "6-20": (5, 20), "21-50": (20, 50)}, 12, 2000
+
+
+def records(folder):
+    row, means = table("record", *(f"steps {name}" for name in HORIZONS), "own check", "warned", "width"), []
+    for name, (file, columns, inputs, equal) in RECORDS.items():
+        series = scdkit.read(folder / file, columns=columns + inputs, dt=1 if equal else None)
+        rows = slice(max(series.lengths[0] - MOST_ROWS, 0), series.lengths[0])
+        data, times = pd.DataFrame(series.values[rows], columns=series.names), series.times[rows]
+        hits, widths, past, warned = [], [], [], 0
+        for end in np.linspace(len(data) / 2, len(data) - 50, ENDS).astype(int):
+            own, width, forecast = bands(
+                scdkit.discover(data[:end], times[:end], inputs=inputs), data[end - 1 : end + 50]
+            )
+            hits.append([np.nanmean(own[slice(*steps)]) for steps in HORIZONS.values()])
+            widths.append((width.iloc[19] / data.std()).mean())
+            past.append(forecast.past_coverage.mean())
+            warned += any("own past" in warning for warning in forecast.warnings)
+        means.append(np.nanmean(hits, axis=0))
+        shares = (f"{share:.0%}" for share in (*means[-1], np.mean(past)))
+        row(name, *shares, f"{warned} of {ENDS}", f"{np.median(widths):.1f}")
+    row("mean", *(f"{share:.0%}" for share in np.mean(means, axis=0)), "", "", "")
+
+
 def market(path):
     data = scdkit.read(path, dt=1).to_frame()
     cut, rows, names = len(data) * 4 // 5, data.to_numpy(), list(data.columns)
@@ -70,5 +181,7 @@ def market(path):
 
 if __name__ == "__main__":
     simulations()
-    for path in sys.argv[1:]:
-        market(path)
+    other_simulations()
+    for folder in map(Path, sys.argv[1:]):
+        records(folder)
+        market(folder / RECORDS["S&P 500 and VIX"][0])

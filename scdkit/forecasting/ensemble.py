@@ -8,6 +8,7 @@ import numpy as np
 
 from scdkit.arrays import Bools, Floats, Ints
 from scdkit.errors import DivergenceError
+from scdkit.forecasting.conservation import Conserved
 from scdkit.forecasting.memory import Memory, MemoryPaths
 from scdkit.forecasting.trust_region import TrustRegion
 from scdkit.forecasting.uncertainty import Draws, Uncertainty
@@ -27,6 +28,7 @@ class Dynamics:
     memory: Memory | None
     uncertainty: Uncertainty
     trust_region: TrustRegion
+    conserved: tuple[Conserved, ...]
     sizes: Floats
 
     def draw(self, count: int, in_a_band: int, rng: np.random.Generator) -> Draws:
@@ -64,7 +66,7 @@ class Ensemble:
         model, memory = dynamics.model, dynamics.memory
         assert model.noise is not None
         self._model, self._law, (self._rng, of_background) = model, model.noise.shocks, rng.spawn(2)
-        self._groups, self._held = models_of(dynamics, draws), _held(pins)
+        self._groups, self._held, self._conserved = models_of(dynamics, draws), _held(pins), dynamics.conserved
         self._memory = memory and MemoryPaths(memory, self._law, origins.residuals, self._rng)
         self._background = model.background and BackgroundPaths(
             model.background, origins.background, origins.known_until, of_background
@@ -104,6 +106,9 @@ class Ensemble:
                     shocks[own],
                     None if pushes is None else pushes[own],
                 )
+            for columns, projection in self._conserved:
+                if not held[columns].any():  # a hold adds to a total from outside
+                    after[:, columns] = before[:, columns] + (after - before)[:, columns] @ projection
         wild = ~(np.abs(after) <= self._bounds) & ~held & ~self.lost[:, None]
         if (newly := wild.any(axis=1)).any():
             self._first_lost = self._first_lost or self._model.variables[np.nonzero(wild)[1][0]]

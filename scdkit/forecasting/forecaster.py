@@ -11,6 +11,7 @@ import pandas as pd
 from scdkit.arrays import Floats
 from scdkit.errors import OptionError, ScdkitWarning, check_count
 from scdkit.forecasting.calendars import Timeline, future_timeline
+from scdkit.forecasting.conservation import conserved_groups
 from scdkit.forecasting.ensemble import Dynamics, Ensemble, Origins, first_rows
 from scdkit.forecasting.forecast import Forecast, lack_of_memory_reported
 from scdkit.forecasting.hindcast import FEWEST_PATHS, Hindcast, hindcast
@@ -69,7 +70,8 @@ class Forecaster:
             noise=replace(model.noise, amplitude=BoundedTerms(model.noise.amplitude, self._domain)),
             nonnegative=self._floors.columns(),
         )
-        self._dynamics = Dynamics(model, memory, given, trust_region, np.abs(record.smoothed.values).max(axis=0))
+        conserved, sizes = tuple(conserved_groups(record)) if memory else (), np.abs(record.smoothed.values).max(axis=0)
+        self._dynamics = Dynamics(model, memory, given, trust_region, conserved, sizes)
         if memory:
             self._dynamics = replace(self._dynamics, uncertainty=less_its_bias(self._dynamics, record))
         self._at_the_end: Uncertainty | None = None
@@ -116,7 +118,10 @@ class Forecaster:
             held=tuple(names[column] for column in held),
             diverged=lost,
             past_coverage=pd.Series(check.coverage if check else np.nan, list(names), name="past_coverage"),
-            notes=(*check_notes(check, names, steps, paths), *model_notes(dynamics, self._fitted, values, readings)),
+            notes=(
+                *check_notes(check, names, steps, paths),
+                *model_notes(dynamics, self._fitted, values, np.isnan(pins), readings),
+            ),
             warnings=cautions,
             _series=series,
             _continues=request.continues,
@@ -137,11 +142,10 @@ class Forecaster:
 
     def _paths(self, dynamics: Dynamics, request: _Request, count: int, rng: np.random.Generator) -> tuple[Floats, int]:
         """(count, times, p), and how many were lost."""
-        shape, lost = (count, *request.pins.shape), 0
-        values = np.empty(shape)
-        width = shape[2] * dynamics.model.longest_lag + len(dynamics.uncertainty.root)
+        values, lost = np.empty((count, *request.pins.shape)), 0
+        width = values.shape[2] * dynamics.model.longest_lag + len(dynamics.uncertainty.root)
         blocks = np.array_split(values, -(-count // max(_BLOCK_CELLS // width, _SMALLEST_BLOCK)))
-        with progress("Simulating", len(blocks) * shape[1]) as advance:
+        with progress("Simulating", len(blocks) * len(request.pins)) as advance:
             for block in blocks:
                 ensemble = self._ensemble(dynamics, request, len(block), rng)
                 for step, readings in enumerate(self._followed(ensemble, dynamics.model, request, rng)):

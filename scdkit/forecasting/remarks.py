@@ -66,7 +66,9 @@ def check_notes(check: Hindcast | None, names: tuple[str, ...], steps: int, path
         )
 
 
-def model_notes(dynamics: Dynamics, fitted: tuple[str, ...], values: Floats, readings: bool) -> Iterator[str]:
+def model_notes(
+    dynamics: Dynamics, fitted: tuple[str, ...], values: Floats, free: Bools, readings: bool
+) -> Iterator[str]:
     model, memory, names = dynamics.model, dynamics.memory, dynamics.model.variables
     if fixed := [name for name in fitted if name not in dynamics.uncertainty.uncertain_parameters]:
         yield f"The bands leave out the uncertainty of {listed(fixed)}, which the result does not hold."
@@ -76,6 +78,9 @@ def model_notes(dynamics: Dynamics, fitted: tuple[str, ...], values: Floats, rea
         yield f"The bands allow for spells of high and low volatility, in {listed(volatile)}."
     if floored := [names[j] for j in model.nonnegative if (values[:_MOST_PATHS, 1:, j] == 0).any()]:
         yield f"Paths stop at zero in {listed(floored)}, taken to be a count or an amount."
+    still = (values[:_MOST_PATHS] == values[0, 0]).all(axis=(0, 1)) & free.any(axis=0) & (len(free) > 1)
+    if unmoved := list(compress(names, still)):
+        yield f"Nothing in the model moves {listed(unmoved)}, so the band there has no width."
     if measured := list(compress(names, model.observation.errors > 0)):
         how = "include the sensors' error" if readings else "leave out the sensors' error"
         yield f"The paths {how} in {listed(measured)}." + " readings=True (--readings) adds it." * (not readings)

@@ -41,7 +41,7 @@ def floors_of(model: SDE, record: Record) -> Floors:
     within_error = possible & (states.min(axis=0) >= -_ERRORS * errors) & (states.mean(axis=0) > errors)
     rows = np.linspace(0, len(states) - 1, _SAMPLED_ROWS).astype(int)
     t, sample = record.series.times[rows], np.maximum(states[rows], np.where(within_error, 0.0, -np.inf))
-    certain = never_negative & (_counts(record) | _calm_near_zero(record))
+    certain = never_negative & (_counts(record) | _rests_at_zero(record) | _calm_near_zero(record))
     certain |= within_error & _species(model.drift, t, sample)
     return Floors(certain, _kept_positive(model.drift, t, sample, within_error & ~certain))
 
@@ -49,6 +49,11 @@ def floors_of(model: SDE, record: Record) -> Floors:
 def _counts(record: Record) -> Bools:
     values = record.readings.values
     return np.asarray((values == np.round(values)).all(axis=0, where=record.seen) & record.seen.any(axis=0))
+
+
+def _rests_at_zero(record: Record) -> Bools:
+    """As rain and doses do. One reading of zero may be only where the record starts to count from."""
+    return np.asarray((record.readings.values == 0).sum(axis=0) > 1)
 
 
 def _calm_near_zero(record: Record) -> Bools:

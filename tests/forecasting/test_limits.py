@@ -90,9 +90,10 @@ def walk(start, size):
         (np.random.default_rng(0).poisson(1.0, 300), "zero", True),
         (np.exp(np.random.default_rng(0).normal(size=300)), "zero", True),
         (walk(0.01, 0.1), "equations('dx = 0.001 - 0.001*x')", True),
+        (np.maximum(walk(-0.2, 0.1), 0), "zero", True),
         (walk(0.01, 0.1), "zero", False),
     ],
-    ids=["counts", "calm near zero", "a told amount", "a temperature"],
+    ids=["counts", "calm near zero", "a told amount", "rests at zero", "a temperature"],
 )
 def test_counts_and_amounts_stop_at_zero(values, drift, floored):
     result = scdkit.discover(pd.DataFrame({"x": values}), drift=drift, background="none")
@@ -108,6 +109,19 @@ def test_a_frost_lifts_the_floor_of_a_temperature_but_not_of_a_count():
     result = scdkit.discover(frame, drift="equations('dwater = 0.2*(air - water)')", inputs=["air"], **PLAIN)
     _, water, fish = result.simulate(60, paths=100, hold={"air": -5}).values[:, -1].T
     assert (water.mean(), fish.min()) == (pytest.approx(-5, abs=0.2), 0)
+
+
+def test_a_conserved_total_stays_so_in_each_run():
+    rng, runs = np.random.default_rng(0), []
+    for total in (900, 600):
+        rows = [np.array([total - 200.0, 100, 100])]
+        for _ in range(300):
+            flows = rng.binomial(rows[-1].astype(int), [0.05, 0.2, 0.1])
+            rows.append(rows[-1] - flows + np.roll(flows, 1))
+        runs.append(np.array(rows))
+    paths = scdkit.discover(runs).simulate(30, paths=200).values
+    np.testing.assert_allclose(paths.sum(axis=2), 600, rtol=1e-8)
+    assert paths[:, -1, 1].std() == pytest.approx(np.sqrt(600 / 7 * 6 / 7), rel=0.3)  # a seventh are in it at rest
 
 
 def test_a_tank_that_runs_dry_stays_a_number():
