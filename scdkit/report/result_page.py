@@ -138,8 +138,10 @@ def _equations(result: Result) -> list[Markup]:
         return []
     keys = ["Each amplitude is known only up to its sign, so its largest varying term is written as positive."]
     if (result.missing_physics.lag > 1).any():
-        keys.insert(0, f"A delay is a whole number of rows, of usually {delay_text(result.series, 1)} each.")
-    if len(result.background):
+        keys.insert(
+            0, f"A delay is a whole number of rows; the usual step between rows is {delay_text(result.series, 1)}."
+        )
+    if result._model and result._model.background:  # a part too faint for the table is in the equations still
         keys.insert(0, "b and s are the background.")
     if result.drift != "zero":
         keys.insert(0, "g is the told drift.")

@@ -86,7 +86,8 @@ def _noise(result: Result, edges: EdgeKinds, sure: bool) -> Iterator[str]:
         assert result._model.noise is not None
         found = found & result._model.noise.amplitude.edges()
     if not found.any():
-        yield f"Nothing {'else ' * bool(len(reactions) or edges.required.any())}was found to drive the noise."
+        others = len(reactions) > 0 or any(result.terms.causes)  # the latter are required
+        yield f"Nothing {'else ' * others}was found to drive the noise."
         return
     causes: dict[int, list[str]] = {}
     for effect, cause in _surest_first(found, edges.noise_scores):

@@ -15,6 +15,7 @@ from scdkit.reading.cells.table import Table, quoted
 from scdkit.reading.formats.guards import check_bytes, damage_reported
 from scdkit.reading.formats.named_arrays import table_of_arrays
 from scdkit.reading.options import ReadOptions, check_size
+from scdkit.reading.times.time_column import is_time_name
 
 # Version 4 has no signature. It starts with a type, two sizes, a flag, the length of a name, and that name.
 _SIGNATURES = re.compile(
@@ -40,19 +41,12 @@ def table_of_matlab(data: bytes, label: str, options: ReadOptions) -> Table:
     with damage_reported(label, "MATLAB file"):
         _check_unpacked_size(data, label)
         variables = matlab.loadmat(io.BytesIO(data), simplify_cells=True)
-        found = [
-            leaf
-            for name, value in variables.items()
-            if not name.startswith("__")
-            for leaf in _leaves(name, value, label)
-        ]
-    fields = Counter(path.rpartition(".")[2] for path, _ in found)
-    arrays = {
-        field if fields[field := path.rpartition(".")[2]] == 1 else path: array
-        for path, array in found
-        if array is not None
-    }
-    objects = [path for path, array in found if array is None]
+        own = {name: value for name, value in variables.items() if not name.startswith("__")}
+        found = list(_leaves((), own, label))
+    namesakes = Counter(path[-1] for path, _ in found)
+    named = {path[-1] if namesakes[path[-1]] == 1 else ".".join(path): array for path, array in found}
+    arrays = {name: array for name, array in named.items() if array is not None}
+    objects = [name for name in named if name not in arrays]
     if not any(array.ndim and array.dtype.kind != "U" for array in arrays.values()):
         held = (
             "only objects, such as tables or time series, which MATLAB alone opens"
@@ -60,7 +54,8 @@ def table_of_matlab(data: bytes, label: str, options: ReadOptions) -> Table:
             else "no array of numbers"
         )
         raise DataError(f"{label} holds {held}. {_AS_ARRAYS}")
-    if "dt" not in arrays and "Ts" in arrays and not arrays["Ts"].ndim:  # MATLAB's name for the sampling time
+    timed = options.dt or options.time or "dt" in arrays or any(map(is_time_name, arrays))
+    if not timed and "Ts" in arrays and not arrays["Ts"].ndim:  # MATLAB's name for the sampling time
         arrays["dt"] = arrays.pop("Ts")
     table = table_of_arrays(arrays, label, options)
     if objects:
@@ -80,8 +75,8 @@ def _check_unpacked_size(data: bytes, label: str) -> None:
         start += _TAG_BYTES + length
 
 
-def _leaves(path: str, value: Any, label: str) -> Iterator[tuple[str, Any]]:
-    """Each array within structures and cells, by its path in MATLAB. An object that cannot be read is None."""
+def _leaves(path: tuple[str, ...], value: Any, label: str) -> Iterator[tuple[tuple[str, ...], Any]]:
+    """Each array within structures and cells, under the fields that lead to it; None for an opaque object."""
     from scipy import sparse
     from scipy.io import matlab
 
@@ -91,26 +86,26 @@ def _leaves(path: str, value: Any, label: str) -> Iterator[tuple[str, Any]]:
         check_size(label, max(value.shape), min(value.shape))
         value = value.toarray().squeeze()
     if isinstance(value, matlab.MatlabOpaque):
-        yield _name_of_object(value, path), None
+        yield (*path[:-1], _name_of_object(value, path[-1])), None
     elif isinstance(value, matlab.MatlabFunction):
         yield path, None
     elif isinstance(value, dict) and {"values", "label"} <= value.keys():  # a signal that Simulink logged
         named = isinstance(value["label"], str) and value["label"]
-        yield from _leaves(f"{path}.{named or 'values'}", value["values"], label)
+        yield from _leaves((*path, named or "values"), value["values"], label)
     elif isinstance(value, dict):
         for field, inner in value.items():
-            yield from _leaves(f"{path}.{field}", inner, label)
+            yield from _leaves((*path, field), inner, label)
     elif isinstance(value, list) or np.asarray(value).dtype == object:
         cells = value if isinstance(value, list) else list(np.ravel(value, "F"))
         if cells and all(isinstance(cell, str) for cell in cells):
             yield path, np.array(cells)
         else:
             for index, cell in enumerate(cells, 1):
-                yield from _leaves(f"{path}{{{index}}}", cell, label)
+                yield from _leaves((*path[:-1], f"{path[-1]}{{{index}}}"), cell, label)
     elif (array := np.asarray(value)).size:
         yield path, np.char.strip(array) if array.dtype.kind == "U" else array  # rows of text are padded to one length
 
 
-def _name_of_object(value: Any, path: str) -> str:
+def _name_of_object(value: Any, name: str) -> str:
     """Older releases of scipy list every object as "None", with its name in a field."""
-    return path if path != "None" else np.ravel(value["s0"])[0].decode(errors="replace")
+    return name if name != "None" else np.ravel(value["s0"])[0].decode(errors="replace")

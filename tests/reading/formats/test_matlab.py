@@ -57,6 +57,10 @@ def test_the_sampling_time_is_the_step(read_text):
     assert_array_equal(read_text(mat({"u": U, "y": Y, "Ts": 4})).times, 4 * np.arange(6))
 
 
+def test_a_signals_label_is_kept_whole(read_text):
+    assert read_text(mat({"time": T, "signals": {"values": U, "label": "temp. in"}})).names == ("temp. in",)
+
+
 def test_namesakes_keep_their_paths_and_several_matrices_need_a_choice(read_text):
     assert read_text(mat({"t": T, "a": {"x": U}, "b": {"x": Y}})).names == ("a.x", "b.x")
     runs = mat({"t": T, "runs": cells(X, 2 * X)})
