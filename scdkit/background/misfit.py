@@ -8,6 +8,7 @@ and by what the record itself shows of chance.
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from functools import cached_property
+from math import log, log1p, sqrt
 from typing import NamedTuple
 
 import numpy as np
@@ -78,23 +79,23 @@ class Equation:
         if (misfit := self._added(history, np.vstack([controls, terms]))).level < _LEVEL:
             # Any variable of a nearly deterministic system follows from its own past. There a cause shows by
             # explaining many times more than all that the history adds.
-            shown = tested.gain(surviving**2 / max(misfit.square, tested.discount()), price)
+            shown = tested.gain(price, tested.excesses(), surviving / sqrt(misfit.square))
             before, tested = tested, self._added(terms, np.vstack([controls, history]))
             surviving *= _surviving(tested.share_of(before), 1.0) if echo else 1.0
-        discount = tested.discount()
+        excesses = tested.excesses()
         if tested is not claimed:  # the residuals were no shocks, so a slow cause offers only its few swings
-            discount = max(discount, _Excess(1.0, tested.over_shifts.degrees).discount(tested.square))
-        elif discount > 1:  # the solver had the right terms, and may have seen more in them than this regression
-            shown = (2 * float(logit(np.clip(given, _RESOLVED, 1 - _RESOLVED))) + price) / discount
+            excesses.append(_Excess(1.0, tested.over_shifts.degrees))
+        elif excesses:  # the solver had the right terms, and may have seen more in them than this regression
+            shown = _evidence(2 * float(logit(np.clip(given, _RESOLVED, 1 - _RESOLVED))) + price, excesses)
         else:
             return np.inf
-        return (max(shown, tested.gain(surviving**2 / discount, price)) - price) / 2
+        return (max(shown, tested.gain(price, excesses, surviving)) - price) / 2
 
     def is_echo(self, own: Bools, others: Bools) -> bool:
         """Whether the history alone explains as much as the `own` terms do."""
         _, terms, history = self._anomalies
         beside = self._added(terms[own], np.vstack([terms[others], history]))
-        return beside.gain(1.0, self._price) < self._price and self._added(history, terms[others]).level < _LEVEL
+        return beside.gain(self._price) < self._price and self._added(history, terms[others]).level < _LEVEL
 
     @property
     def _price(self) -> float:
@@ -130,9 +131,15 @@ class _Excess(NamedTuple):
     def level(self) -> float:
         return float(chdtrc(self.degrees, self.times * self.degrees))
 
-    def discount(self, square: float) -> float:
-        """For a squared z-score, whose law is then Student's."""
-        return max(float(ratio(square, (self.degrees + 1) * np.log1p(square / self.times / self.degrees))), 1.0)
+
+def _evidence(square: float, excesses: Sequence[_Excess], terms: int = 1) -> float:
+    """What the squared z-score of some terms is worth under the widest of these laws, each of which is Student's.
+
+    A wider law also resolves fewer values of each coefficient, so it takes back part of Schwarz's price.
+    """
+    square = max(square, 0.0)
+    worths = ((degrees + 1) * log1p(square / times / degrees) + terms * log(times) for times, degrees in excesses)
+    return min([square, *worths])
 
 
 class _Addition:
@@ -166,20 +173,20 @@ class _Addition:
         direction = self._gram @ other._coefficients
         return float(ratio(direction @ self._coefficients, direction @ other._coefficients))
 
-    def gain(self, weight: float, price: float) -> float:
-        """The weighted square of the best few terms, less the price of all but one, by backward elimination."""
+    def gain(self, price: float, excesses: Sequence[_Excess] = (), surviving: float = 1.0) -> float:
+        """The evidence of the best few terms, less the price of all but one, by backward elimination."""
         members, best = np.arange(len(self._gram)), 0.0
         while len(members):
             inverse, moments = np.linalg.inv(self._gram[np.ix_(members, members)]), self._moments[members]
             coefficients = inverse @ moments
-            best = max(best, float(weight * coefficients @ moments / self._variance) - price * (len(members) - 1))
+            square = float(surviving**2 * coefficients @ moments / self._variance)
+            best = max(best, _evidence(square, excesses, len(members)) - price * (len(members) - 1))
             members = np.delete(members, np.argmin(coefficients**2 / inverse.diagonal()))
         return best
 
-    def discount(self) -> float:
-        """The largest that the record shows for the square; 1 if none is beyond chance."""
-        excesses = (each for each in (*self.over_blocks(), self.over_shifts) if each.level < _LEVEL)
-        return max((each.discount(self.square) for each in excesses), default=1.0)
+    def excesses(self) -> list[_Excess]:
+        """Those beyond chance."""
+        return [each for each in (*self.over_blocks(), self.over_shifts) if each.level < _LEVEL]
 
     def over_blocks(self) -> Iterator[_Excess]:
         """From the scores' sums in long blocks and in single steps, each corrected for its leverage.
