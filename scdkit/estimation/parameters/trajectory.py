@@ -1,15 +1,14 @@
 """Trajectory least squares, as in the paper: solve the ODE from the first observation and compare with the rest."""
 
-from contextlib import suppress
 from dataclasses import replace
 from functools import partial
-from itertools import count
 
 import numpy as np
 
 from scdkit.arrays import Floats
 from scdkit.errors import DataError
 from scdkit.estimation.parameters.descent import Descent, descend
+from scdkit.estimation.parameters.solution import solution
 from scdkit.estimation.parameters.vector import Parameters
 from scdkit.model.placement import PlacedDrift
 from scdkit.model.sde import SDE
@@ -17,11 +16,6 @@ from scdkit.progress import progress
 from scdkit.series.time_series import TimeSeries
 
 _SHARES = (1 / 8, 1 / 4, 1 / 2, 1)
-_CALLS_AT_LEAST, _CALLS_A_ROW = 10_000, 100
-
-
-class _TooStiffError(Exception):
-    pass
 
 
 class Run:
@@ -38,28 +32,24 @@ class Run:
         seen = ~np.isnan(values)
         self.inputs = {j: CubicSpline(times[seen[:, j]], values[seen[:, j], j]) for j in inputs}
         sizes = np.nanmax(np.abs(self.observed), axis=0)
-        self.tolerances = {"rtol": 1e-7, "atol": 1e-9 * np.where(sizes > 0, sizes, 1.0)}
+        self.sizes = np.where(sizes > 0, sizes, 1.0)
+        self.guess = np.column_stack([np.interp(times, times[seen[:, j]], values[seen[:, j], j]) for j in moved])
 
     def errors(self, drift: PlacedDrift, share: float) -> Floats:
         """The solution less each observed cell, over the first `share` of the rows; NaN if it cannot be followed."""
-        from scipy.integrate import solve_ivp
-
         rows = max(round(share * len(self.times)), 5)
-        times, observed, state, calls = self.times[:rows], self.observed[:rows], self.first.copy(), count()
 
-        def rates(time: float, moving: Floats) -> Floats:
-            if next(calls) > _CALLS_AT_LEAST + _CALLS_A_ROW * rows:
-                raise _TooStiffError
-            state[0, self.moved] = moving
+        def rates(times: Floats, moving: Floats) -> Floats:
+            states = np.tile(self.first.T, len(times)).T
+            states[:, self.moved] = moving
             for column, curve in self.inputs.items():
-                state[0, column] = curve(time)
-            return drift.rates(np.array([time]), state)[0, self.moved]
+                states[:, column] = curve(times)
+            return drift.rates(times, states)[:, self.moved]
 
-        solution = np.nan
-        with suppress(_TooStiffError):
-            solved = solve_ivp(rates, times[[0, -1]], observed[0], "DOP853", times, **self.tolerances)
-            solution = solved.y.T if solved.success else np.nan
-        return (solution - observed)[~np.isnan(observed)]
+        observed, solved = self.observed[:rows], solution(rates, self.times[:rows], self.guess[:rows], self.sizes)
+        if np.isfinite(solved).all():  # the next trial is usually near this one
+            self.guess[:rows] = solved
+        return (solved - observed)[~np.isnan(observed)]
 
 
 def fit_trajectories(parameters: Parameters, runs: list[Run], guess: Floats, units: Floats) -> Descent:
