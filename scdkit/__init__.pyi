@@ -15,7 +15,7 @@ from .errors import OptionError as OptionError
 from .errors import PluginError as PluginError
 from .errors import ScdkitError as ScdkitError
 from .errors import ScdkitWarning as ScdkitWarning
-from .estimation.parameters.fit import DriftFit as DriftFit
+from .estimation.parameters.drift_fit import DriftFit as DriftFit
 from .estimation.parameters.fit import fit_drift as fit_drift
 from .forecasting.forecast import Forecast as Forecast
 from .interfaces.baseline import Baseline as Baseline

@@ -1,23 +1,19 @@
 """A drift written as text."""
 
+import copy
 import math
-import re
 import unicodedata
-from collections.abc import Iterator, Mapping
-from functools import lru_cache
+from collections.abc import Iterator, Mapping, Sequence
 from keyword import iskeyword
-from typing import Any, ClassVar
+from typing import Any, ClassVar, Self
 
 import numpy as np
 from numpy.typing import NDArray
 
 from scdkit import Drift, OptionError
-from scdkit_physics.expressions import Expression, parse
+from scdkit_physics.statements import read
 
-MAX_LENGTH = 50_000
-# dx, dx/dt, PySINDy's (x)', x', and SymPy's derivative
-_LEFT_SIDE = re.compile(r"d(\S+?)(?:\s*/\s*dt)?|\((\S+)\)'|(\S+)'|Derivative\((\S+)\(t\),\s*t\)")
-_SYMPY_EQUATION = re.compile(r"Eq\((Derivative\([^\s(]+\(t\),\s*t\)),(.*)\)")
+Floats = NDArray[np.float64]
 
 
 class Equations(Drift):
@@ -25,7 +21,8 @@ class Equations(Drift):
 
     Args:
         text: Equations separated by semicolons or line breaks. They may use `t`, `pi` and the usual functions, and
-            be written as SymPy or PySINDy prints them.
+            be written as SymPy or PySINDy prints them. `x'' = ...` is of the second order, `y = ...` a function of the
+            states, `x(0) = ...` a start, and `u(t - d)` a delayed column.
         **parameters: A value for each parameter; write `lambda_` for one whose name is a Python keyword.
 
     Attributes:
@@ -36,56 +33,81 @@ class Equations(Drift):
 
     def __init__(self, text: str, **parameters: float) -> None:
         self.text, self.parameters = text, parameters
-        self._rates = _read(text)
-        used = list(dict.fromkeys(name for rate in self._rates.values() for name in rate.names))
-        self._constants = {"pi": math.pi} | dict(self._values(used))
-        if called := sorted({"t", *self._constants} & {name for rate in self._rates.values() for name in rate.of_time}):
+        self._read(())
+
+    def _read(self, columns: tuple[str, ...]) -> None:
+        self._data_columns, self._statements = columns, read(self.text, columns)
+        expressions, states = self._statements.expressions, self._statements.states
+        self._stated = {"t", *states, *self._statements.formulas}
+        self._constants = {"pi": math.pi} | dict(self._values(self._statements.used))
+        if called := sorted({"t", *self._constants} & {name for each in expressions for name in each.of_time}):
             raise OptionError(f"{called[0]!r} is no function of time. Write products with *.")
-        self.inputs = tuple(name for name in used if name not in {"t", *self._rates, *self._constants})
+        self.inputs = tuple(name for name in self._statements.used if name not in {*self._stated, *self._constants})
         if "dt" in self.inputs:
             raise OptionError("Write only the rates in the equations, without dt or noise: dx = -a*x.")
-        self.variables = (*self._rates, *self.inputs)
+        self.variables = (*states, *self.inputs)
+        self._delays = dict.fromkeys((item for each in expressions for item in each.delayed), 0.0)
+        for item in self._delays:
+            if item.name not in self.variables:
+                raise OptionError(f"Only a column can be delayed, and {item.name!r} is computed. Delay what it reads.")
+            if item.delay.delayed or (lacking := [name for name in item.delay.names if name not in self._constants]):
+                named = "" if item.delay.delayed else f", and {lacking[0]!r} has no value"
+                raise OptionError(f"The delay of {item.name} must be made of numbers and parameters{named}.")
+            self._delays[item] = float(item.delay.evaluate(self._constants))
+            if not 0 <= self._delays[item] < math.inf:
+                raise OptionError(f"The delay of {item.name} must be 0 or more; got {self._delays[item]:g}.")
 
-    def _values(self, used: list[str]) -> Iterator[tuple[str, float]]:
+    def _values(self, used: Sequence[str]) -> Iterator[tuple[str, float]]:
         # Python rewrites keyword arguments in NFKC, so a micro sign in the text comes back as a Greek mu.
         spelt = {unicodedata.normalize("NFKC", name): name for name in used}
         for option, value in self.parameters.items():
             key = unicodedata.normalize("NFKC", option)
             name = spelt.get(key) or (spelt.get(key[:-1]) if key.endswith("_") and iskeyword(key[:-1]) else None)
             if name is None:
-                unvalued = [other for other in used if other not in {"t", "pi", *self._rates, *self.parameters}]
+                unvalued = [other for other in used if other not in {"pi", *self._stated, *self.parameters}]
                 hint = f" These names have no value: {', '.join(unvalued):.200}." if unvalued else " Leave it out."
                 raise OptionError(f"The parameter {option!r} does not appear in the equations.{hint}")
-            if name == "t" or name in self._rates:
+            if name in self._stated:
                 raise OptionError(f"{name!r} is {'time' if name == 't' else 'a variable'}, so it takes no value.")
             yield name, float(value)
 
-    def field(self, t: NDArray[np.float64], x: NDArray[np.float64]) -> NDArray[np.float64]:
-        values = {"t": t, **self._constants, **dict(zip(self.variables, x.T, strict=True))}
-        rates = np.zeros(x.shape)
-        for column, rate in enumerate(self._rates.values()):
-            rates[:, column] = rate.evaluate(values)
+    def _evaluated(self, t: Floats, x: Floats) -> dict[Any, Any]:
+        values: dict[Any, Any] = {"t": t, **self._constants}
+        values.update(zip([*self.variables, *self._delays], x.T, strict=True))
+        for name, formula in self._statements.formulas.items():
+            values[name] = formula.evaluate(values)
+        return values
+
+    def field(self, t: Floats, x: Floats) -> Floats:
+        values, rates = self._evaluated(t, x), np.zeros(x.shape, order="F")
+        for column, state in enumerate(self._statements.states):
+            rates[:, column] = values[f"{state}'"]
         return rates
 
+    def computed_columns(self, t: Floats, x: Floats) -> dict[str, Floats]:
+        values = self._evaluated(t, x)
+        return {name: np.broadcast_to(values[name], t.shape) for name in self._statements.definitions}
+
+    def starting_values(self, t: Floats, x: Floats) -> dict[str, Floats]:
+        x, starts = x.copy(), {}
+        for state, start in self._statements.starts.items():  # a later one may use an earlier
+            starts[state] = np.broadcast_to(start.evaluate(self._evaluated(t, x)), t.shape).copy()
+            x[:, self.variables.index(state)] = starts[state]
+        return starts
+
+    def delayed_variables(self) -> list[tuple[str, float]]:
+        return [(item.name, delay) for item, delay in self._delays.items()]
+
     def edges(self) -> list[tuple[str, str]]:
-        return [(name, effect) for effect, rate in self._rates.items() for name in rate.names if name in self.variables]
+        sources = {state: self._statements.sources(f"{state}'") for state in self._statements.states}
+        return [(name, state) for state, names in sources.items() for name in names if name in self.variables]
 
+    def for_columns(self, names: Sequence[str]) -> Self:
+        if read(self.text, tuple(names)).states == self._statements.states:
+            return self
+        changed = copy.copy(self)
+        changed._read(tuple(names))
+        return changed
 
-@lru_cache(maxsize=16)  # fitting makes a new instance for every trial
-def _read(text: str) -> dict[str, Expression]:
-    if len(text) > MAX_LENGTH:
-        raise OptionError(f"Equations may have {MAX_LENGTH:,} characters; these have {len(text):,}. Write a Drift.")
-    rates: dict[str, Expression] = {}
-    for line in filter(str.strip, re.split(r"[;\r\n]", text)):
-        sympy = _SYMPY_EQUATION.fullmatch(line.strip())
-        left, equals, right = (sympy[1], "=", sympy[2]) if sympy else line.partition("=")
-        match = _LEFT_SIDE.fullmatch(left.strip())
-        name = match and next(filter(None, match.groups()))
-        if not (equals and name and name.isidentifier()):
-            raise OptionError(f"Cannot read {line.strip()!r:.80}: an equation starts with dx =, dx/dt = or x' =.")
-        if name == "t" or name in rates:
-            raise OptionError(f"{name!r} {'is time and needs no equation' if name == 't' else 'has two equations'}.")
-        rates[name] = parse(right)
-    if not rates:
-        raise OptionError('There are no equations. Write some such as equations("dx = -a*x", a=1).')
-    return rates
+    def with_options(self, **changes: Any) -> Self:
+        return super().with_options(**changes).for_columns(self._data_columns)

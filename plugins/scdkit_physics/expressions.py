@@ -28,21 +28,34 @@ class Operation(NamedTuple):
     arguments: int
 
 
-Instruction = float | str | Operation
+class Delayed(NamedTuple):
+    name: str
+    delay: "Expression"
+
+
+Instruction = float | str | Delayed | Operation
 
 
 @dataclass(frozen=True)
 class Expression:
-    """Numbers, names and operations in postfix order, and the names that were written as `x(t)`."""
+    """Numbers, names and operations in postfix order, and the names that were written as `x(t)` or `x(t - d)`."""
 
     program: tuple[Instruction, ...]
-    of_time: frozenset[str]
+    of_time: frozenset[str] = frozenset()
+
+    @property
+    def delayed(self) -> list[Delayed]:
+        return [item for item in self.program if isinstance(item, Delayed)]
 
     @property
     def names(self) -> list[str]:
-        return list(dict.fromkeys(item for item in self.program if isinstance(item, str)))
+        found: list[str] = []
+        for item in self.program:
+            if isinstance(item, str | Delayed):
+                found += [item] if isinstance(item, str) else [item.name, *item.delay.names]
+        return list(dict.fromkeys(found))
 
-    def evaluate(self, values: Mapping[str, Any]) -> Any:
+    def evaluate(self, values: Mapping[Any, Any]) -> Any:
         stack: list[Any] = []
         for item in self.program:
             if isinstance(item, Operation):
@@ -50,7 +63,7 @@ class Expression:
                 result = function(*stack[-count:])
                 stack[-count:] = [1.0 * result if function in _CONDITIONS else result]  # numpy's True + True is True
             else:
-                stack.append(values[item] if isinstance(item, str) else item)
+                stack.append(item if isinstance(item, float) else values[item])
         return stack[0]
 
 
@@ -149,6 +162,8 @@ class _Parser:
         elif token.isidentifier():
             if self._take("("):
                 self._call(token)
+            elif self._take("'"):
+                self.program.append(f"{token}'")
             else:
                 self.program.append(token)
         elif _is_number(token):
@@ -172,9 +187,23 @@ class _Parser:
             del self.ahead[-2:]
             self.of_time.add(name)
             self.program.append(name)
+        elif self.ahead[-2:] == ["-", "t"]:
+            self.of_time.add(name)
+            self.program.append(Delayed(name, self._delay()))
         else:
             known = ", ".join([*FUNCTIONS, "Piecewise"])
-            self._fail(f"{name!r:.40} is no function. Write products with *, or use one of {known}")
+            self._fail(
+                f"{name!r:.40} is no function. Write products with *, a delay as x(t - d), or use one of {known}"
+            )
+
+    def _delay(self) -> Expression:
+        """`t - d)`. The delay is that sum with 0 for t, negated."""
+        first, self.ahead[-1] = len(self.program), "0"
+        self._sum()
+        self._expect(")")
+        delay = Expression((*self.program[first:], Operation(np.negative, 1)))
+        del self.program[first:]
+        return delay
 
     def _arguments(self, argument: Callable[[], None]) -> int:
         argument()

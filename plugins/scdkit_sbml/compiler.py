@@ -7,38 +7,47 @@ import numpy as np
 from scdkit import OptionError
 from scdkit_sbml.calculus import directions, states_above_the_line
 from scdkit_sbml.document import parse
-from scdkit_sbml.model import Model, constant_outputs
+from scdkit_sbml.model import Model, Output, constant_outputs
 from scdkit_sbml.symbols import Symbols
 from scdkit_sbml.tape import Program
 
 
 @lru_cache(maxsize=8)
-def compiled(xml: str) -> Model:
+def compiled(xml: str, inputs: tuple[str, ...] = ()) -> Model:
+    """`inputs` are those of `Model.readable` that the data gives."""
     document = parse(xml)
     symbols = Symbols(document.getModel())
-    if ramps := symbols.ramps():
-        symbols = Symbols(document.getModel(), ramps)
+    if (ramps := symbols.ramps()) or inputs:
+        symbols = Symbols(document.getModel(), ramps, inputs)
     tape, variables = symbols.tape, symbols.variables
     if not variables:
         raise OptionError("Nothing changes in the model: no reaction or rate rule moves any of its quantities.")
     field = Program(tape, [symbols.rate(name) for name in variables], variables)
     start = Program(tape, [symbols.start(name) for name in variables], ())
     channels = _Channels(symbols)
-    read = [name for name in field.settings if name in symbols.parameters]
-    values = constant_outputs(Program(tape, [symbols.parameters[name] for name in read], ()), {})
+    outputs = {name: Program(tape, [symbols.value(name)], variables) for name in symbols.outputs()}
     names = {name: symbols.elements[name].getName().strip() for name in variables}
     return Model(
         variables=variables,
         aliases={name: alias for name, alias in names.items() if alias not in ("", name)},
         options=_spellings(symbols.options, {*field.settings, *start.settings, *symbols.parameters}, variables),
-        defaults={name: value for name, value in zip(read, values.tolist(), strict=True) if np.isfinite(value)},
+        defaults=_defaults(symbols, field),
         field=field,
         start=start,
+        outputs={name: Output(program, _defaults(symbols, program)) for name, program in outputs.items()},
+        readable=tuple(symbols.readable()),
+        species=frozenset(each.getId() for each in document.getModel().species),
         rates=Program(tape, channels.rates, variables),
         changes=None if any(tape.varies[each] for each in channels.changes) else Program(tape, channels.changes, ()),
         entries=(channels.rows, channels.columns),
         net_only=tuple(channels.net_only),
     )
+
+
+def _defaults(symbols: Symbols, program: Program) -> dict[str, float]:
+    read = [name for name in program.settings if name in symbols.parameters]
+    values = constant_outputs(Program(symbols.tape, [symbols.parameters[name] for name in read], ()), {})
+    return {name: value for name, value in zip(read, values.tolist(), strict=True) if np.isfinite(value)}
 
 
 def _spellings(options: dict[str, str], used: set[str], variables: tuple[str, ...]) -> dict[str, str]:

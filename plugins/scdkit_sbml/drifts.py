@@ -5,7 +5,7 @@ import difflib
 import os
 import re
 import warnings
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any, ClassVar, Self
 
@@ -18,6 +18,8 @@ from scdkit_sbml.phrases import named
 from scdkit_sbml.tape import Floats
 from scdkit_sbml.text import read_text, tidied
 
+_SHORTEST_CASELESS = 3
+
 
 class _ModelDrift(Drift):
     """A compiled model with values for its parameters."""
@@ -27,16 +29,28 @@ class _ModelDrift(Drift):
     _source_option: ClassVar[str]
     _file_text: str | None = None
 
+    _outputs: tuple[str, ...] = ()  # the assignment rules that have a column
+
     def __init__(self, xml: str, parameters: Mapping[str, float]) -> None:
+        self._xml = xml
+        self._compile(())
+        self._set(self._model.defaults | self._checked(parameters))
+        if not self._model.species.issuperset(self._unset):  # a species may yet get its values from the data
+            self._require_values()
+
+    def _compile(self, inputs: tuple[str, ...]) -> None:
         from scdkit_sbml.compiler import compiled  # libSBML is optional, and slow to import
 
-        model = compiled(xml)
-        self._model, self.variables, self.aliases = model, model.variables, model.aliases
-        self.parameters: dict[str, float] = {}
-        self._set(model.defaults | self._checked(parameters))
-        if unset := model.field.unset(self.parameters):
-            mend = "in the model, or as an option" if model.options.keys() >= set(unset) else "in the model"
-            raise OptionError(f"The model has no value for {named(unset)}. Give each one {mend}.")
+        self._model = model = compiled(self._xml, inputs)
+        self.variables, self.aliases, self.inputs = model.variables, model.aliases, inputs
+
+    def _require_values(self) -> None:
+        if unset := self._unset:
+            mend = "in the model, or as an option" if self._model.options.keys() >= set(unset) else "in the model"
+            raise OptionError(
+                f"The model has no value for {named(unset)}. Give each one {mend}. A column of the data that bears "
+                "its name takes its place."
+            )
 
     def _checked(self, parameters: Mapping[str, float]) -> dict[str, float]:
         options = self._model.options
@@ -50,7 +64,7 @@ class _ModelDrift(Drift):
         return {options[name]: float(value) for name, value in parameters.items()}
 
     def _set(self, parameters: dict[str, float]) -> None:
-        self.parameters = parameters
+        self.parameters, self._unset = parameters, self._model.field.unset(parameters)
         self.initial_state = tuple(constant_outputs(self._model.start, parameters).tolist())
         self._field_constants = self._model.field.constants(parameters)
         self._reactions: tuple[Floats, list[Any]] | None = None
@@ -67,8 +81,27 @@ class _ModelDrift(Drift):
     def file_texts(self) -> dict[str, str]:
         return {} if self._file_text is None else {self._source_option: self._file_text}
 
+    def for_columns(self, names: Sequence[str]) -> Self:
+        model, spare = self._model, [name for name in names if name not in self.variables]
+        inputs = tuple(name for name in model.readable if _is_among(name, spare))
+        outputs = [name for name in model.outputs if _is_among(name, spare)]
+        if not inputs and outputs == list(self._outputs):
+            return self
+        changed = copy.copy(self)
+        changed._compile((*self.inputs, *inputs))
+        model, changed._outputs = changed._model, tuple(outputs)
+        # Parameters that only an output reads are fitted once that output has a column.
+        defaults = {name: value for output in outputs for name, value in model.outputs[output].defaults.items()}
+        changed._set({name: value for name, value in (defaults | self.parameters).items() if name in model.options})
+        return changed
+
     def field(self, t: Floats, x: Floats) -> Floats:
+        self._require_values()
         return self._model.field.run(self._field_constants, t, x)
+
+    def computed_columns(self, t: Floats, x: Floats) -> dict[str, Floats]:
+        programs = {name: self._model.outputs[name].program for name in self._outputs}
+        return {name: each.run(each.constants(self.parameters), t, x)[:, 0] for name, each in programs.items()}
 
     def reactions(self, t: Floats, x: Floats) -> tuple[Floats, Floats] | None:
         model = self._model
@@ -88,6 +121,11 @@ class _ModelDrift(Drift):
                 )
         stoichiometry, constants = self._reactions
         return stoichiometry.copy(), model.rates.run(constants, t, x)
+
+
+def _is_among(name: str, columns: Sequence[str]) -> bool:
+    """Short names that differ in letter case alone, such as `k` and `K`, are different quantities."""
+    return name in columns or (len(name) >= _SHORTEST_CASELESS and name.casefold() in map(str.casefold, columns))
 
 
 def _warn(message: str) -> None:

@@ -8,6 +8,14 @@ from scdkit_sbml.tape import Floats, Program
 
 
 @dataclass(frozen=True)
+class Output:
+    """An assignment rule, and the model's values of the parameters that it reads."""
+
+    program: Program
+    defaults: dict[str, float]
+
+
+@dataclass(frozen=True)
 class Model:
     """What a drift needs of an SBML model.
 
@@ -18,6 +26,9 @@ class Model:
         defaults: The values of the parameters that the field reads.
         field: The variables' rates of change.
         start: Their initial values.
+        outputs: What its assignment rules compute from them.
+        readable: The ids whose values a column may give.
+        species: The ids of all its species.
         rates: The rate of each reaction, or of each of its two directions.
         changes: The entries of the stoichiometry that are not zero; None if some change with time or state.
         entries: Their rows and their columns.
@@ -30,6 +41,9 @@ class Model:
     defaults: dict[str, float]
     field: Program
     start: Program
+    outputs: dict[str, Output]
+    readable: tuple[str, ...]
+    species: frozenset[str]
     rates: Program
     changes: Program | None
     entries: tuple[list[int], list[int]]

@@ -2,7 +2,7 @@
 
 import math
 from collections import Counter, defaultdict
-from collections.abc import Callable, Collection
+from collections.abc import Callable, Collection, Sequence
 from keyword import iskeyword
 from typing import Any
 
@@ -24,16 +24,17 @@ class Symbols:
     Args:
         model: The libSBML model.
         ramps: What the method `ramps` found, to be taken as functions of time.
+        read: Those of `readable` whose values come from the data.
 
     Attributes:
-        variables: The other ids that a reaction or a rate rule changes.
+        variables: The other ids that a reaction or a rate rule changes, and then those that are read.
         options: The option that sets each constant, by its id, or by `reaction.id` for a local parameter.
         parameters: The model's own values of the parameters that no formula computes, by option.
         participants: For each reaction, the variables that it changes, each with its sign and its species reference.
     """
 
-    def __init__(self, model: Any, ramps: Collection[str] = ()) -> None:
-        self.tape, self._model, self._ramps = Tape(), model, ramps
+    def __init__(self, model: Any, ramps: Collection[str] = (), read: Sequence[str] = ()) -> None:
+        self.tape, self._model, self._ramps, self._read = Tape(), model, ramps, read
         functions = {each.getId(): each for each in model.function_definitions}
         self._formulas = Formulas(self.tape, functions, self._derivative)
         self._known: dict[str, int] = {}
@@ -50,7 +51,7 @@ class Symbols:
                 self._changed_by[name].append(reaction)
         self._check_rules()
         changing = {*self._driven, *self._changed_by} - {*ramps}
-        self.variables = tuple(name for name in self.elements if name in changing)
+        self.variables = (*(name for name in self.elements if name in changing), *read)
         self._is_variable = set(self.variables)
         self.options = self._option_names()
         self.parameters: dict[str, int] = {}
@@ -124,6 +125,18 @@ class Symbols:
         parameters = [name for name in self._driven if isinstance(self.elements[name], libsbml.Parameter)]
         return [name for name in parameters if self.value(name) in read and not self.tape.varies[self.rate(name)]]
 
+    def outputs(self) -> list[str]:
+        """The ids that an assignment rule computes from the variables."""
+        return [name for name in self._assigned if name not in self._read and self._reads_state(name)]
+
+    def readable(self) -> list[str]:
+        """The species and parameters that the variables do not determine, so that a column may give their values."""
+        kinds = libsbml.Species | libsbml.Parameter
+        return [name for name, each in self.elements.items() if isinstance(each, kinds) and not self._reads_state(name)]
+
+    def _reads_state(self, name: str) -> bool:
+        return any(self.tape.nodes[each].function == "state" for each in self.tape.beneath([self.value(name)]))
+
     def _look_up(self, name: str) -> int | None:
         return self.value(name) if name in self.elements or name in self.reactions else None
 
@@ -149,6 +162,8 @@ class Symbols:
 
     def _start(self, name: str) -> int:
         element = self.elements[name]
+        if name in self._read:
+            return self.tape.nan
         if name in self._started:
             start = self._at_start(self._formulas.translate(self._started[name], self._look_up))
         else:
@@ -196,6 +211,8 @@ class Symbols:
         return time_derivative(self.tape, node, self.rate, subject)
 
     def _rate(self, name: str) -> int:
+        if name in self._read:
+            return self.tape.zero
         if name in self._driven:
             return self._formulas.translate(self._driven[name], self._look_up)
         terms = [self.tape.product([self.change(name, each), self.value(each)]) for each in self._changed_by[name]]

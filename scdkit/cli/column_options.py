@@ -26,6 +26,18 @@ PeriodFlag = Annotated[
     list[str] | None,
     typer.Option("--period", "--periods", metavar="TIME", help='A cycle that you know of: 24, or "1 day". Repeatable.'),
 ]
+UnmeasuredFlag = Annotated[
+    list[str] | None,
+    typer.Option(metavar="A,B", help='The drift\'s states that have no column, or "all" for all that find none.'),
+]
+PerRunFlag = Annotated[
+    list[str] | None, typer.Option(metavar="A,B", help="The drift's parameters that differ between runs.")
+]
+
+
+def unmeasured_of(texts: Sequence[str] | None) -> list[str] | Literal[True]:
+    names = items_of(texts)
+    return True if [name.casefold() for name in names] in (["all"], ["true"]) else names
 
 
 def inputs_of(texts: Sequence[str] | None, no_inputs: bool, names: Sequence[str]) -> list[str] | Literal[False]:

@@ -14,9 +14,12 @@ from scdkit.cli.column_options import (
     InputsFlag,
     NoInputsFlag,
     PeriodFlag,
+    PerRunFlag,
     SensorErrorFlag,
+    UnmeasuredFlag,
     inputs_of,
     sensor_errors_of,
+    unmeasured_of,
 )
 from scdkit.cli.data_options import DataFiles, takes_data
 from scdkit.cli.lists import items_of
@@ -55,6 +58,8 @@ def discover(
     sensor_error: SensorErrorFlag = None,
     background: BackgroundFlag = "auto",
     period: PeriodFlag = None,
+    unmeasured: UnmeasuredFlag = None,
+    per_run: PerRunFlag = None,
     forbid: Annotated[
         list[str] | None, typer.Option(metavar='"CAUSE->EFFECT"', help="This cannot be an edge. Repeatable.")
     ] = None,
@@ -94,11 +99,12 @@ def discover(
         if out is not None:
             prepare_folder(out, data.files)
         fitted = None
+        system: dict[str, Any] = {"unmeasured": unmeasured_of(unmeasured), "per_run": items_of(per_run)}
         if fit_drift:
             how: Any = fit_method or "quasi_likelihood"
             fixed, free = items_of(fix), items_of(fit) or None
             fitted = estimate_drift(
-                series, physics, method=how, bounds=bounds, fixed=fixed, free=free, sensor_error=errors
+                series, physics, method=how, bounds=bounds, fixed=fixed, free=free, sensor_error=errors, **system
             )
         result = scdkit.discover(
             series,
@@ -118,6 +124,7 @@ def discover(
             bootstrap=bootstrap,
             background=background,
             periods=items_of(period),
+            **{} if fitted else system,
         )
         if as_json:
             shown = json.dumps(summarise(result) | {"verdict": str(Verdict.of(result))}, allow_nan=False)

@@ -11,9 +11,12 @@ from scdkit.cli.column_options import (
     InputsFlag,
     NoInputsFlag,
     PeriodFlag,
+    PerRunFlag,
     SensorErrorFlag,
+    UnmeasuredFlag,
     inputs_of,
     sensor_errors_of,
+    unmeasured_of,
 )
 from scdkit.cli.data_options import DataFiles, takes_data
 from scdkit.cli.lists import items_of
@@ -31,6 +34,8 @@ def rank(
     sensor_error: SensorErrorFlag = None,
     background: BackgroundFlag = "auto",
     period: PeriodFlag = None,
+    unmeasured: UnmeasuredFlag = None,
+    per_run: PerRunFlag = None,
     seed: Annotated[int, typer.Option(metavar="N", help="The same seed gives the same result.")] = 0,
     jobs: Annotated[int, typer.Option(metavar="N", help="Worker processes; -1 is one for every core.")] = -1,
     out: Annotated[Path | None, typer.Option(metavar="DIR", help="Keep the ranking, its runs and a report.")] = None,
@@ -61,6 +66,8 @@ def rank(
         rerun=rerun,
         background=None if background == "auto" else background,
         periods=items_of(period) or None,
+        unmeasured=unmeasured_of(unmeasured) or None,
+        per_run=items_of(per_run) or None,
     )
     for label, remarks in zip(table["drift"], table["remarks"], strict=True):
         if remarks:

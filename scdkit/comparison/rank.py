@@ -37,6 +37,8 @@ def rank(
     rerun: bool = False,
     background: Any = None,
     periods: Any = None,
+    unmeasured: Any = None,
+    per_run: Any = None,
 ) -> pd.DataFrame:
     """Order drifts by how well they predict blocks of time that their fits did not see.
 
@@ -56,6 +58,8 @@ def rank(
         rerun: Make every run again, even those that `out` holds.
         background: As in `discover`.
         periods: As in `discover`.
+        unmeasured: As in `discover`. Each drift takes the names that it has.
+        per_run: Likewise.
 
     Returns:
         A row for each drift, best first by `held_out_physics`. Its `verdict` is "best", "worse", "not separable from
@@ -75,6 +79,8 @@ def rank(
         "sensor_error": sensor_error,
         "background": background,
         "periods": periods,
+        "unmeasured": unmeasured,
+        "per_run": per_run,
     }
     experiment = prepare(None, keys)
     if len(experiment) < 2:

@@ -22,7 +22,7 @@ _SHOCK_CHECKS = (check_tails, check_autocorrelation, check_volatility, check_obs
 def diagnose(solver: Solver, study: Study, fit: ModelFit) -> list[Finding]:
     with np.errstate(all="ignore"), progress("Checking the fit"):
         with single_threaded_blas():
-            shocks, findings = Shocks(study, fit), [check_drift(study, fit), check_sampling(study, fit)]
+            shocks, findings = Shocks.of(study, fit), [check_drift(study, fit), check_sampling(study, fit)]
             if not shocks.names:
                 return [not_checked("noise", "for the fit of the noise", "no variable has any"), *findings]
             findings += [check_scale(shocks, solver), *(check(shocks) for check in _SHOCK_CHECKS)]
@@ -33,7 +33,7 @@ def diagnose(solver: Solver, study: Study, fit: ModelFit) -> list[Finding]:
 def quick_cautions(study: Study, fit: ModelFit) -> list[str]:
     """From the checks that are cheap enough to run with every fit."""
     with np.errstate(all="ignore"), single_threaded_blas():
-        shocks, findings = Shocks(study, fit), [check_sampling(study, fit)]
+        shocks, findings = Shocks.of(study, fit), [check_sampling(study, fit)]
         if shocks.names and not (fit.measurement.errors.any() and fit.data.weights is None):  # that has its own warning
             findings.append(check_observation_noise(shocks))
         if shocks.names and study.channel != "drift":

@@ -1,12 +1,15 @@
 """Standardised residuals: what should be independent standard normal draws if the model is right."""
 
 from statistics import NormalDist
+from typing import Self
 
 import numpy as np
 
-from scdkit.arrays import Floats, Ints, ratio
+from scdkit.arrays import Bools, Floats, Ints, ratio
 from scdkit.estimation.loop import ModelFit
 from scdkit.estimation.study import Study
+from scdkit.model.step_fit import StepFit
+from scdkit.series.transitions import Transitions
 
 _CLIPPED_AT = 5.0
 _NORMAL_90 = 1.645
@@ -33,11 +36,15 @@ class Shocks:
         sizes: Each column's absolute values before the clipping, from the smallest up, with NaN last.
     """
 
-    def __init__(self, study: Study, fit: ModelFit) -> None:
-        residuals, rows = fit.steps.residuals, fit.steps.rows
-        self.columns = np.flatnonzero(np.nan_to_num(residuals).any(axis=0) & study.effects & ~fit.measurement.noiseless)
-        self.names = [study.series.names[column] for column in self.columns]
-        values = (residuals / positive_amplitudes(fit.steps.amplitudes, residuals))[:, self.columns]
+    @classmethod
+    def of(cls, study: Study, fit: ModelFit) -> Self:
+        return cls(fit.steps, fit.measurement.transitions, study.effects & ~fit.measurement.noiseless)
+
+    def __init__(self, steps: StepFit, transitions: Transitions, among: Bools) -> None:
+        residuals, rows = steps.residuals, steps.rows
+        self.columns = np.flatnonzero(np.nan_to_num(residuals).any(axis=0) & among)
+        self.names = [transitions.series.names[column] for column in self.columns]
+        values = (residuals / positive_amplitudes(steps.amplitudes, residuals))[:, self.columns]
         present = np.isfinite(values)
         self.counts: Ints = present.sum(axis=0)
         self.sizes = sizes = np.sort(np.abs(values), axis=0)
@@ -48,7 +55,7 @@ class Shocks:
         order = np.argsort(~present, axis=0, kind="stable")
         self._present = np.take_along_axis(present, order, axis=0)
         self.values: Floats = np.nan_to_num(np.take_along_axis(self.by_row, order, axis=0))
-        ends = np.take_along_axis(fit.measurement.transitions.ends[np.ix_(rows, self.columns)], order, axis=0)
+        ends = np.take_along_axis(transitions.ends[np.ix_(rows, self.columns)], order, axis=0)
         breaks = (rows[order] != np.roll(ends, 1, axis=0)) | ~self._present
         self._runs = np.cumsum(breaks, axis=0)
 

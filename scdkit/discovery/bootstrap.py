@@ -5,7 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from scdkit.arrays import Bools, Floats
+from scdkit.arrays import Bools, Floats, Ints
 from scdkit.estimation.study import Study
 from scdkit.progress import progress
 from scdkit.series.transitions import Transitions, of_blocks
@@ -20,12 +20,22 @@ def resample_blocks(transitions: Transitions, lags: int, rng: np.random.Generato
     Blocks are laid end to end from a random offset and drawn with replacement, so every step is equally likely and
     none joins two blocks. They keep their times, which a time-dependent drift needs, and their order.
     """
+    return of_blocks(transitions, _drawn_blocks(transitions, lags, rng))
+
+
+def block_weights(transitions: Transitions, rng: np.random.Generator) -> Floats:
+    """(rows,), how often such a resample has the step that ends in each row; 1 where none does."""
+    ends = np.concatenate(_drawn_blocks(transitions, 1, rng)) + 1
+    return np.where(np.roll(transitions.intervals, 1) > 0, np.bincount(ends, minlength=len(transitions.runs)), 1.0)
+
+
+def _drawn_blocks(transitions: Transitions, lags: int, rng: np.random.Generator) -> list[Ints]:
     rows = np.flatnonzero(transitions.intervals)
     length = max(round(np.sqrt(len(rows))), _STEPS_FOR_A_LAG * (lags - 1))
     cuts = (np.diff(rows) > 1) | ((np.arange(1, len(rows)) + rng.integers(length)) % length == 0)
     blocks = np.split(rows, np.flatnonzero(cuts) + 1)
     drawn = np.sort(rng.integers(len(blocks), size=len(blocks)))
-    return of_blocks(transitions, [blocks[k] for k in drawn])
+    return [blocks[k] for k in drawn]
 
 
 def edge_frequencies(select: Callable[[Study], Bools], study: Study, lags: int, resamples: int) -> Floats:

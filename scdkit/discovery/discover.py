@@ -1,42 +1,27 @@
 """discover(): from data to a Result."""
 
-import math
-import time
 import warnings
-from collections.abc import Mapping, Sequence
 from dataclasses import replace
-from functools import cache, partial
-from importlib import metadata
 from typing import Any
 
-import numpy as np
-
-from scdkit.arrays import Ints
 from scdkit.background.request import Kinds, Periods
-from scdkit.diagnostics.diagnose import diagnose, quick_cautions
-from scdkit.discovery.bootstrap import MAX_RESAMPLES, edge_frequencies
+from scdkit.discovery.bootstrap import MAX_RESAMPLES
+from scdkit.discovery.columns import result_of
 from scdkit.discovery.prepare import Inputs, prepare
-from scdkit.discovery.remarks import data_cautions, held_fit_cautions, model_cautions, model_notes
+from scdkit.discovery.system import NO_PHYSICS, system_result, task_of
 from scdkit.errors import OptionError, ScdkitWarning, check_count
-from scdkit.estimation.graph import Graph
 from scdkit.estimation.knowledge import EdgeList
-from scdkit.estimation.loop import ModelFit, fit_model
-from scdkit.estimation.parameters.fit import DriftFit, refitted
-from scdkit.estimation.run_baseline import run_baseline
-from scdkit.estimation.study import Channel, Study
+from scdkit.estimation.parameters.drift_fit import DriftFit
+from scdkit.estimation.state_space.task import PerRun, Task
+from scdkit.estimation.study import Channel
 from scdkit.interfaces.baseline import Baseline
 from scdkit.interfaces.solver import Solver
 from scdkit.model.observation import SensorError
-from scdkit.model.sde import SDE
-from scdkit.model.step_fit import StepFit
-from scdkit.progress import progress
+from scdkit.model.system import Unmeasured
 from scdkit.reading.convert import as_series
-from scdkit.registry.resolve import DictionaryLike, DriftLike, MethodLike, create, spec_of
-from scdkit.results.requirement import Requirement
-from scdkit.results.result import Ambiguity, Result, edge_frame
-from scdkit.series.run_order import canonical_rows, with_rows
-from scdkit.series.time_series import TimeSeries, with_values
-from scdkit.series.transitions import Transitions
+from scdkit.registry.resolve import DictionaryLike, DriftLike, MethodLike, create
+from scdkit.results.result import Result
+from scdkit.series.time_series import TimeSeries
 
 
 def discover(
@@ -61,6 +46,8 @@ def discover(
     bootstrap: int = 0,
     background: Kinds = "auto",
     periods: Periods = (),
+    unmeasured: Unmeasured = (),
+    per_run: PerRun = (),
 ) -> Result:
     """Find which variables drive which others' noise, and the physics that the told drift lacks.
 
@@ -91,149 +78,46 @@ def discover(
         background: What may move the columns without being an edge, where the data shows it: "auto" for every kind,
             "none", or some of "cycles", "trends", "shifts", "runs" and "drivers". A baseline ignores it.
         periods: Cycles that you know of, as numbers in the data's time or as text such as "1 day".
+        unmeasured: The drift's states that have no column: their names, or True for all that find none by name.
+        per_run: The drift's parameters that differ between runs. They are estimated, each about a common median.
     """
     if check_count("bootstrap", bootstrap) > MAX_RESAMPLES:
         raise OptionError(f"bootstrap is limited to {MAX_RESAMPLES:,} resamples; got {bootstrap:,}. 100 is usual.")
     estimator = create("method", method)
-    prepared = prepare(
+    series, options = (
         as_series(data, t, dt),
-        drift=drift,
-        dictionary=dictionary,
-        seed=seed,
-        n_jobs=n_jobs,
-        channel=channel,
-        drift_dictionary=drift_dictionary,
-        lags=lags,
-        inputs=inputs,
-        background=background,
-        periods=periods,
-        sensor_error=sensor_error,
-        fit_drift=fit_drift,
-        forbidden=forbidden,
-        required=required,
-        self_loops=self_loops,
+        {
+            "drift": drift if isinstance(drift, DriftFit) else create("drift", drift),
+            "dictionary": dictionary,
+            "seed": seed,
+            "n_jobs": n_jobs,
+            "channel": channel,
+            "drift_dictionary": drift_dictionary,
+            "lags": lags,
+            "inputs": inputs,
+            "background": background,
+            "periods": periods,
+            "sensor_error": sensor_error,
+            "fit_drift": fit_drift,
+            "forbidden": forbidden,
+            "required": required,
+            "self_loops": self_loops,
+        },
     )
-    study, drift_fit = prepared.study, prepared.drift_fit
-    series, names, order = study.series, study.series.names, canonical_rows(study.series)
-    if isinstance(estimator, Solver) and (ordered := with_rows(series, order)) is not series:
-        study = replace(study, transitions=Transitions(ordered))
-    starts = study.transitions.usable.any(axis=1)
-    times, states = study.series.times[starts], study.transitions.filled[starts]
-
-    started = time.perf_counter()
-    with progress("Fitting the model"):
-        graph, notes, fit = _run(estimator, study)
-    seconds, placed = time.perf_counter() - started, fit.model.drift if fit else study.drift
-    issued = drift_fit.warnings if drift_fit and drift_fit._issued else ()
-    if drift_fit and fit and fit.parameters:
-        drift_fit = refitted(drift_fit, fit.parameters)
-    frequencies = None
-    if bootstrap:
-        lags = fit.model.longest_lag if fit else 1
-        frequencies = edge_frequencies(
-            lambda each: _run(estimator, each)[0].selected, _as_fitted(study, fit), lags, bootstrap
-        )
-    transitions = len(fit.steps.rows) if fit else len(study.series.steps())
-    if isinstance(estimator, Baseline) and estimator.takes_gaps:
-        transitions = len(times)
-    of_drift = drift_fit.warnings if drift_fit else placed.cautions(times, states)
-    cautions = [*of_drift, *data_cautions(study, transitions)]
-    if fit:
-        assert isinstance(estimator, Solver)
-        notes = (*model_notes(study, fit), *notes)
-        if drift_fit and not fit.parameters:
-            cautions += held_fit_cautions(fit)
-        cautions += [*model_cautions(estimator, study, fit), *quick_cautions(study, fit)]
-    for caution in (caution for caution in cautions if caution not in issued):
+    result = _result(estimator, series, options, task_of(series, options, unmeasured, per_run), bootstrap)
+    issued = drift.warnings if isinstance(drift, DriftFit) and drift._issued and not fit_drift else ()
+    for caution in (caution for caution in result.warnings if caution not in issued):
         warnings.warn(caution, ScdkitWarning, stacklevel=2)
-    fit_notes = drift_fit.notes if drift_fit else ()
-    return Result(
-        variables=names,
-        inputs=prepared.inputs,
-        channel=channel if fit else None,
-        adjacency=edge_frame(graph.selected, names),
-        weights=edge_frame(graph.weights, names),
-        scores=None if graph.scores is None else edge_frame(graph.scores, names),
-        scores_are_probabilities=graph.scores_are_probabilities,
-        frequencies=None if frequencies is None else edge_frame(frequencies, names),
-        ambiguities=tuple(Ambiguity(names[i], tuple(names[j] for j in group)) for i, group in graph.ambiguities),
-        told_edges=edge_frame(placed.known_edges(times, states), names),
-        method=spec_of(estimator),
-        drift=spec_of(placed.drift),
-        dictionary=spec_of(study.dictionary) if fit else None,
-        drift_dictionary=spec_of(study.drift_dictionary) if fit else None,
-        drift_mapping=placed.mapping,
-        drift_mapped_by=drift_fit.mapped_by if drift_fit else placed.mapped_by,
-        fitted_parameters=dict(drift_fit.parameters) if drift_fit else {},
-        parameter_errors=_finite(drift_fit.standard_errors) if drift_fit else {},
-        explained=_finite(drift_fit.explained) if drift_fit else {},
-        transitions=transitions,
-        series=series,
-        smoothed=_smoothed(series, fit, order) if fit else series,
-        seed=study.seed,
-        seconds=seconds,
-        notes=(*series.notes, *prepared.notes, *(note for note in fit_notes if note not in cautions), *notes),
-        warnings=tuple(cautions),
-        version=_version(),
-        _model=_model_in_given_order(fit.model, order) if fit else None,
-        _steps=_in_given_order(fit.steps, order) if fit else None,
-        _drift_probabilities=fit.drift_probabilities if fit else None,
-        _uncertainty=drift_fit._uncertainty if drift_fit and fit else None,
-        _requirement=_requirement(estimator, study),
-        _diagnose=partial(diagnose, estimator, study, fit) if fit and isinstance(estimator, Solver) else tuple,
-    )
+    return result
 
 
-def _requirement(method: Solver | Baseline, study: Study) -> Requirement | None:
-    """A required edge is certain by decree, so only a fit without the decree tells what the data says of it."""
-    if not (required := study.knowledge.required).any():
-        return None
-    free = _run(method, replace(study, knowledge=replace(study.knowledge, required=np.zeros_like(required))))[0]
-    return Requirement(required, free.selected, free.scores)
-
-
-def _as_fitted(study: Study, fit: ModelFit | None) -> Study:
-    """With the told parameters, errors, glitches and parts of the background that the whole record showed."""
-    if fit is None:
-        return study
-    cleaned, errors = fit.measurement.transitions, fit.measurement.errors
-    return replace(
-        study,
-        transitions=cleaned,
-        drift=fit.model.drift,
-        parameters=None,
-        stated_errors=np.where(fit.model.observation.relative, np.nan, errors),
-        background=fit.background,
-    )
-
-
-def _smoothed(series: TimeSeries, fit: ModelFit, order: Ints) -> TimeSeries:
-    if fit.measurement.is_exact:
-        return series
-    return with_values(series, fit.model.observation.readings(fit.measurement.states)[np.argsort(order)])
-
-
-def _model_in_given_order(model: SDE, order: Ints) -> SDE:
-    return replace(model, background=model.background.reordered(np.argsort(order))) if model.background else model
-
-
-def _in_given_order(steps: StepFit, order: Ints) -> StepFit:
-    rows = order[steps.rows]
-    places = np.argsort(rows)
-    return StepFit(rows[places], steps.residuals[places], steps.amplitudes[places])
-
-
-def _finite(values: Mapping[str, float]) -> dict[str, float]:
-    return {name: value for name, value in values.items() if math.isfinite(value)}
-
-
-@cache
-def _version() -> str:
-    return metadata.version("scdkit")
-
-
-def _run(method: Solver | Baseline, study: Study) -> tuple[Graph, Sequence[str], ModelFit | None]:
-    if isinstance(method, Baseline):
-        return *run_baseline(method, study), None
-    fit = fit_model(method, study)
-    return fit.graph, fit.notes, fit
+def _result(
+    estimator: Solver | Baseline, series: TimeSeries, options: dict[str, Any], task: Task | None, bootstrap: int
+) -> Result:
+    if task is None:
+        return result_of(estimator, prepare(series, **options), bootstrap)
+    if isinstance(estimator, Solver):
+        return system_result(task, series, estimator, options, bootstrap)
+    result = result_of(estimator, prepare(series, **options | NO_PHYSICS), bootstrap)
+    note = "A baseline sees the columns alone, so it was told no drift with unmeasured states, outputs or delays."
+    return replace(result, notes=(*result.notes, note))

@@ -1,6 +1,6 @@
 """From the arguments of `discover` to a checked Study."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable
 from dataclasses import dataclass
 from typing import Literal, get_args
 
@@ -10,11 +10,13 @@ from scdkit.arrays import Bools
 from scdkit.background.request import Kinds, Periods, checked_request
 from scdkit.errors import DataError, OptionError, check_count, unknown
 from scdkit.estimation.knowledge import EdgeList, Knowledge, edge_mask
-from scdkit.estimation.parameters.fit import DriftFit, estimate_drift, open_parameters
+from scdkit.estimation.parameters.drift_fit import DriftFit
+from scdkit.estimation.parameters.fit import estimate_drift, open_parameters
 from scdkit.estimation.study import MIN_STEPS, Channel, Study
 from scdkit.model.components import Clock
 from scdkit.model.observation import SensorError, stated_errors
 from scdkit.model.placement import PlacedDrift
+from scdkit.model.system import for_data
 from scdkit.phrases import listed
 from scdkit.registry.resolve import DictionaryLike, DriftLike, create
 from scdkit.series.inputs import apparent_inputs, constant_columns
@@ -34,7 +36,14 @@ class Prepared:
     study: Study
     drift_fit: DriftFit | None
     inputs: tuple[str, ...]
-    notes: tuple[str, ...]
+    apparent: dict[int, str]  # the inputs that were not named, and what each looks like
+
+    @property
+    def notes(self) -> tuple[str, ...]:
+        if not self.apparent:
+            return ()
+        columns = listed([f"{self.study.series.names[j]} ({kind})" for j, kind in self.apparent.items()])
+        return (f"Taken as inputs, which are causes only: {columns}. inputs=False (--no-inputs) undoes that.",)
 
 
 def prepare(
@@ -64,7 +73,7 @@ def prepare(
             f"lags must be a whole number from 1 to {MAX_LAGS}, or None to let the data say; got {lags!r}."
         )
     terms, drift_terms = create("dictionary", dictionary), create("dictionary", drift_dictionary)
-    physics = drift.drift if isinstance(drift, DriftFit) else create("drift", drift)
+    physics = for_data(drift.drift if isinstance(drift, DriftFit) else create("drift", drift), names)
     _check_extent(series)
     record = Transitions(series)
     _check_steps(record)
@@ -101,7 +110,7 @@ def prepare(
         seed=seed,
         n_jobs=threads,
     )
-    return Prepared(study, fit, tuple(names[j] for j in np.flatnonzero(is_input)), _notes_on(apparent, names))
+    return Prepared(study, fit, tuple(names[j] for j in np.flatnonzero(is_input)), apparent)
 
 
 def _inputs(record: Transitions, inputs: Inputs, exempt: Bools) -> tuple[Bools, dict[int, str]]:
@@ -116,13 +125,6 @@ def _inputs(record: Transitions, inputs: Inputs, exempt: Bools) -> tuple[Bools, 
     found = {j: kind for j, kind in apparent_inputs(record).items() if not (exempt | is_input)[j]}
     is_input[list(found)] = True
     return is_input, found
-
-
-def _notes_on(apparent: dict[int, str], names: Sequence[str]) -> tuple[str, ...]:
-    if not apparent:
-        return ()
-    columns = listed([f"{names[j]} ({kind})" for j, kind in apparent.items()])
-    return (f"Taken as inputs, which are causes only: {columns}. inputs=False (--no-inputs) undoes that.",)
 
 
 def _check_extent(series: TimeSeries) -> None:

@@ -92,6 +92,7 @@ class Ensemble:
         """
         before, held = self.rows[-1], _held(pins)
         pinned, after = tuple(np.flatnonzero(held & self._held).tolist()), np.empty_like(before)
+        coming = np.where(held, pins, before)
         with np.errstate(all="ignore"):
             shocks, pushes = self._forcing(t, durations, known)
             for group, model in enumerate(self._groups):
@@ -102,7 +103,7 @@ class Ensemble:
                     t[own],
                     before[own],
                     durations[own],
-                    partial(self._earlier, own),
+                    partial(self._earlier, own, coming),
                     shocks[own],
                     None if pushes is None else pushes[own],
                 )
@@ -119,8 +120,9 @@ class Ensemble:
         self.rows.append(np.where(held, pins, self._model.within_signs(after)))
         self._held = held
 
-    def _earlier(self, paths: slice, delay: int) -> Floats:
-        return self.rows[-1 - delay][paths]
+    def _earlier(self, paths: slice, coming: Floats, delay: int) -> Floats:
+        """A delay of -1 gives the pins at the step's end."""
+        return (coming if delay < 0 else self.rows[-1 - delay])[paths]
 
     def _forcing(
         self, t: Floats, durations: Floats, known: tuple[Floats, Floats] | None

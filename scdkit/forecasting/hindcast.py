@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.special import betainc
 
-from scdkit.arrays import Floats, Ints, ratio
+from scdkit.arrays import Bools, Floats, Ints, ratio
 from scdkit.forecasting.ensemble import Dynamics, Ensemble, Origins, first_rows
 from scdkit.forecasting.record import Record
 from scdkit.phrases import counted, listed
@@ -55,16 +55,14 @@ class Hindcast:
 
 def hindcast(dynamics: Dynamics, record: Record, steps: int) -> Hindcast | None:
     """At this horizon, or else the longest that the record allows. The inputs are held as they were recorded."""
-    model, uncertainty, lengths = (
-        dynamics.model,
-        dynamics.uncertainty,
-        np.unique(record.first_rows, return_counts=True)[1],
-    )
+    model, uncertainty = dynamics.model, dynamics.uncertainty
     assert uncertainty.filtered is not None
+    known = np.all(np.isfinite(uncertainty.filtered), axis=1)
+    lengths = np.unique(record.first_rows[known], return_counts=True)[1]
     room, steps = np.maximum(lengths - model.longest_lag, 0), min(steps, lengths.max())
     while steps and (room // steps).sum() < _FEWEST_WINDOWS:
         steps -= 1
-    if not (steps and len(origins := _origins(record, steps, model.longest_lag))):
+    if not (steps and len(origins := _origins(record, steps, model.longest_lag, known))):
         return None
     rng, rows, times = np.random.default_rng(0), np.repeat(origins, _MEMBERS), record.series.times
     draws = dynamics.draw(len(rows), _MEMBERS, rng)
@@ -84,9 +82,9 @@ def hindcast(dynamics: Dynamics, record: Record, steps: int) -> Hindcast | None:
     return Hindcast(int(steps), (inside & scored).sum(axis=0), scored.sum(axis=0, dtype=float), np.array(independent))
 
 
-def _origins(record: Record, steps: int, depth: int) -> Ints:
+def _origins(record: Record, steps: int, depth: int, known: Bools) -> Ints:
     """Evenly spread rows, with their delays and their horizon in one stretch, and with most columns read."""
-    rows = np.arange(len(record.seen) - steps)
+    rows = np.flatnonzero(known[: len(known) - steps])
     rows = rows[record.first_rows[rows + steps] <= rows + 1 - depth]
     read = (record.seen[rows] & record.seen[rows + steps] & record.moved).sum(axis=1)
     if not read.any():

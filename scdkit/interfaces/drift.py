@@ -53,6 +53,22 @@ class Drift(Plugin, ABC):
         """
         return {}
 
+    def computed_columns(self, t: Floats, x: Floats) -> Mapping[str, Floats]:
+        """The outputs: functions of the states, each of shape (n,). A column of the same name reads one."""
+        return {}
+
+    def starting_values(self, t: Floats, x: Floats) -> Mapping[str, Floats]:
+        """Where some variables start, each of shape (runs,). `x` has each run's first row, with NaN if unmeasured."""
+        return {}
+
+    def delayed_variables(self) -> Sequence[tuple[str, float]]:
+        """Pairs of a variable and a delay in the data's time. `x` then ends with a further column for each."""
+        return ()
+
+    def for_columns(self, names: Sequence[str]) -> Self:
+        """The drift for data with these columns. It may add variables at the end, to read constants from the data."""
+        return self
+
     def on(self, *columns: str | int) -> Self:
         """A copy that covers these data columns (names or positions), one for each variable: a spec's `on=[...]`."""
         placed = copy.copy(self)

@@ -8,6 +8,7 @@ from scdkit.phrases import listed
 from scdkit.series.names import column_index, find_column, loosely, matching, split_unit
 
 _SHORTEST_TELLING_NAME = 3  # a shorter one is part of many names by chance
+_MOST_HINTED = 4
 
 
 def assign_columns(drift: Drift, names: Sequence[str], label: str) -> tuple[list[int], list[int]]:
@@ -20,7 +21,7 @@ def assign_columns(drift: Drift, names: Sequence[str], label: str) -> tuple[list
         return columns, []
     if not variables:
         return list(range(len(names))), []
-    named = _named_columns(drift, names)
+    named = named_columns(drift, names)
     unnamed = [index for index in range(len(variables)) if index not in named]
     if unnamed:
         _require_positions_allowed(drift, names, label, [variables[index] for index in unnamed])
@@ -28,7 +29,7 @@ def assign_columns(drift: Drift, names: Sequence[str], label: str) -> tuple[list
     return [named[index] if index in named else next(spare) for index in range(len(variables))], unnamed
 
 
-def _named_columns(drift: Drift, names: Sequence[str]) -> dict[int, int]:
+def named_columns(drift: Drift, names: Sequence[str]) -> dict[int, int]:
     """Exact names take their columns first, since `x` and `X` may both be variables. No column is taken twice."""
     wishes = list(enumerate(drift.variables))
     wishes += [(index, drift.aliases[variable]) for index, variable in wishes if variable in drift.aliases]
@@ -53,18 +54,30 @@ def _require_positions_allowed(drift: Drift, names: Sequence[str], label: str, u
         lacking = [f"{each} ({drift.aliases[each]})" if each in drift.aliases else each for each in unnamed]
         raise OptionError(
             f"The data has no column for {listed(lacking, 30)}, which the drift {label} needs. Its columns are "
-            f"{listed(names, 30)}. Rename them, or choose one for each of {variables} with on=[...]."
+            f"{listed(names, 30)}. Rename them, or choose one for each of {variables} with on=[...]. {_hint(unnamed)}"
         )
     if drift.inputs and not drift.needs_names:  # a parameter left without a value must not pass for the next column
+        unvalued, states = ([name for name in unnamed if (name in drift.inputs) == read] for read in (True, False))
+        lacks = [f"no value for {listed(unvalued, 30)}, nor a column"] if unvalued else []
+        lacks += [f"no column for {listed(states, 30)}"] if states else []
+        mends = ["Give each parameter a value."] * bool(unvalued) + [_hint(states)] * bool(states)
         raise OptionError(
-            f"The drift {label} has no value for {listed(drift.inputs, 30)}, and its variables ({variables}) are not "
-            f"all among the columns ({listed(names, 30)}). "
-            "Give each parameter a value, or choose the columns with on=[...]."
+            f"The drift {label} has {', and '.join(lacks)}. The columns are {listed(names, 30)}. {' '.join(mends)} "
+            f"To match {variables} to columns of other names, use on=[...]."
         )
     if count > len(names):
         raise OptionError(
-            f"The drift {label} has {count} variables ({variables}), but the data has {len(names)} columns."
+            f"The drift {label} has {count} variables ({variables}), but the data has {len(names)} columns, and none "
+            f"is named {listed(unnamed, 30)}. {_hint(unnamed)}"
         )
+
+
+def _hint(states: Sequence[str]) -> str:
+    shown = states[:_MOST_HINTED]
+    option = f"unmeasured={list(shown)!r} (--unmeasured {','.join(shown)})"
+    return (
+        f"For states that nobody measured, give {option if shown == states else 'unmeasured=True (--unmeasured all)'}."
+    )
 
 
 def position_cautions(
@@ -75,7 +88,7 @@ def position_cautions(
         taken = listed([f"{variables[index]} = {names[columns[index]]!r}" for index in positional])
         yield (
             f"Only some of the drift's variables name a column. The others took the remaining columns by position: "
-            f"{taken}. Choose the columns with on=[...]."
+            f"{taken}. Choose the columns with on=[...]. {_hint([variables[index] for index in positional])}"
         )
         return
     spellings = {name: (loosely(name), loosely(split_unit(name)[0])) for name in names}

@@ -23,6 +23,9 @@ class BackgroundPaths:
         self._background, self._known_until, self._rng = background, known_until, rng
         clock, count = background.clock, len(rows)
         self._runs, self._drivers = clock.runs[rows], {driver: driver.path[rows] for driver in background.drivers}
+        for driver in background.drivers:
+            if driver.error:
+                self._drivers[driver] += driver.error * rng.standard_normal(count)
         self._persistence = {driver: _persistence(driver, clock) for driver in background.drivers}
         self._channels = (background.drift, background.noise)
         self._wander_rates = np.array([_wander_rates(effects, clock) for effects in self._channels])[:, None]
@@ -53,7 +56,9 @@ class BackgroundPaths:
         """
         for driver, values in self._drivers.items():
             persistence = self._persistence[driver]
-            if driver in self._background.drift.components:
+            if driver.memory:
+                shocks = np.sqrt(1 - persistence**2) * self._rng.standard_normal(len(values))
+            elif driver in self._background.drift.components:
                 shocks = rates @ driver.weights.sum(axis=0)
             else:
                 shocks = driver.path.std() * np.sqrt(1 - persistence**2) * self._rng.standard_normal(len(values))
@@ -62,6 +67,8 @@ class BackgroundPaths:
 
 def _persistence(driver: Driver, clock: Clock) -> float:
     """The slope of its prediction in that of the step before."""
+    if driver.memory:
+        return float(np.exp(-clock.usual_step / driver.memory))
     before = clock.discounted_past(driver.path, 0.0)
     return float(np.clip(before @ driver.path / (before @ before or 1.0), -_MOST_PERSISTENT, _MOST_PERSISTENT))
 

@@ -138,12 +138,17 @@ class Driver:
     Attributes:
         weights: (decays, p), of each variable's discounted past under each decay.
         path: (rows,), the predictions along the record, of variance about 1.
+        memory: For one that a filter of the told system estimates, and that has shocks of its own instead of weights,
+            the time in which it decays by e.
+        error: The standard deviation of such a one about its path.
     """
 
     kind: ClassVar[str] = "driver"
     decays: tuple[float, ...]
     weights: Floats
     path: Floats
+    memory: float = 0.0
+    error: float = 0.0
 
     def regressors(self, clock: Clock) -> Floats:
         return self.path[None]

@@ -4,6 +4,7 @@ import re
 from collections.abc import Collection, Iterator, Sequence
 
 from scdkit.model.sde import SDE
+from scdkit.model.state_space import StateSpace
 from scdkit.model.terms import Term
 from scdkit.series.delays import delay_text
 from scdkit.series.time_series import TimeSeries
@@ -11,8 +12,12 @@ from scdkit.series.time_series import TimeSeries
 
 def equations_of(model: SDE, series: TimeSeries, driven: Collection[str], inputs: Collection[str]) -> Iterator[str]:
     """A line for each variable but the inputs. `driven` are those that the told physics covers."""
+    outputs = [column for _, column in model.system.outputs] if isinstance(model, StateSpace) else []
     for index, name in enumerate(model.variables):
         if name in inputs:
+            continue
+        if index in outputs:
+            yield f"{_symbol(name)} = h_{_symbol(name)}"
             continue
         symbol, parts = _symbol(name), []
         told = f"g_{symbol}" if name in driven else ""
@@ -46,7 +51,7 @@ def written_sum(terms: Sequence[Term], series: TimeSeries, total: str = "") -> s
 
 def _symbol(name: str) -> str:
     """Brackets keep a name with spaces or punctuation in one piece."""
-    return name if name.isidentifier() else f"[{name}]"
+    return name if name.removesuffix("'").isidentifier() else f"[{name}]"
 
 
 def written_feature(term: Term, series: TimeSeries) -> str:

@@ -1,6 +1,7 @@
 """A Drift laid over the columns of a data set."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from contextlib import contextmanager
 
 import numpy as np
 
@@ -11,6 +12,7 @@ from scdkit.model.assignment import assign_columns, position_cautions
 from scdkit.model.integration import Field, Scheme, integrate
 from scdkit.registry.catalog import name_of
 from scdkit.registry.function_drift import FunctionDrift
+from scdkit.series.names import column_index
 
 _JACOBIAN_STATES = 32
 
@@ -21,12 +23,17 @@ class PlacedDrift:
     Attributes:
         columns: The column of each of the drift's variables.
         positional: The variables, by their index, that got their columns by position.
+        delayed: The column of each delayed variable.
     """
 
     def __init__(self, drift: Drift, names: Sequence[str]) -> None:
         self.drift, self.names = drift, tuple(names)
         self.label = drift.name if isinstance(drift, FunctionDrift) else name_of(type(drift))
         self.columns, self.positional = assign_columns(drift, self.names, self.label)
+        self.delayed = [
+            self.columns[column_index(name, list(self.mapping), f"delayed variable of {self.label}:")]
+            for name, _ in drift.delayed_variables()
+        ]
         self._whole = list(self.columns) == list(range(len(self.names)))  # then plain copies serve, which are quicker
 
     @property
@@ -55,24 +62,48 @@ class PlacedDrift:
 
     def rates(self, t: Floats, x: Floats) -> Floats:
         """The vector field, which may hold NaN: `require_finite` reports that."""
-        covered = x.copy(order="F") if self._whole else x[:, self.columns]
-        try:
-            with np.errstate(all="ignore"):
-                own = np.asarray(self.drift.field(t.copy(), covered), dtype=float)
-        except ScdkitError:
-            raise
-        except Exception as error:
-            raise PluginError(f"The drift {self.label} raised {type(error).__name__}: {error}") from error
-        if own.shape != covered.shape:
-            raise PluginError(
-                f"The drift {self.label} returned shape {own.shape} for states of shape {covered.shape}. "
-                "It must give one rate for each variable that it covers."
-            )
+        own = self.own_rates(t, self.own(x))[:, : len(self.columns)]
         if self._whole:
             return own.copy(order="K")
         rates = np.zeros_like(x)
         rates[:, self.columns] = own
         return rates
+
+    def own(self, x: Floats) -> Floats:
+        """A copy of the columns that the drift reads, in its order. A delayed one is taken at its present value."""
+        return x.copy(order="F") if self._whole and not self.delayed else x[:, [*self.columns, *self.delayed]]
+
+    def own_rates(self, t: Floats, own: Floats) -> Floats:
+        """The field in the drift's own order. The drift may write to `own`."""
+        with self._calling():
+            rates = np.asarray(self.drift.field(t.copy(), own), dtype=float)
+        if rates.shape not in (own.shape, (len(own), len(self.columns))):
+            raise PluginError(
+                f"The drift {self.label} returned shape {rates.shape} for states of shape {own.shape}. "
+                "It must give one rate for each variable that it covers."
+            )
+        return rates
+
+    def own_outputs(self, t: Floats, own: Floats) -> dict[str, Floats]:
+        return self._by_name(self.drift.computed_columns, t, own)
+
+    def own_starts(self, t: Floats, own: Floats) -> dict[str, Floats]:
+        return self._by_name(self.drift.starting_values, t, own)
+
+    def _by_name(self, method: Callable[..., Mapping[str, Floats]], t: Floats, own: Floats) -> dict[str, Floats]:
+        with self._calling():
+            given = method(t.copy(), own.copy(order="F"))
+            return {name: np.broadcast_to(np.asarray(values, dtype=float), t.shape) for name, values in given.items()}
+
+    @contextmanager
+    def _calling(self) -> Iterator[None]:
+        try:
+            with np.errstate(all="ignore"):
+                yield
+        except ScdkitError:
+            raise
+        except Exception as error:
+            raise PluginError(f"The drift {self.label} raised {type(error).__name__}: {error}") from error
 
     def require_finite(self, values: Floats, t: Floats, advice: str = "Check its parameters and columns.") -> Floats:
         if not np.isfinite(values).all():

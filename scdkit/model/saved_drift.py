@@ -14,6 +14,7 @@ from scdkit.interfaces.drift import Drift
 from scdkit.model.placement import PlacedDrift
 from scdkit.phrases import listed
 from scdkit.registry.resolve import drift_with, spec_of
+from scdkit.series.names import split_unit
 from scdkit.series.time_series import TimeSeries
 
 _SAMPLED_ROWS = 16  # at which the rates are kept; part of the file format
@@ -43,6 +44,7 @@ class SavedDrift:
         states: The record.
         texts: Those of the files that the spec names, by option.
         rates: Those of the fitted drift at some rows of the record, which tell another from it; None in old files.
+        outputs: Those of the drift's that have a column.
     """
 
     spec: str
@@ -51,6 +53,7 @@ class SavedDrift:
     texts: dict[str, str]
     rates: Floats | None
     placed: PlacedDrift | None = None
+    outputs: tuple[str, ...] = ()
 
     @classmethod
     def of(cls, placed: PlacedDrift, states: TimeSeries) -> Self:
@@ -83,6 +86,7 @@ class SavedDrift:
         return self.placed
 
     def _take(self, drift: Drift) -> None:
+        drift = drift.for_columns([split_unit(name)[0] for name in (*self.columns, *self.outputs)])
         self.placed = PlacedDrift(drift.on(*self.columns), self.states.names)
         if self.rates is not None:
             rates, room = (

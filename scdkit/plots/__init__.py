@@ -7,6 +7,7 @@ from scdkit.plots.network import graph
 from scdkit.plots.paths import phase_portrait, trajectories
 from scdkit.plots.physics_fit import drift_fit
 from scdkit.plots.runs import comparison
+from scdkit.plots.states import state
 
 __all__ = [
     "background",
@@ -16,5 +17,6 @@ __all__ = [
     "graph",
     "phase_portrait",
     "residuals",
+    "state",
     "trajectories",
 ]

@@ -48,7 +48,7 @@ def facts_of(result: Result) -> dict[str, str]:
     steps = f"{result.transitions:,} of {len(series.times) - len(series.lengths):,}"
     if len(series.lengths) > 1:
         steps += f" in {len(series.lengths):,} trajectories"
-    fewer = [f"{name} {count:,}" for name, count in result.steps_used.items() if count < result.transitions]
+    fewer = [f"{name} {count:,}" for name, count in result.steps_used.items() if 0 < count < result.transitions]
     facts = {
         "Variables": listed(result.variables, _MOST_LISTED),
         "Inputs": listed(result.inputs, _MOST_LISTED),
@@ -78,7 +78,8 @@ def parameter_list(result: Result, most: int) -> str:
 
 def _parameter(result: Result, name: str) -> str:
     error = f" ± {result.parameter_errors[name]:.2g}" if name in result.parameter_errors else ""
-    return f"{name} = {result.fitted_parameters[name]:.4g}{error}"
+    spread = f" (spread between runs {result.parameter_spreads[name]:.2g})" if name in result.parameter_spreads else ""
+    return f"{name} = {result.fitted_parameters[name]:.4g}{error}{spread}"
 
 
 def _to_four_digits(spec: str) -> str:
@@ -121,6 +122,22 @@ def physics_table(result: Result) -> pd.DataFrame:
     if forced.any():
         table = table.assign(probability=table.probability.mask(forced), note=np.where(forced, "required", ""))
     return table.rename(columns={"feature": "term", "standard_error": "standard error"})
+
+
+def spread_table(result: Result) -> pd.DataFrame:
+    """A row for each parameter that differs between runs."""
+    rows = [
+        (
+            name,
+            result.fitted_parameters[name],
+            result.parameter_errors.get(name, np.nan),
+            result.parameter_spreads[name],
+            min(own),
+            max(own),
+        )
+        for name, own in result.run_parameters.items()
+    ]
+    return pd.DataFrame(rows, columns=["parameter", "median", "standard error", "spread between runs", "least", "most"])
 
 
 def reaction_table(result: Result) -> pd.DataFrame:

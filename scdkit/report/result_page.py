@@ -3,6 +3,7 @@
 from collections.abc import Sequence
 
 import numpy as np
+import pandas as pd
 from markupsafe import Markup
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
@@ -13,8 +14,17 @@ from scdkit.errors import PluginError
 from scdkit.phrases import counted
 from scdkit.plots.heat_map import heat_map_size
 from scdkit.plots.labels import lettering, shortened
+from scdkit.plots.states import unmeasured_states
 from scdkit.report.blocks import figure_html, render, table_html
-from scdkit.report.facts import EDGE_MEANINGS, background_summary, edge_table, facts_of, physics_table, reaction_table
+from scdkit.report.facts import (
+    EDGE_MEANINGS,
+    background_summary,
+    edge_table,
+    facts_of,
+    physics_table,
+    reaction_table,
+    spread_table,
+)
 from scdkit.report.picker import graph_figure, graph_with_picker
 from scdkit.report.summary import headline, summary_of
 from scdkit.report.verdict import Verdict
@@ -40,6 +50,8 @@ def result_sections(result: Result) -> Sections:
     sections = {
         "Summary": _summary(result, verdict),
         **(physics | graph if result.explained else graph | physics),  # whoever fits a drift asks first how it fits
+        "Unmeasured states": _states(result),
+        "Runs": _runs(result),
         "Background": _background(result),
         "Equations": [*_equations(result), *_shocks(result)],
         "Diagnostics": _diagnostics(result, verdict),
@@ -119,6 +131,27 @@ def _missing_physics(result: Result) -> list[Markup]:
     return [render("aside", "The drift terms that the told physics lacks:"), table_html(terms)] if len(terms) else []
 
 
+def _states(result: Result) -> list[Markup]:
+    if not (names := unmeasured_states(result)):
+        return []
+    shown = names[:_MOST_PARTS]
+    figure, panels = _grid(len(shown), min(2, len(shown)), (5.5, 2.4))
+    for ax, name in zip(panels, shown, strict=True):
+        plots.state(result, variable=name, ax=ax)
+    key = "Each as the whole record estimates it, with its 95% band if the model holds."
+    if len(names) > len(shown):
+        key += f" The first {len(shown)} of {len(names)} are shown."
+    return [render("aside", key), figure_html(figure, "The unmeasured states")]
+
+
+def _runs(result: Result) -> list[Markup]:
+    if not result.run_parameters:
+        return []
+    by_run = pd.DataFrame(result.run_parameters)
+    by_run.insert(0, "run", by_run.index, allow_duplicates=True)
+    return [table_html(spread_table(result)), render("folded", "Each run's values", [table_html(by_run)])]
+
+
 def _background(result: Result) -> list[Markup]:
     if (table := result.background).empty:
         return []
@@ -144,7 +177,7 @@ def _equations(result: Result) -> list[Markup]:
     if result._model and result._model.background:  # a part too faint for the table is in the equations still
         keys.insert(0, "b and s are the background.")
     if result.drift != "zero":
-        keys.insert(0, "g is the told drift.")
+        keys.insert(0, "g is the told drift, and h a told output." if " = h_" in equations else "g is the told drift.")
     return [render("equations", equations.splitlines()), render("aside", " ".join(keys))]
 
 

@@ -13,9 +13,9 @@ def migrated(document: dict[str, Any]) -> dict[str, Any]:
 
 def _from_version_3(document: dict[str, Any]) -> dict[str, Any]:
     """Version 3 lacked the required edges, the dates of equal steps, which sensors' errors are relative, the model's
-    text, and the covariance of its parameters.
+    text, the covariance of its parameters, and unmeasured states.
     """
-    return document | dict.fromkeys(("requirement", "dates", "relative_errors", "told", "uncertainty"))
+    return document | dict.fromkeys(("requirement", "dates", "relative_errors", "told", "uncertainty", "state_space"))
 
 
 def _from_version_2(document: dict[str, Any]) -> dict[str, Any]:

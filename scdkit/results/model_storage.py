@@ -67,6 +67,7 @@ def decode_model(
     told = SavedDrift(
         document["drift"], tuple(document["drift_mapping"].values()), smoothed, dict(kept["texts"]), rates
     )
+    told.outputs = tuple(name for name, _ in (document["state_space"] or {}).get("outputs", ()))
     if drift is not None:
         told.restore(create("drift", drift), document["fitted_parameters"])
     model = SDE(variables=names, told=told, missing=TermSum(names), noise=noise, observation=Observation.exact(names))

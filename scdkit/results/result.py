@@ -27,6 +27,7 @@ from scdkit.model.terms import Term
 from scdkit.results.background_table import background_table, named_parts
 from scdkit.results.finding import Finding
 from scdkit.results.requirement import Requirement
+from scdkit.results.states import StateEstimates
 from scdkit.series.time_series import TimeSeries
 
 if TYPE_CHECKING:
@@ -62,7 +63,7 @@ class Result:
     """What `discover` found. Square tables have effects in rows and causes in columns.
 
     Attributes:
-        variables: The column names.
+        variables: The column names, then the unmeasured states. The velocity of `x` is `x'`.
         inputs: Those that were taken as causes only.
         channel: Which edges `adjacency`, `weights`, `scores` and `edges` hold: "noise", "drift" or "both". None for a
             baseline, which does not tell them apart.
@@ -80,12 +81,13 @@ class Result:
         drift_mapping: Each of the drift's variables, and the column that stood for it.
         drift_mapped_by: How they were matched: "on", "name", "position", "name and position", "fit" where another
             order fitted clearly better, or "all" if the drift names no variables.
-        fitted_parameters: The drift's parameters that were estimated from the data.
+        fitted_parameters: The drift's parameters that were estimated from the data; the median of one in `per_run`.
         parameter_errors: Their standard errors, where the fit gives any.
         explained: For each column of a fitted drift, the share of the variance that the fit explains.
         transitions: The number of steps that served any variable.
-        series: The data.
-        smoothed: The data with missing cells and glitches estimated and sensor error removed; `series` if it has none.
+        series: The data, with an empty column for each unmeasured state.
+        smoothed: The data with missing cells and glitches estimated and sensor error removed, and with the
+            unmeasured states; `series` if it has none of these.
         seed: The seed given to the method.
         seconds: How long the method took.
         notes: What was decided on the way, in plain sentences.
@@ -125,6 +127,7 @@ class Result:
     _drift_probabilities: Floats | None  # None too where the file of a loaded result did not hold the missing physics
     _uncertainty: Uncertainty | None = None  # what the fit knew of its own errors
     _requirement: Requirement | None = None
+    _states: StateEstimates | None = None
     _diagnose: Callable[[], Sequence[Finding]] = field(default=tuple)
 
     @property
@@ -223,6 +226,24 @@ class Result:
         if self._drift_probabilities is None or self._model is None:
             return None
         return pd.Series(self._model.observation.errors, self.variables, name="sensor_error", copy=True)
+
+    @property
+    def smoothed_errors(self) -> pd.DataFrame:
+        """The standard errors of `smoothed`, for the states and outputs of a told system that needs a filter."""
+        index = self.series.to_frame().index
+        if self._states is None:
+            return pd.DataFrame(index=index)
+        return pd.DataFrame(self._states.deviations, index, list(self.variables), copy=True).dropna(axis=1, how="all")
+
+    @property
+    def parameter_spreads(self) -> dict[str, float]:
+        """For each parameter in `per_run`, its standard deviation between the runs."""
+        return dict(self._states.spreads) if self._states else {}
+
+    @property
+    def run_parameters(self) -> dict[str, list[float]]:
+        """For each parameter in `per_run`, its value in each run, in the order of the data."""
+        return {name: list(values) for name, values in self._states.by_run.items()} if self._states else {}
 
     @property
     def steps_used(self) -> "pd.Series[int]":

@@ -19,6 +19,7 @@ from scdkit.results.model_storage import decode_model, encode_model
 from scdkit.results.packing import pack, unpack
 from scdkit.results.requirement import Requirement
 from scdkit.results.result import Ambiguity, Result, edge_frame
+from scdkit.results.state_storage import decode_states, encode_states
 from scdkit.results.uncertainty_storage import decode_uncertainty, encode_uncertainty
 from scdkit.series.time_series import TimeSeries, with_values
 
@@ -42,6 +43,8 @@ def summarise(result: Result) -> dict[str, Any]:
             key: _records(getattr(result, key))
             for key in ("edges", "terms", "missing_physics", "reaction_noise", "background")
         },
+        "parameter_spreads": result.parameter_spreads,
+        "run_parameters": result.run_parameters,
         "steps_used": result.steps_used.to_dict(),
         "sensor_errors": None if errors is None else errors.to_dict(),
         "ambiguities": [asdict(ambiguity) for ambiguity in result.ambiguities],
@@ -75,6 +78,7 @@ def save(result: Result, path: str | PathLike[str]) -> Path:
         "dates": None if series.dates is None else pack(series.dates.astype(np.int64).astype(float)),
         "uncertainty": encode_uncertainty(result._uncertainty),
         "requirement": _encoded_requirement(result._requirement),
+        "state_space": encode_states(result._model, result._states),
         **encode_model(result),
     }
     return write_atomically(path, json.dumps(document, allow_nan=False) + "\n")
@@ -144,7 +148,7 @@ def _decode(document: dict[str, Any], drift: DriftLike | None) -> Result:
         **decode_model(document, series, smoothed, drift),
     }
     return Result(
-        **values,
+        **values | decode_states(document, values["_model"]),
         told_edges=edge_frame(np.array(document["drift_edges"]), names),
         ambiguities=tuple(Ambiguity(group["effect"], tuple(group["causes"])) for group in document["ambiguities"]),
         series=series,

@@ -17,6 +17,11 @@ def constant_columns(series: TimeSeries) -> Bools:
     return np.asarray(~(high > low))
 
 
+def empty_columns(series: TimeSeries) -> Bools:
+    """Whether a column has no reading at all, as that of an unmeasured state has none."""
+    return np.asarray(np.isnan(series.values).all(axis=0))
+
+
 def apparent_inputs(steps: Transitions) -> dict[int, str]:
     """The columns that look like inputs, each with what it looks like."""
     series, changes = steps.series, steps.moves

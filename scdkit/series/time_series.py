@@ -129,3 +129,8 @@ def with_values(series: TimeSeries, values: Floats, names: Sequence[str] | None 
         notes=series.notes,
         dates=series.dates,
     )
+
+
+def same_data(first: TimeSeries, second: TimeSeries) -> bool:
+    same_rows = first.names == second.names and np.array_equal(first.times, second.times)
+    return same_rows and np.array_equal(first.values, second.values, equal_nan=True)

@@ -155,6 +155,8 @@ def simulate(
     elif drift_graph is not None:
         couplings = with_decay(draw(drift_graph, p, coupling_rng), coupling_rng)
     told, features = PlacedDrift(physics, names), FeatureSet(terms, names)
+    if told.delayed:
+        raise OptionError("simulate cannot take a drift with delays. Fit it to data, and use the result's simulate.")
     whole = told if couplings is None else PlacedDrift(_Coupled(told, couplings), names)
     if coefficients is None:
         amplitudes = Amplitudes.planted(draw(graph, p, graph_rng) if weights is None else weights, features, graph_rng)

@@ -124,17 +124,19 @@ def _sizes(value: object) -> Iterator[int]:
 
 
 def _rates(drift: Drift, times: Floats, states: Floats) -> Floats:
+    width = states.shape[1]
+    states = np.hstack([states, states[:, [drift.variables.index(name) for name, _ in drift.delayed_variables()]]])
     t, x = times.copy(), states.copy()
     with np.errstate(all="ignore"):
         rates = np.array(drift.field(t, x), dtype=float)
-    if rates.shape != states.shape:
+    if rates.shape not in (states.shape, (len(states), width)):
         raise NonconformingError(
             f"field returned shape {rates.shape} for states of shape {states.shape}. Return a row for each state and "
             "a column for each variable, as np.column_stack([dx, dy]) does."
         )
     if not (np.array_equal(t, times) and np.array_equal(x, states)):
         raise InputWrittenError("field changed t or x. Compute new arrays: x = x * 2, not x *= 2.")
-    return rates
+    return rates[:, :width]
 
 
 def _reactions(drift: Drift, times: Floats, states: Floats) -> Answer:

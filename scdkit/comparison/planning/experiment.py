@@ -13,11 +13,13 @@ from scdkit.comparison.planning.choices import Chosen, expand, pick_methods
 from scdkit.comparison.planning.fit_options import FitOptions, stated_in
 from scdkit.comparison.planning.plan import Choice, MethodChoice, Plan, at, read_plan, require_distinct, validated
 from scdkit.comparison.planning.scenarios import Scenario, expand_scenarios
+from scdkit.comparison.planning.system_options import check_names, for_drift
 from scdkit.errors import DivergenceError, OptionError
 from scdkit.interfaces.dictionary import Dictionary
 from scdkit.interfaces.drift import Drift
 from scdkit.model.features import FeatureSet
 from scdkit.model.placement import PlacedDrift
+from scdkit.model.system import for_data, with_unmeasured
 
 
 @dataclass(frozen=True, eq=False)
@@ -32,16 +34,21 @@ class Setting:
     def check(self, seed: int) -> None:
         with at(self.scenario.key), suppress(DivergenceError):  # divergence fails that seed's runs, not the plan
             series = self.scenario.draw(seed).series
-            times, states = some_states(series)
+            given = [options.values for options in self.options.values()]
+            drifts = [chosen.packed.plugin for chosen in self.drifts if chosen.packed]
             for chosen in (*self.drifts, *self.dictionaries):
                 plugin = chosen.packed and chosen.packed.plugin
                 with at(chosen.label):
                     if isinstance(plugin, Drift):
-                        PlacedDrift(plugin, series.names).rates(times[:2], states[:2])
+                        drift = for_data(plugin, series.names)
+                        whole = with_unmeasured(series, drift, for_drift(given[0], drift).get("unmeasured", ()))
+                        times, states = some_states(whole)
+                        PlacedDrift(drift, whole.names).rates(times[:2], states[:2])
                     elif isinstance(plugin, Dictionary):
                         FeatureSet(plugin, series.names)
             for options in self.options.values():
                 options.check(series)
+                check_names(options.values, [each for each in drifts if isinstance(each, Drift)])
 
 
 @dataclass(frozen=True, eq=False)

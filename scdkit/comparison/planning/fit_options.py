@@ -9,6 +9,7 @@ from scdkit.comparison.packing.pack import Packed, pack
 from scdkit.comparison.packing.sources import Sources
 from scdkit.comparison.planning.choices import Chosen, with_files_from
 from scdkit.comparison.planning.plan import DataOptions, MethodChoice, SolverOptions, at
+from scdkit.comparison.planning.system_options import KEYS
 from scdkit.discovery.defaults import with_defaults
 from scdkit.discovery.prepare import prepare
 from scdkit.errors import OptionError
@@ -48,5 +49,7 @@ class FitOptions:
         return cls(plain(options) | {"fit_drift": method.choice.fit_drift}, plugins)
 
     def check(self, series: TimeSeries) -> None:
-        if stated := {key: value for key, value in self.values.items() if key in DataOptions.model_fields}:
+        if stated := {
+            key: value for key, value in self.values.items() if key in DataOptions.model_fields.keys() - KEYS
+        }:
             prepare(series, **with_defaults(stated))

@@ -75,10 +75,12 @@ class SolverOptions(Table):
     sensor_error: Any = None
     background: Any = None
     periods: Any = None
+    per_run: Any = None
 
 
 class DataOptions(SolverOptions):
     inputs: Any = None  # the same for every method, so that all are scored on the same columns
+    unmeasured: Any = None
 
 
 class MethodChoice(Choice, SolverOptions):

@@ -14,6 +14,7 @@ from scdkit.arrays import Floats
 from scdkit.comparison.packing.behaviour import alike, behaviour
 from scdkit.comparison.packing.pack import unpack, version_of
 from scdkit.comparison.packing.sources import core_digest
+from scdkit.comparison.planning.system_options import for_drift
 from scdkit.comparison.storing.record import edge_list
 from scdkit.discovery.discover import discover
 from scdkit.discovery.held_out import held_out_scores
@@ -59,17 +60,20 @@ class Fit:
                     "an option."
                 )
         fit_drift = self.options["fit_drift"] and has_parameters(plugins["drift"])
-        return partial(self.run, self.options | plugins | {"fit_drift": fit_drift})
+        return partial(
+            self.run, self.options | plugins | for_drift(self.options, plugins["drift"]) | {"fit_drift": fit_drift}
+        )
 
     def run(self, options: dict[str, Any]) -> Reply:
         with warnings.catch_warnings(record=True) as caught:
             warnings.simplefilter("always", ScdkitWarning)
             result = discover(self.series, **options, n_jobs=1)
+        columns = np.s_[: len(self.series.names), : len(self.series.names)]  # methods are compared on these alone
         return {
             "status": "ok",
-            "edges": edge_list(result.adjacency.to_numpy()),
-            "drift_edges": edge_list(result.told_edges.to_numpy()),
-            "scores": None if result.scores is None else result.scores.to_numpy().tolist(),
+            "edges": edge_list(result.adjacency.to_numpy()[columns]),
+            "drift_edges": edge_list(result.told_edges.to_numpy()[columns]),
+            "scores": None if result.scores is None else result.scores.to_numpy()[columns].tolist(),
             "seconds": result.seconds,
             "warnings": list(dict.fromkeys(str(warning.message) for warning in caught)),
         }

@@ -3,7 +3,7 @@
 import warnings
 from collections.abc import Iterable
 from contextlib import suppress
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, replace
 from functools import partial
 from typing import Any, Literal
 
@@ -20,7 +20,9 @@ from scdkit.estimation.parameters.cautions import (
     undetermined,
 )
 from scdkit.estimation.parameters.descent import Descent
+from scdkit.estimation.parameters.drift_fit import DriftFit, Origin
 from scdkit.estimation.parameters.one_step import CLEARLY_LIKELIER, OneStepFit
+from scdkit.estimation.parameters.path_check import path_cautions
 from scdkit.estimation.parameters.stage import with_parameters_fitted
 from scdkit.estimation.parameters.start import best_start, rival_order
 from scdkit.estimation.parameters.trajectory import explained_shares, fit_trajectories, runs_of
@@ -28,16 +30,20 @@ from scdkit.estimation.parameters.uncertainty import one_step_covariance, trajec
 from scdkit.estimation.parameters.vector import Bounds, Fixed, Parameters
 from scdkit.estimation.parameters.wording import one_step_sentences, reordering_note, trajectory_sentences
 from scdkit.estimation.physics import first_physics, settled
+from scdkit.estimation.state_space.task import PerRun
+from scdkit.estimation.state_space.told import system_fit, system_task
+from scdkit.filtering.block import BlockFilter
 from scdkit.forecasting.uncertainty import Uncertainty
 from scdkit.interfaces.drift import Drift
 from scdkit.model.observation import SensorError, stated_errors
 from scdkit.model.placement import PlacedDrift
+from scdkit.model.system import Unmeasured, for_data
 from scdkit.progress import progress
 from scdkit.reading.convert import as_series
 from scdkit.registry.resolve import DriftLike, create
 from scdkit.series.inputs import apparent_inputs
 from scdkit.series.run_order import canonical_rows, with_rows
-from scdkit.series.time_series import TimeSeries
+from scdkit.series.time_series import TimeSeries, same_data
 from scdkit.series.transitions import Transitions
 from scdkit.threads import single_threaded_blas
 
@@ -45,50 +51,6 @@ METHODS = ("quasi_likelihood", "trajectory")
 MAX_PARAMETERS = 1_000
 MAX_JACOBIAN_CELLS = 100_000_000
 _CLOSELY_FOLLOWED = 0.8  # a share of the variance; under it, a solution's errors are far from linear in the shocks
-
-
-@dataclass(frozen=True, eq=False)
-class _Origin:
-    """What was fitted, and to what. `given` is the drift on the columns that it took before any were reordered."""
-
-    series: TimeSeries
-    given: PlacedDrift
-    parameters: Parameters
-    method: str
-
-
-@dataclass(frozen=True, kw_only=True)
-class DriftFit:
-    """A drift with estimated parameters. Pass it to `discover` as the drift.
-
-    On the same data, `discover` fits them again beside any missing physics that it finds, unless the method was
-    `"trajectory"`.
-
-    Attributes:
-        drift: The drift with the fitted values, on the columns of `mapping`.
-        parameters: The values that were estimated, under names such as `"beta"` or `"matrix[0][1]"`.
-        standard_errors: Of each of them; NaN for one that is on a bound or undetermined, or where a note says why.
-        notes: How the fit was made and what casts doubt on it, in plain sentences.
-        warnings: Those of the notes that are warnings: a bound was reached, the search did not converge, the drift
-            explains nothing, a parameter is undetermined, or a column was guessed.
-        explained: For each column that the drift moves, the share of the variance that it explains, from 0 to 1: of
-            the changes from step to step, or for the method `"trajectory"` of the values.
-        mapping: Each of the drift's variables, and the column that stands for it.
-        mapped_by: How they were chosen, as in `Result.drift_mapped_by`; `"fit"` if another order of the columns fitted
-            clearly better than their positions.
-    """
-
-    drift: Drift
-    parameters: dict[str, float]
-    notes: tuple[str, ...]
-    standard_errors: dict[str, float] = field(default_factory=dict)
-    warnings: tuple[str, ...] = ()
-    explained: dict[str, float] = field(default_factory=dict)
-    mapping: dict[str, str] = field(default_factory=dict)
-    mapped_by: str = "all"
-    _origin: _Origin | None = field(default=None, repr=False, compare=False)
-    _uncertainty: Uncertainty | None = field(default=None, repr=False, compare=False)
-    _issued: bool = field(default=False, repr=False, compare=False)  # whether the user has had its warnings
 
 
 def fit_drift(
@@ -102,6 +64,8 @@ def fit_drift(
     fixed: Fixed = (),
     free: Iterable[str] | None = None,
     sensor_error: SensorError = "auto",
+    unmeasured: Unmeasured = (),
+    per_run: PerRun = (),
 ) -> DriftFit:
     """Estimate a drift's parameters: its options that are real numbers, or arrays of them.
 
@@ -117,10 +81,20 @@ def fit_drift(
         fixed: The names of parameters to leave as they are, or a mapping from names to the values to hold.
         free: The names of the only parameters to fit; all of them by default.
         sensor_error: As for `discover`: `"auto"`, 0 to rule it out, a standard deviation, or one for each column.
+        unmeasured: As for `discover`: the states that have no column, or True for all that find none by name.
+        per_run: As for `discover`: the parameters that differ between runs.
     """
     series, physics = as_series(data, t, dt), create("drift", drift)
     fit = estimate_drift(
-        series, physics, method=method, bounds=bounds, fixed=fixed, free=free, sensor_error=sensor_error
+        series,
+        physics,
+        method=method,
+        bounds=bounds,
+        fixed=fixed,
+        free=free,
+        sensor_error=sensor_error,
+        unmeasured=unmeasured,
+        per_run=per_run,
     )
     for caution in fit.warnings:
         warnings.warn(caution, ScdkitWarning, stacklevel=2)
@@ -136,13 +110,21 @@ def estimate_drift(
     fixed: Fixed = (),
     free: Iterable[str] | None = None,
     sensor_error: SensorError = "auto",
+    unmeasured: Unmeasured = (),
+    per_run: PerRun = (),
 ) -> DriftFit:
     """`fit_drift`, for a caller that issues the warnings itself."""
     if method not in METHODS:
         raise OptionError(unknown("fitting method", method, METHODS))
-    placed, transitions = PlacedDrift(drift, series.names), Transitions(with_rows(series, canonical_rows(series)))
+    chosen = partial(Parameters, bounds=bounds or {}, fixed=fixed, free=free)
+    if task := system_task(series, drift, unmeasured, per_run, chosen, sensor_error):
+        return system_fit(replace(task, trajectory=method == "trajectory"))
+    placed, transitions = (
+        PlacedDrift(for_data(drift, series.names), series.names),
+        Transitions(with_rows(series, canonical_rows(series))),
+    )
     given, covered = (
-        Parameters(placed, bounds or {}, fixed, free),
+        chosen(placed),
         np.isin(np.arange(len(series.names)), placed.columns),
     )
     for column in np.flatnonzero(covered & ~transitions.seen.any(axis=0)):
@@ -152,22 +134,20 @@ def estimate_drift(
     covered[list(apparent_inputs(transitions))] = False
     with single_threaded_blas(), np.errstate(all="ignore"), progress("Estimating the drift's parameters"):
         parameters, fit = _in_the_best_order(given, Sensors(transitions, stated, covered))
-        return _described(_Origin(series, placed, parameters, method), fit)
+        return _described(Origin(series, placed, parameters, method), fit)
 
 
 def open_parameters(fit: DriftFit, series: TimeSeries) -> Parameters | None:
     """Those that may be fitted again. A fit to other data, or to whole trajectories, is taken as told."""
     origin = fit._origin
-    if origin is None or origin.method == "trajectory" or origin.series.names != series.names:
+    if not isinstance(origin, Origin) or origin.method == "trajectory" or not same_data(origin.series, series):
         return None
-    same = np.array_equal(origin.series.times, series.times)
-    same &= np.array_equal(origin.series.values, series.values, equal_nan=True)
-    return origin.parameters if same else None
+    return origin.parameters
 
 
 def refitted(first: DriftFit, fit: OneStepFit) -> DriftFit:
     """What `first` has become beside the missing physics."""
-    assert first._origin is not None
+    assert isinstance(first._origin, Origin)
     with single_threaded_blas(), np.errstate(all="ignore"):
         return _described(first._origin, fit)
 
@@ -207,8 +187,9 @@ class _Found:
     cautions: list[str]
 
 
-def _described(origin: _Origin, fit: OneStepFit) -> DriftFit:
-    parameters, transitions = fit.parameters, fit.likelihood.block.transitions
+def _described(origin: Origin, fit: OneStepFit) -> DriftFit:
+    parameters, block = fit.parameters, fit.likelihood.block
+    transitions = block.transitions
     found = _by_trajectories(origin.parameters, fit) if origin.method == "trajectory" else _by_steps(fit)
     descent, final = found.descent, parameters.model_at(found.descent.values).drift
     unsound = on_a_bound(parameters, descent.values, fit.units) | undetermined(descent.jacobian)
@@ -222,6 +203,12 @@ def _described(origin: _Origin, fit: OneStepFit) -> DriftFit:
         notes.append(reordering_note(origin.given, final))
     guesses = final.cautions(transitions.series.times, transitions.filled)
     cautions = (*guesses, *found.cautions, *search_cautions(parameters, descent, fit.units))
+    if origin.method != "trajectory":
+        moved = np.array(block.columns)[fit.likelihood.moved].tolist()
+        states, by_name = transitions.filled.copy(), dict(zip(values, errors.tolist(), strict=False))
+        if isinstance(fit.filter, BlockFilter):
+            states[:, block.columns] = fit.filter.filtered
+        cautions += (*path_cautions(fit.model, values, by_name, transitions, states, moved),)
     return DriftFit(
         drift=final.drift,
         parameters=values,

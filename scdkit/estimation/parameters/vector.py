@@ -112,9 +112,9 @@ class Parameters:
             for place, value in zip(self.terms, values[count:].tolist(), strict=True):
                 terms[place] = replace(terms[place], coefficient=value)
             model = replace(model, missing=model.missing.with_terms(terms))
-        return replace(model, told=self._drift_at(values[:count]))
+        return replace(model, told=self.drift_at(values[:count]))
 
-    def _drift_at(self, values: Floats) -> PlacedDrift:
+    def drift_at(self, values: Floats) -> PlacedDrift:
         arrays = {option: array.copy() for option, array in self._arrays.items()}
         for parameter, value in zip(self.free, values, strict=True):
             arrays[parameter.option][parameter.index] = value
