@@ -93,7 +93,9 @@ def test_a_solver_may_find_the_drift_itself(mixed, crossing):
     assert crossing(result) == {"bc"}
     assert "dc = (2*b(t - 0.1) - 0.5) dt" in result.equations()
     b, c = mixed.b.to_numpy(), mixed.c.to_numpy()
-    np.testing.assert_allclose(result.residuals.c[2:], (np.diff(c)[2:] - 0.05 * (2 * b[:-3] - 0.5)) / np.sqrt(0.05))
+    np.testing.assert_allclose(
+        result.residuals.c.iloc[2:], (np.diff(c)[2:] - 0.05 * (2 * b[:-3] - 0.5)) / np.sqrt(0.05)
+    )
 
 
 class Explosive(ConstantNoise):

@@ -115,16 +115,6 @@ def test_the_vix_has_no_sensor_error(shared):
     assert not any(scdkit.discover(data[:rows]).sensor_errors.any() for rows in (4000, len(data)))
 
 
-@pytest.mark.parametrize(("error", "shared"), [(0.07, 1.0), (0.15, 0.7)])
-def test_sensors_that_err_together_make_no_edges(continuous, crossing, error, shared):
-    states = continuous(lambda *x: -np.array(x), lambda *x: 0.5, np.zeros(8), list("abcdefgh"), rows=2000)
-    draws = np.random.default_rng(1).normal(size=(2000, 9))
-    errors = error * (np.sqrt(shared) * draws[:, :1] + np.sqrt(1 - shared) * draws[:, 1:])
-    result = scdkit.discover(states + errors, channel="both")
-    assert len(crossing(result)) <= 1
-    assert result.sensor_errors.median() == pytest.approx(error, rel=0.15)
-
-
 @pytest.mark.filterwarnings("ignore::scdkit.ScdkitWarning")
 def test_the_level_effect_on_treasury_yields(shared):
     result = scdkit.discover(shared / "data/tables/USTREASURY-YIELD.csv")

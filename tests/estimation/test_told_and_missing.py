@@ -70,7 +70,7 @@ def test_an_earlier_fit_is_taken_up_again_only_on_its_own_data(forced):
     fit = scdkit.fit_drift(forced, DECAY)
     assert_decay_and_forcing(scdkit.discover(forced, drift=fit))
     with pytest.warns(scdkit.ScdkitWarning, match="fitted without the missing physics of y"):
-        assert scdkit.discover(forced[:1000], drift=fit).fitted_parameters == fit.parameters
+        assert scdkit.discover(forced.iloc[:1000], drift=fit).fitted_parameters == fit.parameters
 
 
 def closed_epidemic(seed):

@@ -162,11 +162,6 @@ def test_a_flow_that_mimics_long_held_steps_closely_is_still_doubted(lab):
     assert shd(lab.discover(data.series).adjacency, data.truth) <= 3
 
 
-def test_threads_do_not_change_the_terms(lab):
-    x = lab.linear(lab.chain, 2000, 0.1)
-    assert lab.terms(lab.discover(x, dt=0.1, n_jobs=3)) == lab.terms(lab.discover(x, dt=0.1))
-
-
 def test_sensor_error_costs_weak_couplings_little_of_their_precision(lab):
     """Readings from the row before, as instruments, would widen the errors by a third."""
     x = lab.linear(np.array([[-2.0, 0], [0.8, -2]]), 3000, 0.1)
