@@ -19,6 +19,7 @@ Calendar = Callable[[Dates, Any], Dates]  # the dates so many steps after some o
 _DAY, _MICROSECOND = np.timedelta64(1, "D"), np.timedelta64(1, "us")
 _FIRST_DATE, _LAST_DATE = np.datetime64("0001-01-01", "us"), np.datetime64("9999-12-31", "us")
 _PRECISE = 1e14  # microseconds, or three years; past that the times' own rounding nears one
+_SHORTEST_MONTH = 28 * _DAY
 _FEWEST_DAYS = 8  # to show a weekend, and hours that come again
 _OPEN = 0.25  # of the rows on the fullest weekday or at the fullest time of day, under which another counts as closed
 _MOSTLY = 0.5  # of the record's steps, which a calendar must foretell
@@ -39,10 +40,8 @@ def dates_of(series: TimeSeries, times: Floats | None = None) -> Dates | None:
         return None
     microseconds = (series.times if times is None else times) * SECONDS_IN[series.time_unit] * 1e6
     microseconds = np.round(microseconds, -3 if np.abs(microseconds).max() > _PRECISE else 0)
-    if (
-        microseconds.min() < (_FIRST_DATE - origin) / _MICROSECOND
-        or microseconds.max() > (_LAST_DATE - origin) / _MICROSECOND
-    ):
+    earliest, latest = (_FIRST_DATE - origin) / _MICROSECOND, (_LAST_DATE - origin) / _MICROSECOND
+    if microseconds.min() < earliest or microseconds.max() > latest:
         return None
     return np.asarray(origin + microseconds.astype("m8[us]"))
 
@@ -59,11 +58,11 @@ def future_timeline(series: TimeSeries, steps: int, start_time: float | None) ->
     calendar = _calendar(dates[:-1][linked], dates[1:][linked])
     if series.origin is None:  # the rows were taken as equal steps, which their dates only label
         gap = np.median(np.diff(dates)[linked])
-        if start_time is not None or steps > (_LAST_DATE - dates[-1]) / gap / 2:  # closed days may double the time
+        # Closed days may double the time that the steps take.
+        if start_time is not None or gap <= 0 * _DAY or 2 * steps > (_LAST_DATE - dates[-1]) / gap:
             return Timeline(times, None)
-        return Timeline(
-            times, _from(dates[-1:], calendar, steps) if calendar else dates[-1] + gap * np.arange(steps + 1)
-        )
+        labels = _from(dates[-1:], calendar, steps) if calendar else dates[-1] + gap * np.arange(steps + 1)
+        return Timeline(times, labels)
     if (even := dates_of(series, times)) is not None and calendar:
         later = _from(even[:1], calendar, steps)
         elapsed = (later - later[0]) / _MICROSECOND / (SECONDS_IN[str(series.time_unit)] * 1e6)
@@ -84,12 +83,8 @@ def _calendar(starts: Dates, ends: Dates) -> Calendar | None:
         if (share := np.mean(calendar(starts, 1) == ends)) > score:
             best, score = calendar, share
     months = (ends.astype("M8[M]") - starts.astype("M8[M]")).astype(int)
-    if (
-        best is None
-        and score == _MOSTLY
-        and np.mean(months == np.median(months)) > _MOSTLY
-        and np.median(gaps) >= 28 * _DAY
-    ):
+    monthly = np.mean(months == np.median(months)) > _MOSTLY and np.median(gaps) >= _SHORTEST_MONTH
+    if monthly and score == _MOSTLY:
         return partial(_by_offset, pd.DateOffset(months=int(np.median(months))))  # on no fixed day of the month
     return best
 
@@ -119,11 +114,10 @@ def _by_offset(offset: Any, dates: Dates, steps: Any) -> Dates:
 def _opening_hours(dates: Dates) -> Any:
     """The times in the week at which rows are taken: on the open weekdays, at the usual times of day."""
     days = dates.astype("M8[D]")
-    kept = []
-    for values in (days - dates.astype("M8[W]"), dates - days):
-        distinct, counts = np.unique(values, return_counts=True)
-        kept.append(distinct[counts > max(_OPEN * counts.max(), 1 if values.dtype != "m8[D]" else 0)])
-    return np.add.outer(*kept).ravel()
+    weekdays, on_each = np.unique(days - dates.astype("M8[W]"), return_counts=True)
+    hours, at_each = np.unique(dates - days, return_counts=True)
+    usual = (at_each > _OPEN * at_each.max()) & (at_each > 1)  # jittered times never come again
+    return np.add.outer(weekdays[on_each > _OPEN * on_each.max()], hours[usual]).ravel()
 
 
 def _by_week(hours: Any, dates: Dates, steps: Any) -> Dates:

@@ -3,6 +3,7 @@
 import warnings
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, replace
+from itertools import compress
 from typing import Any
 
 import numpy as np
@@ -75,7 +76,7 @@ class Forecaster:
         if memory:
             self._dynamics = replace(self._dynamics, uncertainty=less_its_bias(self._dynamics, record))
         self._at_the_end: Uncertainty | None = None
-        self._hindcasts: dict[int, Hindcast | None] = {}
+        self._hindcasts: dict[tuple[int, tuple[str, ...]], Hindcast | None] = {}
 
     def forecast(
         self,
@@ -102,7 +103,7 @@ class Forecaster:
         with single_threaded_blas(), lack_of_memory_reported(paths * pins.size):
             dynamics = self._dynamics_for(request)
             values, lost = self._paths(dynamics, request, paths, np.random.default_rng(check_count("seed", seed)))
-            check = self._hindcast(steps) if paths >= FEWEST_PATHS else None
+            check = self._hindcast(request) if paths >= FEWEST_PATHS else None
         cautions = (
             *hold_cautions(held, series),
             *path_cautions(dynamics.model, self._domain, values, np.isnan(pins), lost),
@@ -135,10 +136,13 @@ class Forecaster:
         negative = (np.vstack([request.start, request.pins]) < 0).any(axis=0) & (self._domain.low >= 0)
         return replace(dynamics, model=replace(dynamics.model, nonnegative=self._floors.columns(negative)))
 
-    def _hindcast(self, steps: int) -> Hindcast | None:
-        if steps not in self._hindcasts:
-            self._hindcasts[steps] = hindcast(self._dynamics, self._record, steps)
-        return self._hindcasts[steps]
+    def _hindcast(self, request: _Request) -> Hindcast | None:
+        """A column that is held after every step is an input to it."""
+        record, steps = self._record, len(request.pins) - 1
+        inputs = tuple(compress(record.series.names, np.all(np.isfinite(request.pins[1:]), axis=0)))
+        if (steps, inputs) not in self._hindcasts:
+            self._hindcasts[steps, inputs] = hindcast(self._dynamics, replace(record, inputs=inputs), steps)
+        return self._hindcasts[steps, inputs]
 
     def _paths(self, dynamics: Dynamics, request: _Request, count: int, rng: np.random.Generator) -> tuple[Floats, int]:
         """(count, times, p), and how many were lost."""

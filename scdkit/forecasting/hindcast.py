@@ -92,4 +92,4 @@ def _origins(record: Record, steps: int, depth: int, known: Bools) -> Ints:
     rows = rows[read >= np.median(read[read > 0])]
     windows = np.minimum(np.diff(rows, prepend=-steps) / steps, 1).sum()
     count = min(len(rows), int(_OVERLAP * windows), _MOST_ORIGINS)
-    return rows.take(np.linspace(0, len(rows) - 1, count).round().astype(np.intp))
+    return np.asarray(rows[np.linspace(0, len(rows) - 1, count).round().astype(np.intp)])

@@ -1,5 +1,6 @@
 """Reading a record's residuals for what a forecast must carry: their memory, the states, and the terms' errors."""
 
+from collections import Counter
 from dataclasses import dataclass, replace
 from functools import cached_property
 
@@ -20,11 +21,12 @@ from scdkit.series.transitions import Transitions
 
 _FEWEST_STEPS = 10  # for a memory to be sought, as for a model to be fitted
 _LEAST_DEVIATION = 1e-6  # of a variable's residuals: where its noise vanishes, a step would weigh infinitely
-_SAMPLED_ROWS, _NUDGED_AT_ONCE = 32, 32
+_SAMPLED_ROWS = 32  # for a typical slope
+_NUDGED_AT_ONCE = 32  # columns: a call of the drift for each would be slow, and one for all too large
 _NUDGE = 1e-4  # of a column's spread
 _LEAST_SLOPE = 1e-3  # keeps its logarithm finite
 _FOLDS = 256  # columns of the terms' root, which then gives any variance within a tenth
-_MOST_LEVERAGE = 0.9
+_MOST_LEVERAGE = 0.9  # a step that alone decides a coefficient has no residual to enlarge
 _STRAY = 4.0  # standard deviations
 _COLLINEAR = 1e-13  # an eigenvalue of the features' correlation
 
@@ -115,10 +117,8 @@ class Hindsight:
                 degrees[j] = fitted_degrees(shocks, np.ones(shocks.shape, dtype=bool))[0]
         white, size, decay = np.transpose(persistences)
         level, reaction, lasting = np.transpose(volatilities)
-        counts, effects = (
-            self._transitions.usable.sum(axis=0, dtype=float),
-            [term.effect for term in model.missing.terms],
-        )
+        counts = self._transitions.usable.sum(axis=0, dtype=float)
+        terms = Counter(term.effect for term in model.missing.terms)
         return Memory(
             usual_step=self._usual,
             white=white,
@@ -131,7 +131,7 @@ class Hindsight:
             floors=floors,
             passed=self._passed,
             counts=counts,
-            freedom=counts - [effects.count(name) for name in model.variables],
+            freedom=counts - [terms[name] for name in model.variables],
             pushes=pushes,
             push_variances=push_variances,
             variances=variances,
@@ -178,7 +178,7 @@ class Hindsight:
         """Of the sandwich covariance of one variable's coefficients, which trusts neither the noise's size nor its law.
 
         An estimate's error is a sum of uncorrelated terms, one for each step. All variables fold their steps into the
-        same columns, so shocks that are correlated, or conserve a total, give errors that do too.
+        same columns, so shocks that are correlated give errors that are too.
         """
         own, transitions, missing = self._columns[j], self._transitions, self._model.missing
         # The solver gives a stray step little weight, so here too its pull is bounded, as in Huber's estimator.

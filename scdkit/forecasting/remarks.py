@@ -50,11 +50,7 @@ def check_notes(check: Hindcast | None, names: tuple[str, ...], steps: int, path
     if paths < FEWEST_PATHS:
         yield f"Not checked against the record's past: a 90% band needs {FEWEST_PATHS} paths."
     elif check is None:
-        yield (
-            "Not checked against the record's past, which has no stretch long enough."
-            if steps
-            else "No step was taken."
-        )
+        yield "Not checked against the record's past: it has no stretch that is long enough, or nothing to forecast."
     else:
         shares = [
             f"{name} {share:.0%}" for name, share in zip(names, check.coverage, strict=True) if np.isfinite(share)

@@ -77,7 +77,8 @@ def _errors_of_replicas(dynamics: Dynamics, record: Record, directions: Floats) 
     scores, information = scores[kept], information[kept] + _LEAST_INFORMATION * np.eye(design.shape[1])
     if not kept.any():
         return scores[:, :, 0]
-    return (np.linalg.solve(information, scores) - np.linalg.solve(information.mean(axis=0), scores))[:, :, 0]
+    errors = np.linalg.solve(information, scores) - np.linalg.solve(information.mean(axis=0), scores)
+    return np.asarray(errors[:, :, 0])
 
 
 def _stretches(dynamics: Dynamics, record: Record, draws: Draws, rng: np.random.Generator) -> Iterator[Floats]:
@@ -89,7 +90,7 @@ def _stretches(dynamics: Dynamics, record: Record, draws: Draws, rng: np.random.
         ensemble = Ensemble(plain, draws, start, record.pins(first), Origins(origins, origins, times[origins]), rng)
         rows = [ensemble.states]
         for row in range(first, first + length - 1):
-            known = model.background and (model.background.rates[row], model.background.scales[row])
+            known = (model.background.rates[row], model.background.scales[row]) if model.background else None
             t, durations = np.full(_REPLICAS, times[row]), np.full(_REPLICAS, times[row + 1] - times[row])
             ensemble.advance(t, durations, record.pins(row + 1), known)
             rows.append(ensemble.states)

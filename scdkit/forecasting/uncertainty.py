@@ -35,8 +35,8 @@ class Uncertainty:
         root: The covariance is `root @ root.T`. With fewer columns than rows it stays small for a wide model.
         shift: Of the mean of the parameters and terms from their estimates, against a short record's bias.
         filtered: (record's rows, p), each row's states given the readings up to it. A fit that gives these has said
-            all; they are NaN in a run that these parameters are not of.
-            Otherwise a forecast works out the start, the other terms and the residuals' memory from the record.
+            all; they are NaN in a run that these parameters are not of. Without them, a forecast works out the start,
+            the other terms and the residuals' memory from the record.
     """
 
     parameters: Mapping[str, float] = field(default_factory=dict)

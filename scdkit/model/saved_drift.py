@@ -89,10 +89,8 @@ class SavedDrift:
         drift = drift.for_columns([split_unit(name)[0] for name in (*self.columns, *self.outputs)])
         self.placed = PlacedDrift(drift.on(*self.columns), self.states.names)
         if self.rates is not None:
-            rates, room = (
-                _sampled_rates(self.placed, self.states),
-                _SAME * np.nan_to_num(np.abs(self.rates)).max(axis=0),
-            )
+            rates = _sampled_rates(self.placed, self.states)
+            room = _SAME * np.nan_to_num(np.abs(self.rates)).max(axis=0)
             differs = ~np.isclose(rates, self.rates, rtol=0, atol=room, equal_nan=True).all(axis=0)
             if differs.any():
                 warnings.warn(

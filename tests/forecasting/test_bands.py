@@ -149,6 +149,16 @@ def test_a_fit_may_hand_over_the_joint_law_of_its_parameters_and_start():
     np.testing.assert_allclose(paths.var(axis=0), 25 - 8 * steps + steps**2, rtol=0.08)
 
 
+def test_the_past_is_checked_under_the_same_holds():
+    rng = np.random.default_rng(0)
+    pump = np.repeat(rng.normal(size=20), 100).cumsum()
+    rows = np.column_stack([pump, np.roll(pump, 1) + rng.normal(size=2000)])[1:]
+    result = scdkit.discover(rows, drift="linear(matrix=[[0, 0], [1, -1]])", method=ToldOnly(), **PLAIN)
+    coverage = result.simulate(20, paths=50, hold={"x0": pump[-1]}).past_coverage
+    assert np.isnan(coverage["x0"])
+    assert coverage["x1"] == pytest.approx(0.9, abs=0.09)
+
+
 def test_the_past_confirms_a_right_model_and_exposes_a_wrong_one():
     rng = np.random.default_rng(0)
     right = scdkit.discover(rng.normal(size=3000).cumsum(), method=ToldOnly(), **PLAIN).simulate(20, paths=50)

@@ -43,6 +43,11 @@ def test_a_forecast_follows_the_calendar(dates, dt):
     np.testing.assert_allclose(np.diff(forecast.times), dt or np.diff(dates[-11:]) / np.timedelta64(1, "D"))
 
 
+def test_equal_steps_that_share_their_dates_get_none():
+    frame = pd.DataFrame({"date": HOURS[:100].normalize(), "x": walk(100)})
+    assert scdkit.discover(frame, dt=1, **QUICK).simulate(3).dates is None
+
+
 def test_nights_are_skipped_only_where_the_model_took_them_as_one_step(tmp_path):
     dates = HOURS[(HOURS.hour >= 9) & (HOURS.hour < 17) & (HOURS.day_of_week < 5)]
     frame = pd.DataFrame({"date": dates[:-10], "x": walk(len(dates) - 10)})
