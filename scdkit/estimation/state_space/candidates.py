@@ -121,16 +121,19 @@ def background_candidates(estimate: Estimate, request: Request) -> Iterator[Cand
             yield Candidate("disturbance", state, keys, np.log(len(states)))
     if "cycles" not in request.kinds:
         return
-    shocks = np.zeros(record.counted.shape)
-    shocks[record.counted] = estimate.residuals[:, 0, 0]
-    cycles = list(request.periods)
-    if frequency := highest_line(clock, (shocks - shocks.mean(axis=0)).T[record.measured]):
+    shocks = np.zeros((*record.counted.shape, 2))
+    shocks[record.counted] = estimate.residuals[..., 0]
+    cycles = [*request.periods, *(key.detail for key in estimate.point if key.kind == "frequency")]
+    frequency = highest_line(clock, (shocks - shocks.mean(axis=0))[:, record.measured].reshape(len(shocks), -1).T)
+    # Within half a turn over the whole record, a line is the other period's own.
+    if frequency and all(abs(frequency - 1 / cycle.period) * clock.span > 0.5 for cycle in cycles):
         cycles.append(Cycle(1 / frequency))
     places: list[tuple[Kind, int]] = [*(("cycle", state) for state in states), ("noise cycle", 0)]
     for cycle, (kind, state), harmonics in product(cycles, places, _HARMONICS):
         if 2 * harmonics * clock.usual_step < cycle.period:
             keys = {Key(kind, state, (cycle, place)): 0.0 for place in range(2 * harmonics)}
-            search, choices = ({}, 1) if cycle.known else ({Key("frequency", 0, cycle): 0.0}, len(shocks))
+            search = {} if cycle.known else {Key("frequency", 0, cycle): 0.0}
+            choices = 1 if search.keys() <= estimate.point.keys() else len(shocks)
             yield Candidate((kind, cycle), state, keys | search, np.log(len(places) * choices))
 
 

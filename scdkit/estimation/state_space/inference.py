@@ -63,7 +63,8 @@ class Inference:
         fit, count = self.fit, len(self.fit.shared)
         record, covariance = fit.estimate.problem.record, fit.reduced.covariance
         influences = fit.information.fitted(covariance, -fit.reduced.through @ covariance)
-        observed = long_run_variances((influences * fit.estimate.residuals).sum(axis=1), record.cell_bounds)
+        terms = (influences * fit.estimate.residuals).sum(axis=1)
+        observed = long_run_variances(terms, record.cell_bounds, np.sqrt(len(terms)))
         excess = np.maximum(observed - np.einsum("cik,cik->k", influences, influences), 0)
         cells = max(len(record.cell_rows), count + 1)
         factors = np.sqrt((1 + excess / covariance.diagonal()) * cells / (cells - count))

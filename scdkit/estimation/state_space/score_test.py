@@ -14,6 +14,7 @@ from scdkit.model.shock_law import GAUSSIAN
 
 _STOOD_IN_FOR = 1e-6  # of a direction's information; with less left, the fitted unknowns already do its work
 _START_COST = 2.0  # nats: a test at 5%, since a wrong start biases every parameter
+_WINDOWS = (1 / 2, 3 / 4)  # powers of the number of cells; the longer sees a slow column follow slow volatility
 _UNTESTED = ("memory", "frequency")  # they mean nothing under the null hypothesis
 _ONE_SIDED = ("error", "ramp", "disturbance")
 
@@ -75,8 +76,9 @@ class ScoreTest:
             return 1.0
         direction = self._direction(candidate)[0]
         terms = (direction.reshape(-1, 2) * fitted.residuals[..., 0]).sum(axis=1)
-        observed = long_run_variances((terms - terms.mean())[:, None], fitted.problem.record.cell_bounds)
-        return max(float(observed[0] / (direction @ direction or 1.0)), 1.0)
+        bounds, centred = fitted.problem.record.cell_bounds, (terms - terms.mean())[:, None]
+        observed = max(long_run_variances(centred, bounds, len(terms) ** power)[0] for power in _WINDOWS)
+        return max(float(observed / (direction @ direction or 1.0)), 1.0)
 
     def _direction(self, candidate: Candidate) -> tuple[Floats, Floats]:
         """How its scoring step would move the residuals: beyond what the fitted unknowns can do, and in all."""
@@ -111,9 +113,9 @@ def _untested(candidate: Candidate) -> dict[Key, float]:
     return {key: value for key, value in candidate.keys.items() if key.kind in _UNTESTED}
 
 
-def long_run_variances(terms: Floats, bounds: Ints) -> Floats:
-    """Of the sums of these (cells, n) terms, by Bartlett's window over the root of their number, within each run."""
-    length, variances = round(np.sqrt(len(terms))), np.zeros(terms.shape[1])
+def long_run_variances(terms: Floats, bounds: Ints, window: float) -> Floats:
+    """Of the sums of these (cells, n) terms, by Bartlett's window of so many cells, within each run."""
+    length, variances = round(window), np.zeros(terms.shape[1])
     for own in np.split(terms, bounds[1:-1]):
         totals = np.cumsum(np.pad(own, [(length, length - 1), (0, 0)]), axis=0)
         variances += ((totals[length:] - totals[:-length]) ** 2).sum(axis=0) / length
