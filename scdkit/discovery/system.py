@@ -139,7 +139,7 @@ def _with_system(task: Task, split: Split, outside: Result, told: object, bootst
         transitions=len(steps.rows),
         series=whole,
         smoothed=with_values(whole, table),
-        notes=(*outside.notes, *(note for note in fit.notes if note not in cautions), *_couplings(outcome, scope)),
+        notes=(*outside.notes, *(note for note in fit.notes if note not in cautions), *_notes_on_scope(outcome, scope)),
         warnings=tuple(cautions),
         _model=beside(outcome.model(scope.dictionaries["drift"], scope.dictionaries["noise"]), outside._model),
         _steps=steps,
@@ -223,7 +223,9 @@ def _readings_in_disguise(outcome: Outcome, outside: Result) -> Iterator[str]:
         )
 
 
-def _couplings(outcome: Outcome, scope: Scope) -> Iterator[str]:
+def _notes_on_scope(outcome: Outcome, scope: Scope) -> Iterator[str]:
+    if scope.dictionaries["noise"].offers_reactions():
+        yield "The reactions' own noise is not offered to a system that needs a filter; the other features are."
     if "drift" not in scope.reported and len(edges := np.argwhere(outcome.selection.edges("drift"))):
         arrows = [f"{outcome.names[cause]} -> {outcome.names[effect]}" for effect, cause in edges]
         yield f'The told system\'s drift lacks {joined(arrows)}. channel="both" (--channel both) shows that.'

@@ -172,6 +172,14 @@ class ExtendedFilter:
         innovations, _, _ = kalman.forward(self._flows, self._gains, self._seen, offsets, np.zeros_like(offsets))
         return innovations.take(self._cells)
 
+    def response_to_reading(self, cell: int) -> Floats:
+        """(cells,), how a rise of this one reading would change the innovations."""
+        readings = np.zeros_like(self._offsets)
+        readings.flat[self._cells[cell]] = 1
+        return kalman.forward(self._flows, self._gains, self._seen, np.zeros_like(readings), readings)[0].take(
+            self._cells
+        )
+
     def smoothed(self) -> tuple[Floats, Floats]:
         """(rows, vector) given the whole record: the means, and the variances."""
         transposed, nodes = np.ascontiguousarray(self._flows.swapaxes(1, 2)), self.record.grid.row_nodes

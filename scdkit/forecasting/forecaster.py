@@ -24,7 +24,14 @@ from scdkit.forecasting.short_record import less_its_bias
 from scdkit.forecasting.signs import floors_of
 from scdkit.forecasting.trust_region import TrustRegion
 from scdkit.forecasting.uncertainty import Uncertainty
-from scdkit.forecasting.what_if import finite_numbers, given_start, held_values, hold_cautions, require_inputs
+from scdkit.forecasting.what_if import (
+    finite_numbers,
+    given_start,
+    held_values,
+    hold_cautions,
+    output_cautions,
+    require_inputs,
+)
 from scdkit.model.extrapolation import BoundedTerms, Domain
 from scdkit.model.features import MAX_CELLS
 from scdkit.model.sde import SDE
@@ -54,8 +61,14 @@ class _Request:
 class Forecaster:
     """It reads the record once, for all the forecasts that are made from it."""
 
-    def __init__(self, model: SDE, record: Record, given: Uncertainty, fitted: tuple[str, ...]) -> None:
-        """`given` is what the fit knew of its own errors, and `fitted` names the told parameters that it estimated."""
+    def __init__(
+        self, model: SDE, record: Record, given: Uncertainty, fitted: tuple[str, ...], by_run: Mapping[str, list[float]]
+    ) -> None:
+        """`given` is what the fit knew of its own errors, and `fitted` names the told parameters that it estimated.
+
+        `by_run` has the values of those that differ between runs.
+        """
+        self._by_run = by_run
         assert model.noise is not None
         self._record, self._fitted, self._domain = record, fitted, Domain.of(record.series, record.smoothed)
         self._known_row, memory = len(record.seen) - 1, None
@@ -106,6 +119,7 @@ class Forecaster:
             check = self._hindcast(request) if paths >= FEWEST_PATHS else None
         cautions = (
             *hold_cautions(held, series),
+            *output_cautions(dynamics.model, np.vstack([given, pins])),
             *path_cautions(dynamics.model, self._domain, values, np.isnan(pins), lost),
             *(check.cautions(names) if check else ()),
         )
@@ -166,6 +180,17 @@ class Forecaster:
             latest[-known:] = uncertainty.start[-known:]
         given = request.start[np.maximum(np.arange(-depth, 0) + len(request.start), 0), None]
         rows = np.where(np.isnan(given), first_rows(latest[:, None], uncertainty, draws), given)
+        set_by_user = np.isfinite([request.start[-1], request.pins[0]]).any(axis=0)
+        if dynamics.model.outputs and (set_by_user & record.moved).any():
+            first, now = (
+                np.where(np.isnan(request.pins[0]), rows[-1], request.pins[0]),
+                np.full(count, request.timeline.times[0]),
+            )
+            rows[-1] = dynamics.model.with_outputs(now, first, rows[::-1].__getitem__)
+        if self._by_run and not request.same_clock:
+            runs = rng.integers(len(record.series.lengths), size=len(draws.parameters))
+            for name, values in self._by_run.items():
+                draws.parameters[:, list(uncertainty.parameters).index(name)] = np.take(values, runs)
         ends, anywhere = np.full(count, last), rng.integers(last + 1, size=count)
         origins = Origins(
             residuals=ends if request.continues else anywhere,

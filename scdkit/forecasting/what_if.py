@@ -8,6 +8,7 @@ import pandas as pd
 
 from scdkit.arrays import Floats
 from scdkit.errors import OptionError
+from scdkit.model.sde import SDE
 from scdkit.phrases import listed
 from scdkit.series.names import column_index, means_unlogged, unlogged_name
 from scdkit.series.time_series import TimeSeries
@@ -83,6 +84,13 @@ def hold_cautions(held: Mapping[int, Floats], series: TimeSeries) -> Iterator[st
                 f"{name!r} is held at {first:.4g}, outside the data, where it ran from {low:.4g} to {high:.4g}. "
                 "The model has not been tested there."
             )
+
+
+def output_cautions(model: SDE, given: Floats) -> Iterator[str]:
+    """`given` (n, p) are the starts and the pins. A whole row is a start in which the outputs have to stand."""
+    partial = given[np.isnan(given).any(axis=1)]
+    if named := [repr(model.variables[j]) for j in model.outputs if np.isfinite(partial[:, j]).any()]:
+        yield f"Setting {listed(named)} moves nothing, since an output only reads the states. Set those instead."
 
 
 def as_read(name: str, values: Floats) -> tuple[str, Floats]:

@@ -4,7 +4,6 @@ import re
 from collections.abc import Collection, Iterator, Sequence
 
 from scdkit.model.sde import SDE
-from scdkit.model.state_space import StateSpace
 from scdkit.model.terms import Term
 from scdkit.series.delays import delay_text
 from scdkit.series.time_series import TimeSeries
@@ -12,11 +11,10 @@ from scdkit.series.time_series import TimeSeries
 
 def equations_of(model: SDE, series: TimeSeries, driven: Collection[str], inputs: Collection[str]) -> Iterator[str]:
     """A line for each variable but the inputs. `driven` are those that the told physics covers."""
-    outputs = [column for _, column in model.system.outputs] if isinstance(model, StateSpace) else []
     for index, name in enumerate(model.variables):
         if name in inputs:
             continue
-        if index in outputs:
+        if index in model.outputs:
             yield f"{_symbol(name)} = h_{_symbol(name)}"
             continue
         symbol, parts = _symbol(name), []

@@ -63,6 +63,15 @@ class SDE:
         """How many rows a step reads, the present one included."""
         return self.missing.longest_lag
 
+    @property
+    def outputs(self) -> list[int]:
+        """The columns that are functions of the states."""
+        return []
+
+    def with_outputs(self, t: Floats, x: Floats, earlier: Earlier) -> Floats:
+        """With those columns as these states give them."""
+        return x
+
     def with_parameters(self, values: Mapping[str, float]) -> Self:
         """With other values of the told parameters, under the names that a fit gives them."""
         told = copy.copy(self.drift)

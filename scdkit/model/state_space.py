@@ -60,6 +60,10 @@ class StateSpace(SDE):
         rows = math.ceil(_DELAY_ROOM * self.longest_delay / self.usual_step) + 2 if self.longest_delay else 1
         return max(self.missing.longest_lag, rows)
 
+    @property
+    def outputs(self) -> list[int]:
+        return [column for _, column in self.system.outputs]
+
     def change(self, t: Floats, x: Floats, durations: Floats, earlier: Earlier, pushes: Floats | None = None) -> Floats:
         return self._moved(t, x, durations, earlier, None, pushes) - x
 
@@ -133,7 +137,7 @@ class StateSpace(SDE):
             return x
         physics, whole = Linearisation(self.drift, self.system, self.scales), x.copy()
         own = self._own(x, lambda rows: earlier(rows) if rows else x)
-        whole[:, self.system.columns[len(self.scales) :]] = physics.outputs(t, own, x[:, self.system.states])[1]
+        whole[:, self.outputs] = physics.outputs(t, own, x[:, self.system.states])[1]
         whole[:, self.pinned] = x[:, self.pinned]
         return whole
 

@@ -1,5 +1,6 @@
 """The told system: which columns are its states, and which are readings of functions of them."""
 
+import warnings
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from typing import Self
@@ -11,6 +12,7 @@ from scdkit.errors import OptionError, unknown
 from scdkit.interfaces.drift import Drift
 from scdkit.model.assignment import named_columns
 from scdkit.model.placement import PlacedDrift
+from scdkit.model.reactions import reaction_variances
 from scdkit.series.names import find_column, split_unit
 from scdkit.series.time_series import TimeSeries, with_values
 
@@ -78,7 +80,7 @@ class System:
     Attributes:
         states: The variables that the physics moves.
         outputs: The name that the drift gives each output that has a column, and that column.
-        positive: The states at whose negative values the physics is undefined, as it is under a root.
+        positive: The states whose negative values mean nothing to the physics: species, and those under a root.
     """
 
     states: tuple[int, ...]
@@ -106,7 +108,10 @@ class System:
             return int(np.isnan([*drift.rates(t, values).T, *(computed[name] for name in outputs)]).all(axis=1).sum())
 
         sizes, flipped = np.abs(x) + _NEAR_ZERO, 1 - 2 * np.eye(x.shape[1])
-        positive = [column for column in states if undefined(sizes * flipped[column]) > undefined(sizes)]
+        with warnings.catch_warnings(action="ignore"):  # they are about the reactions' noise
+            reacting = reaction_variances(drift, t, sizes)
+        species = np.zeros(len(drift.names)) if reacting is None else np.count_nonzero(reacting, axis=0)
+        positive = [j for j in states if species[j] or undefined(sizes * flipped[j]) > undefined(sizes)]
         return cls(tuple(states), tuple(outputs.items()), tuple(positive))
 
     @property

@@ -326,7 +326,9 @@ class Result:
             )
         assert self._steps is not None
         record = Record(self.series, self.smoothed, self.inputs, model.observation, self._steps)
-        return Forecaster(model, record, self._uncertainty or Uncertainty(), tuple(self.fitted_parameters))
+        return Forecaster(
+            model, record, self._uncertainty or Uncertainty(), tuple(self.fitted_parameters), self.run_parameters
+        )
 
     def __getstate__(self) -> dict[str, Any]:
         return {name: value for name, value in vars(self).items() if name != "_forecaster"}  # it holds functions

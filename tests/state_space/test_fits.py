@@ -133,6 +133,27 @@ def test_parameters_of_each_run_are_pooled(subjects):
     last = np.median(result.simulate(4, paths=400, hold={"dose": 0}).values[:, :, 1], axis=0)
     usual_step = np.median(np.diff(runs[0].t))
     assert np.log(last[0] / last[4]) / 4 / usual_step == pytest.approx(fit.run_parameters["ke"][-1], rel=0.05)
+    anyone = result.simulate(4, {"gut": 0, "conc": 5}, paths=1000, hold={"dose": 0}, start_time=0).values[:, 4, 1]
+    assert np.std(np.log(5 / anyone) / 4 / usual_step) == pytest.approx(rates[:, 1].std(), rel=0.4)
+
+
+def test_a_glitch_is_set_aside_and_a_jump_is_kept(path):
+    rng = np.random.default_rng(0)
+    states = path(
+        lambda s, k: [8.0 * (k == 100) - 0.5 * s[0], s[0] - s[1]], [0, 0], lambda s, k: [0.1, 0], 300, 0.5, rng
+    )
+    readings = states[:, 1] + 0.02 * rng.normal(size=300) + np.isin(np.arange(300), [40, 170, 250])
+    result = scdkit.discover(
+        pd.DataFrame({"y": readings}), dt=0.5, drift='equations("dx = -0.5*x; dy = x - y")', unmeasured=True
+    )
+    assert any("3 were taken as glitches" in note for note in result.notes)
+    assert np.abs(result.smoothed.values[:, 0] - states[:, 1]).max() < 0.2
+
+
+def test_many_short_runs_with_unknown_starts_get_a_warning(two_stores):
+    runs = [two_stores[0][first : first + 6][["t", "pump", "y"]] for first in range(0, 600, 6)]
+    with pytest.warns(ScdkitWarning, match="100 runs of about 5 readings"):
+        fit_drift(runs, 'equations("dx = pump - 0.5*x; dy = 0.5*x - b*y", b=0.1)', unmeasured=True)
 
 
 def test_a_scale_that_trades_against_parameters_is_named(path):
@@ -173,6 +194,16 @@ def test_a_plugin_gives_an_output_by_one_method(method):
     assert_near(
         fit_drift(pd.DataFrame({"t": t, "glow": glow}), Cooling(), unmeasured="heat", method=method), 0.01, rate=0.5
     )
+
+
+def test_an_output_follows_the_start_of_a_what_if():
+    t = np.linspace(0, 10, 60)
+    glow = (2 + np.exp(-0.5 * t)) ** 4 + 0.2 * np.random.default_rng(0).normal(size=60)
+    result = scdkit.discover(pd.DataFrame({"t": t, "glow": glow}), drift=Cooling(0.5), unmeasured=True)
+    expected = (2 + 0.5 * np.exp(-0.5 * t[:6])) ** 4
+    np.testing.assert_allclose(result.simulate(5, {"heat": 2.5}).values[0, :, 0], expected, rtol=0.02)
+    with pytest.warns(ScdkitWarning, match="Setting 'glow' moves nothing"):
+        result.simulate(5, hold={"glow": 30})
 
 
 def test_a_function_takes_unmeasured_states_after_the_columns():

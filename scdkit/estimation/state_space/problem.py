@@ -1,7 +1,7 @@
 """From values of the unknowns to the filter that scores them."""
 
 from dataclasses import dataclass, field, replace
-from functools import partial
+from functools import cached_property, partial
 
 import numpy as np
 
@@ -27,7 +27,7 @@ class Problem:
         delays: The indices of those that set a delay.
         additive: For those that differ between runs by sums instead of factors, the size of a unit departure.
         least_errors: (k,), the variance that each reading has at least.
-        weights: (cells,), of each in the likelihood. One of weight 0 still informs the filter.
+        row_weights: (rows,), of each one's innovations in the likelihood. One of weight 0 still informs the filter.
         passes: Of the filter, at most; 1 if the model is linear.
     """
 
@@ -36,10 +36,15 @@ class Problem:
     parameters: Parameters | None
     delays: tuple[int, ...]
     least_errors: Floats
-    weights: Floats
+    row_weights: Floats
     additive: dict[int, float] = field(default_factory=dict)
     passes: int = MOST_PASSES
     _drifts: dict[bytes, PlacedDrift] = field(default_factory=dict, repr=False)
+
+    @cached_property
+    def weights(self) -> Floats:
+        """(cells,)."""
+        return self.row_weights[self.record.cell_rows]
 
     def filter(self, point: Point, around: Path, passes: int | None = None) -> ExtendedFilter | None:
         """None where the model is undefined, or the filter diverges."""

@@ -40,7 +40,7 @@ def checked_problem(
         rounding[place] = min(unit, transitions.resolution[system.columns[place]]) ** 2 / 12
     stated = stated_errors[system.columns] ** 2
     least = np.maximum(np.where(np.isnan(stated), rounding, stated), exact)
-    return Problem(record, drift, parameters, _delays(parameters), least, np.ones(len(record.cell_rows)))
+    return Problem(record, drift, parameters, _delays(parameters), least, np.ones(len(record.table)))
 
 
 def _names(record: Record, columns: Sequence[int]) -> str:

@@ -19,6 +19,7 @@ from scdkit.estimation.state_space.candidates import (
 )
 from scdkit.estimation.state_space.estimate import Estimate, Linearised
 from scdkit.estimation.state_space.fit import fitted, nearest_to_given, polished, without_noise
+from scdkit.estimation.state_space.glitches import find_glitches
 from scdkit.estimation.state_space.problem import Problem
 from scdkit.estimation.state_space.scoring import ROUGH, maximised
 from scdkit.estimation.state_space.selection import Selection, selected
@@ -29,7 +30,7 @@ from scdkit.progress import progress
 from scdkit.series.inputs import empty_columns
 from scdkit.series.names import find_column
 from scdkit.series.time_series import TimeSeries
-from scdkit.series.transitions import Transitions
+from scdkit.series.transitions import Transitions, without_cells
 
 PerRun = str | Iterable[str]
 _SAME = 1e-3  # of a column's standard deviation: an output that differs less from its formula was computed by it
@@ -98,16 +99,23 @@ class Task:
 
     @cached_property
     def told(self) -> Linearised:
-        """The rough fit of the told physics alone."""
-        record = self.problem.record
+        """The rough fit of the told physics alone, with any glitches taken as missing."""
+        problem, record = self.problem, self.problem.record
+        unknown = np.isnan(self.stated_errors[record.system.columns]) & record.measured
         with progress("Fitting the told system"):
-            return fitted(
-                self.problem, np.isnan(self.stated_errors[record.system.columns]) & record.measured, self.per_run
+            fit = fitted(problem, unknown, self.per_run)
+            if not (
+                glitches := find_glitches(fit.estimate.filter, self.stated_errors[record.system.columns] != 0)
+            ).any():
+                return fit
+            cleaned = checked_problem(
+                without_cells(record.transitions, glitches), problem.drift, problem.parameters, self.stated_errors
             )
+            return fitted(replace(cleaned, row_weights=problem.row_weights), unknown, self.per_run)
 
     def weighted(self, weights: Floats) -> "Task":
         """With these (rows,) weights on the rows' innovations."""
-        return replace(self, problem=replace(self.problem, weights=weights[self.problem.record.cell_rows]))
+        return replace(self, problem=replace(self.problem, row_weights=weights))
 
     def searched(self, scope: Scope | None, start: Linearised | None = None) -> Selection:
         """Roughly. Without a scope, the told physics is taken as complete. `start` is a fit under other weights."""
@@ -115,7 +123,8 @@ class Task:
             self.told
             if start is None
             else maximised(
-                replace(start.estimate, problem=replace(start.estimate.problem, weights=self.problem.weights)), ROUGH
+                replace(start.estimate, problem=replace(start.estimate.problem, row_weights=self.problem.row_weights)),
+                ROUGH,
             )
         )
         terms = term_candidates(fit.estimate, scope) if scope else []

@@ -95,7 +95,7 @@ def described(task: Task, outcome: Outcome) -> DriftFit:
         drift=drift.drift,
         parameters=outcome.parameters,
         standard_errors=errors,
-        notes=(*notes_of(outcome), *cautions),
+        notes=(*notes_of(outcome, task.problem.record.seen), *cautions),
         warnings=tuple(cautions),
         explained=outcome.explained,
         mapping=drift.mapping,

@@ -5,17 +5,20 @@ from collections.abc import Iterator
 import numpy as np
 from scipy.special import softmax
 
+from scdkit.arrays import Bools
 from scdkit.estimation.state_space.outcome import Outcome
 from scdkit.estimation.state_space.unknowns import Key
 from scdkit.phrases import counted, joined
 
 _SURE_OF_THE_STATE = 0.95
 _WORTH_NAMING = 0.02  # a state's chance
+_MANY_STARTS = 2.0  # times the root of the readings; at 6, a rate was biased by two standard errors
 _MOST_LISTED = 30
 _FORMS = {1: "with the root of the value, as that of counts does", 2: "in proportion to the value"}
 
 
-def notes_of(outcome: Outcome) -> Iterator[str]:
+def notes_of(outcome: Outcome, recorded: Bools) -> Iterator[str]:
+    """`recorded` (rows, k) are the readings that there were, glitches included."""
     record, names, point = outcome.record, outcome.names, outcome.point
     hidden = [names[j] for j, read in zip(outcome.columns, record.measured, strict=True) if not read]
     method = "least squares on its solution" if outcome.is_solution else "an extended Kalman filter"
@@ -32,6 +35,11 @@ def notes_of(outcome: Outcome) -> Iterator[str]:
         whole = "the variance" if outcome.is_solution else "the variance of the steps' changes"
         sentences.append(f"Of {whole}, it explains {joined(shares, _MOST_LISTED)}.")
     yield " ".join(sentences)
+    if glitches := np.count_nonzero(recorded & ~record.seen):
+        yield (
+            f"Of the system's readings, {glitches:,} were taken as glitches, and so as missing: the next ones showed "
+            "no trace of them. sensor_error=0 (--sensor-error 0) keeps them."
+        )
     for key, value in point.items():
         if key.kind == "error" and key.detail and value:
             yield f"The error of {names[outcome.columns[key.place]]} grows {_FORMS[key.detail]}."
@@ -62,6 +70,7 @@ def cautions_of(outcome: Outcome) -> Iterator[str]:
     open_ = [key for key, is_open in zip(inference.fit.shared, inference.undetermined, strict=True) if is_open]
     yield from _confounded(outcome, [names[key.place] for key in open_ if key.kind == "told"])
     yield from _unplaced(outcome)
+    yield from _too_many_starts(outcome)
 
 
 def _confounded(outcome: Outcome, parameters: list[str]) -> Iterator[str]:
@@ -76,6 +85,18 @@ def _confounded(outcome: Outcome, parameters: list[str]) -> Iterator[str]:
         )
     elif parameters or states:
         yield f"The data does not determine {parameters[0] if parameters else scale}: other values fit as well."
+
+
+def _too_many_starts(outcome: Outcome) -> Iterator[str]:
+    """Each estimated start takes up a little of its run's noise. The bias adds over the runs; the error does not."""
+    starts, cells = [key for key in outcome.point if key.kind == "start"], len(outcome.record.cell_rows)
+    runs, noisy = len(outcome.record.first_rows), outcome.estimate.filter.noise_variances.any()
+    if noisy and outcome.parameter_names and runs * len(starts) > _MANY_STARTS * np.sqrt(cells):
+        yield (
+            f"The unmeasured states' starts were estimated in {runs:,} runs of about {cells / runs:.0f} readings. With "
+            "so many short runs the parameters can be biased by more than their errors. State the starts if you know "
+            "them, as in x(0) = 0."
+        )
 
 
 def _unplaced(outcome: Outcome) -> Iterator[str]:
