@@ -26,6 +26,7 @@ nav:
       - Gaps and sensor error: measured-data.md
       - Cycles, trends and hidden drivers: background.md
       - Physics: physics.md
+      - Unmeasured states, outputs and delays: unmeasured-states.md
       - SBML and reactions: sbml.md
       - Results: results.md
       - Forecasts and what-ifs: forecasting.md
@@ -43,6 +44,7 @@ nav:
   - Method and evidence:
       - The noise: method.md
       - The missing physics: missing-physics-method.md
+      - Unmeasured states: state-space-method.md
       - Measured figures: measurements.md
       - Figures for drift edges: drift-measurements.md
       - The paper's tables: paper-tables.md

@@ -72,6 +72,7 @@ class StateSpace(SDE):
     ) -> Floats:
         return self._moved(t, x, durations, earlier, shocks, pushes)
 
+    @np.errstate(all="ignore")  # a path that diverges holds NaN, as in any model
     def _moved(
         self, t: Floats, x: Floats, durations: Floats, earlier: Earlier, shocks: Floats | None, pushes: Floats | None
     ) -> Floats:
@@ -132,6 +133,7 @@ class StateSpace(SDE):
             own[:, len(drift.columns) + place] = later + rows % 1 * (sooner - later)
         return own
 
+    @np.errstate(all="ignore")
     def with_outputs(self, t: Floats, x: Floats, earlier: Earlier) -> Floats:
         if not self.system.outputs:
             return x

@@ -122,6 +122,9 @@ def _physics(result: Result, edges: EdgeKinds, sure: bool) -> Iterator[str]:
     elif parts:
         yield f"No physics was told. The data {'shows' if sure else 'suggests'} {', and '.join(parts)}."
     elif terms.empty and not (result.background.channel == "drift").any():
+        if result._states:
+            yield "No outside column was found in the told system's drift. Terms in its own states were not sought."
+            return
         yield "Nothing was found that the told physics lacks." if told else "No drift was found."
 
 

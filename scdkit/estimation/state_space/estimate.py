@@ -177,7 +177,7 @@ class Estimate:
             self.nudges[key] = nudge * _NUDGE / max(size, VAGUE**3) if np.isfinite(size) else nudge / _LEEWAY
             if size < _NUDGE * _LEEWAY and (size > _NUDGE / _LEEWAY or self.nudge(key) < 2 * nudge):
                 break
-        if not (other and np.isfinite(size)):
+        if not (other and size < _NUDGE * _LEEWAY**2):  # the likelihood jumps, or is undefined, however near
             return np.zeros((len(base.innovations), 2))
         return self.difference(base, other) * float(np.max(self.unit(key))) / (units * unit)
 

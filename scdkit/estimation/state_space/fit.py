@@ -20,8 +20,8 @@ from scdkit.model.shock_law import GAUSSIAN
 MAX_CELLS = 30_000_000  # nodes times the square of the states; the filter holds about ten such arrays
 _MOST_HALVINGS = 7  # of the longest step
 _RESOLVED = 0.25  # squared standard errors by which a finer grid could move a parameter
-_KINKED = 0.5  # of that at the last halving; where the physics is smooth it falls to under a tenth
 _LINEAR = 1e-6  # likewise, by which another path may
+_KINKED = 0.5  # of the gap at the last halving; where the physics is smooth it falls to under a tenth
 _SHAKE = 0.1  # of each state's size
 _FIRST_HALVINGS = 4
 _VARIANCE_STEPS, _TRUSTING_STEPS = 6, 15
@@ -42,7 +42,7 @@ def fitted(problem: Problem, unknown_errors: Bools, per_run: Sequence[int]) -> L
         fit = _with_delay_scanned(fit, Key("told", index))
     if per_run:
         fit = maximised(_with_departures(fit, per_run), ROUGH, tails=False)
-    return maximised(resolved(fit.estimate), ROUGH)
+    return maximised(resolved(with_linearity_judged(fit.estimate)), ROUGH)
 
 
 def nearest_to_given(fit: Linearised) -> Linearised:
@@ -149,7 +149,8 @@ def with_linearity_judged(estimate: Estimate) -> Estimate:
     shake = _SHAKE * path.scales * np.cos(np.arange(path.after.size)).reshape(path.after.shape)
     other = problem.filter(estimate.point, Path(path.before + shake, path.after + shake), 1)
     is_linear = other is not None and distance(estimate.filter, other) < _LINEAR
-    return replace(estimate, problem=replace(problem, passes=1 if is_linear else MOST_PASSES))
+    judged = replace(estimate, problem=replace(problem, passes=1 if is_linear else MOST_PASSES))
+    return judged if judged.problem.passes <= problem.passes else judged.at(judged.point, FIRST_PASSES) or judged
 
 
 def _finer(problem: Problem) -> Grid | None:

@@ -9,9 +9,11 @@ from scdkit.arrays import Bools, Floats
 from scdkit.estimation.state_space.estimate import VAGUE, Linearised
 from scdkit.estimation.state_space.score_test import long_run_variances
 from scdkit.estimation.state_space.unknowns import BY_RUN, Key
+from scdkit.filtering.extended import distance
 
 _DEPTH = 4  # passes, after which a direction that changes nothing shows no information
 _WIDER = 3.0  # times a forward difference; a central one can afford it, and rounds less
+_SMOOTH = 1e3  # squared standard errors across such a difference; with more, the likelihood jumps there
 _VAGUER = 100.0  # a variance that grows by _GROWN under a prior so much vaguer is the prior's, not the data's
 _GROWN = 2.0
 _ROUNDING = 1e7  # an inflation of a variance by the other unknowns that finite differences cannot tell from infinity
@@ -38,8 +40,8 @@ class Inference:
             down, up = (
                 estimate.passes_at({**estimate.point, key: estimate.moved(key, u)}, _DEPTH) for u in (-units, units)
             )
-            if down and up:
-                slopes[..., place] = np.nan_to_num(estimate.difference(down, up) / (2 * units), posinf=0, neginf=0)
+            if down and up and distance(down, up) < _SMOOTH:
+                slopes[..., place] = estimate.difference(down, up) / (2 * units)
                 self._moves[..., place] = np.nan_to_num((up.smoothed()[0] - self.smoothed) / units, posinf=0, neginf=0)
         self.fit = Linearised(estimate, keys, slopes)
 

@@ -4,7 +4,6 @@ from collections.abc import Sequence
 from dataclasses import replace
 
 import numpy as np
-from scipy.linalg import cholesky, solve_triangular
 from scipy.optimize import lsq_linear
 
 from scdkit.arrays import Floats
@@ -19,7 +18,7 @@ _DAMPING_FACTOR = 4.0
 _AMPLE, _GOOD, _POOR = 1.4, 0.5, 0.1  # shares of its promise that a step kept
 _SLOW_STEPS = 3  # in a row that gain less than the tolerance end a search
 _STEEPEST_FALL = 0.1  # of a variance in one step, since scoring overshoots from above
-_NEAR = 0.5  # nats of promise within which a search that gets no further has converged: one standard error
+_NEAR = 2.0  # nats of promise within which a search that gets no further has converged: two standard errors
 _MOST_LEVERAGE = 0.99
 _PRIOR_RUNS, _PRIOR_SPREAD = 0.5, 0.05  # a spread is estimated as if half a run more had departed by 5%
 
@@ -38,14 +37,12 @@ def maximised(
         here, unsettled = _reweighted(Linearised.of(estimate, keys), tails)
         estimate, promise = here.estimate, proposal(here, VAGUE)[1]
         if promise + unsettled < tolerance or slow == _SLOW_STEPS:
-            return replace(here, estimate=replace(estimate, converged=promise < _NEAR or slow == _SLOW_STEPS))
+            return replace(here, estimate=replace(estimate, converged=promise < _NEAR))
         better, damping = _stepped(here, damping, tolerance)
         if (smooth := _smooth(here)) and estimate.cost - (better or estimate).cost < _POOR * promise:
             other, damping = _stepped(smooth, VAGUE, tolerance)
-            better, promise = (
-                min(filter(None, (better, other)), key=lambda each: each.cost, default=None),
-                proposal(smooth, VAGUE)[1],
-            )
+            better = other if other and other.cost < (better or estimate).cost else better
+            promise = proposal(smooth, VAGUE)[1]
         if better is None and unsettled < tolerance:
             return replace(here, estimate=replace(estimate, converged=promise < _NEAR))
         slow = slow + 1 if estimate.cost - (better or estimate).cost + unsettled < tolerance else 0
@@ -65,10 +62,9 @@ def _stepped(here: Linearised, damping: float, tolerance: float) -> tuple[Estima
         if longest <= _LONGEST_STEP:
             trial = here.estimate.at(point)
             if trial and (gain := here.estimate.cost - trial.cost) > 0:
-                factor = (
-                    1 / _DAMPING_FACTOR if gain > _GOOD * promise else _DAMPING_FACTOR if gain < _POOR * promise else 1
-                )
-                return _extended(here, trial, damping, gain > _AMPLE * promise), max(damping * factor**2, VAGUE)
+                change = (gain < _POOR * promise) - (gain > _GOOD * promise)
+                next_damping = max(damping * _DAMPING_FACTOR ** (2 * change), VAGUE)
+                return _extended(here, trial, damping, gain > _AMPLE * promise), next_damping
             if not promise > tolerance / _DAMPING_FACTOR:
                 return None, VAGUE
         damping *= _DAMPING_FACTOR
@@ -116,8 +112,9 @@ def _room(estimate: Estimate, key: Key) -> tuple[float, float]:
 def _bounded(matrix: Floats, slopes: Floats, low: Floats, high: Floats) -> Floats:
     """The least of `x'Mx / 2 + slopes'x` in a box."""
     sizes = np.sqrt(matrix.diagonal())
-    root = cholesky(matrix / np.outer(sizes, sizes))
-    target = -solve_triangular(root, slopes / sizes, trans="T")
+    curvatures, axes = np.linalg.eigh(matrix / np.outer(sizes, sizes))
+    roots = np.sqrt(np.maximum(curvatures, np.finfo(float).eps))
+    root, target = roots[:, None] * axes.T, -(slopes / sizes) @ axes / roots
     return np.asarray(lsq_linear(root, target, (low * sizes, high * sizes), "bvls").x / sizes)
 
 

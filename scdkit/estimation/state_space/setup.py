@@ -24,7 +24,9 @@ _SAMPLED_ROWS = 64
 
 def system_of(drift: PlacedDrift, transitions: Transitions) -> System:
     rows, unread = slice(None, None, len(transitions.seen) // _SAMPLED_ROWS + 1), empty_columns(transitions.series)
-    return System.of(drift, transitions.series.times[rows], np.where(unread, 1.0, transitions.filled[rows]), unread)
+    table = transitions.filled[rows]
+    generic = np.random.default_rng(0).uniform(1, 2, table.shape)  # so that no rate is 0 by coincidence
+    return System.of(drift, transitions.series.times[rows], np.where(unread, generic, table), unread)
 
 
 def checked_problem(
