@@ -13,6 +13,7 @@ import numpy as np
 
 from scdkit.arrays import Bools, Floats, Ints
 from scdkit.background.drivers import anomaly_projection
+from scdkit.background.joint_fit import term_price
 from scdkit.background.noise import NoiseSteps, log_sizes, noise_components, noise_effects
 from scdkit.background.runs import constant_in_each_run
 from scdkit.estimation.drift_background import FEWEST_STEPS, DriftBackground, with_drivers_followed
@@ -83,7 +84,9 @@ def find_noise_background(
     background = replace(model.background or Background(clock, Effects.none(p), effects), noise=effects)
     tested = find(study, replace(data.over(background), projection=_projection(components, clock, data.rows)))
     amplitudes = tested.amplitudes * background.scales[data.rows]
-    columns_win = _fits_better(data, plain.amplitudes, amplitudes)
+    # Enough columns follow any course, so each edge that the background would spare pays for having been picked.
+    spared = (plain.graph.selected & ~tested.graph.selected & ~own).sum(axis=1)
+    columns_win = _fits_better(data, plain.amplitudes, amplitudes, spared * term_price(len(data), p) / 2)
     selected, scores = tested.graph.selected, np.asarray(tested.graph.scores)
     if not shared and not any(isinstance(each, Cycle | Driver) for each in components):
         # These have no evidence but the fit, and improve any noise that is a little wrong: the columns win a tie.
@@ -116,7 +119,7 @@ def _projection(components: Sequence[Component], clock: Clock, rows: Ints) -> Pr
     return anomaly_projection(components, clock, weights)
 
 
-def _fits_better(data: NoiseData, amplitudes: Floats, others: Floats, price: float = 0.0) -> Bools:
+def _fits_better(data: NoiseData, amplitudes: Floats, others: Floats, price: Floats | float) -> Bools:
     """(p,), by Diebold and Mariano's test on the log densities, summed over blocks of √n steps."""
     gains = data.log_densities(amplitudes) - data.log_densities(others)
     blocks = np.add.reduceat(np.nan_to_num(gains), np.arange(0, len(gains), int(np.sqrt(len(gains)))))
