@@ -4,7 +4,7 @@ from collections.abc import Iterator, Sequence
 
 from scdkit.errors import OptionError
 from scdkit.interfaces.drift import Drift
-from scdkit.phrases import listed
+from scdkit.phrases import counted, listed
 from scdkit.series.names import column_index, find_column, loosely, matching, split_unit
 
 _SHORTEST_TELLING_NAME = 3  # a shorter one is part of many names by chance
@@ -67,8 +67,8 @@ def _require_positions_allowed(drift: Drift, names: Sequence[str], label: str, u
         )
     if count > len(names):
         raise OptionError(
-            f"The drift {label} has {count} variables ({variables}), but the data has {len(names)} columns, and none "
-            f"is named {listed(unnamed, 30)}. {_hint(unnamed)}"
+            f"The drift {label} has {count} variables ({variables}), but the data has {counted(len(names), 'column')}, "
+            f"and none is named {listed(unnamed, 30)}. {_hint(unnamed)}"
         )
 
 

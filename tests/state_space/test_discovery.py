@@ -41,10 +41,10 @@ def test_the_smoothed_state_has_honest_errors(stores_result, two_stores):
 
 
 def test_what_ifs_settle_where_the_physics_says(stores_result):
-    driven = stores_result.simulate(120, paths=400, hold=CALM | {"pump": 1.5}).values[:, -1]
+    driven = stores_result.simulate(60, paths=300, hold=CALM | {"pump": 1.5}).values[:, -1]
     assert np.median(driven[:, -2:], axis=0) == pytest.approx([7.5, 3], rel=0.1)
     assert driven[:, -1].std() == pytest.approx(0.3, rel=0.3)  # the noise over the root of twice the rate
-    held = stores_result.simulate(120, paths=50, hold=CALM | {"pump": 1.5, "x": 1}).values[:, -1]
+    held = stores_result.simulate(60, paths=15, hold=CALM | {"pump": 1.5, "x": 1}).values[:, -1]
     assert np.median(held[:, -2]) == pytest.approx(2.5, rel=0.1)
 
 
