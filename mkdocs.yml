@@ -20,6 +20,11 @@ plugins:
             filters: ["!^_"]
 nav:
   - Tutorial: index.md
+  - Which call suits which data: choosing.md
+  - Worked cases:
+      - A rig with an unmeasured state: cases/tanks.md
+      - A record with seasons: cases/river.md
+      - Subjects: cases/theophylline.md
   - What an edge means: meaning.md
   - Using it:
       - Data: data.md
