@@ -150,10 +150,18 @@ def test_a_glitch_is_set_aside_and_a_jump_is_kept(path):
     assert np.abs(result.smoothed.values[:, 0] - states[:, 1]).max() < 0.2
 
 
-def test_many_short_runs_with_unknown_starts_get_a_warning(two_stores):
-    runs = [two_stores[0][first : first + 6][["t", "pump", "y"]] for first in range(0, 600, 6)]
-    with pytest.warns(ScdkitWarning, match="100 runs of about 5 readings"):
-        fit_drift(runs, 'equations("dx = pump - 0.5*x; dy = 0.5*x - b*y", b=0.1)', unmeasured=True)
+def test_many_short_runs_with_unknown_starts_give_no_bias(path):
+    rng = np.random.default_rng(0)
+    pump = np.repeat(rng.uniform(0, 2, 120), 25)
+    states = path(
+        lambda s, k: [pump[k] - 0.5 * s[0], 0.5 * s[0] - 0.2 * s[1]], [2, 5], lambda s, k: [0.3, 0], 3000, 0.25, rng
+    )
+    data = pd.DataFrame({"pump": pump, "y": states[:, 1] + 0.01 * rng.normal(size=3000)})
+    runs = [data[first : first + 6] for first in range(0, 3000, 6)]
+    fit = fit_drift(runs, 'equations("dx = pump - a*x; dy = a*x - b*y", a=1, b=0.1)', dt=0.25, unmeasured=True)
+    assert abs(fit.parameters["a"] - 0.5) < 3 * fit.standard_errors["a"] < 0.08
+    with pytest.warns(ScdkitWarning, match="not determine g, k and the scale"):
+        fit_drift(runs[:60], 'equations("dx = g*pump - 0.5*x; dy = k*x - 0.2*y", g=1, k=1)', dt=0.25, unmeasured=True)
 
 
 def test_a_scale_that_trades_against_parameters_is_named(path):

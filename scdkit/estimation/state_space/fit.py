@@ -9,6 +9,7 @@ from scdkit.arrays import Bools
 from scdkit.errors import DivergenceError
 from scdkit.estimation.parameters.one_step import CLEARLY_LIKELIER
 from scdkit.estimation.state_space.estimate import VAGUE, Estimate, Linearised
+from scdkit.estimation.state_space.inference import Inference
 from scdkit.estimation.state_space.problem import MOST_PASSES, Problem
 from scdkit.estimation.state_space.scoring import FINE, ROUGH, maximised, proposal
 from scdkit.estimation.state_space.start import FIRST_PASSES, first_estimate
@@ -32,6 +33,8 @@ _EQUAL = 1.0  # nats between two maxima
 _DELAYS_TRIED = 30
 _FIRST_SPREAD = 0.3
 _CLEAR_SIGN = 2.0  # standard errors from zero
+_FEWEST_RUNS = 10  # whose starts show their spread; with under √readings / 2 the bias is a fifth of a standard error
+_WIDER = 3.0  # times that spread
 _SETTLED_DEPTH = 3
 
 
@@ -42,7 +45,7 @@ def fitted(problem: Problem, unknown_errors: Bools, per_run: Sequence[int]) -> L
         fit = _with_delay_scanned(fit, Key("told", index))
     if per_run:
         fit = maximised(_with_departures(fit, per_run), ROUGH, tails=False)
-    return maximised(resolved(with_linearity_judged(fit.estimate)), ROUGH)
+    return maximised(resolved(with_linearity_judged(_with_diffuse_starts(fit))), ROUGH)
 
 
 def nearest_to_given(fit: Linearised) -> Linearised:
@@ -189,6 +192,22 @@ def _with_delay_scanned(fit: Linearised, key: Key) -> Linearised:
     if not trials or promised(best := min(trials, key=promised)) > estimate.cost:
         return fit
     return max(fit, maximised(best, ROUGH, tails=False), key=lambda each: each.log_likelihood)
+
+
+def _with_diffuse_starts(fit: Linearised) -> Estimate:
+    """In the place of estimated ones, where they are many.
+
+    An estimated start takes up some of its run's noise. The bias adds over the runs, and the standard error does not.
+    """
+    estimate = fit.estimate
+    record, starts = estimate.problem.record, {key: own for key, own in estimate.point.items() if key.kind == "start"}
+    if len(record.first_rows) < max(_FEWEST_RUNS, np.sqrt(len(record.cell_rows)) / 2) or not starts:
+        return estimate
+    if not estimate.filter.noise_variances.any() or Inference(fit).unscaled().any():
+        return estimate  # without noise there is no bias, and a prior would seem to fix a scale that is open
+    diffuse = {key.place: (float(np.median(own)), float(_WIDER**2 * own.var())) for key, own in starts.items()}
+    changed = replace(estimate, problem=replace(estimate.problem, diffuse=diffuse), leverages=0.0)
+    return changed.at({key: own for key, own in estimate.point.items() if key not in starts}, FIRST_PASSES) or estimate
 
 
 def _with_departures(fit: Linearised, per_run: Sequence[int]) -> Estimate:

@@ -28,6 +28,7 @@ class Problem:
         additive: For those that differ between runs by sums instead of factors, the size of a unit departure.
         least_errors: (k,), the variance that each reading has at least.
         row_weights: (rows,), of each one's innovations in the likelihood. One of weight 0 still informs the filter.
+        diffuse: For states whose starts the filter itself finds, the mean and the variance of their prior.
         passes: Of the filter, at most; 1 if the model is linear.
     """
 
@@ -38,13 +39,16 @@ class Problem:
     least_errors: Floats
     row_weights: Floats
     additive: dict[int, float] = field(default_factory=dict)
+    diffuse: dict[int, tuple[float, float]] = field(default_factory=dict)
     passes: int = MOST_PASSES
     _drifts: dict[bytes, PlacedDrift] = field(default_factory=dict, repr=False)
 
     @cached_property
     def weights(self) -> Floats:
-        """(cells,)."""
-        return self.row_weights[self.record.cell_rows]
+        """(cells,). For each diffuse start, one of a run's first cells only serves to find it."""
+        bounds = self.record.cell_bounds
+        earlier = np.arange(bounds[-1]) - np.repeat(bounds[:-1], np.diff(bounds))
+        return np.asarray(self.row_weights[self.record.cell_rows] * (earlier >= len(self.diffuse)))
 
     def filter(self, point: Point, around: Path, passes: int | None = None) -> ExtendedFilter | None:
         """None where the model is undefined, or the filter diverges."""
@@ -120,7 +124,7 @@ class Problem:
         return variances * np.exp(logs)[record.grid.sources, None] if logs.any() else variances
 
     def _starts(self, point: Point, drifts: list[PlacedDrift]) -> tuple[Floats, Floats]:
-        """Each is an unknown, else what the drift states, else its first reading, else the drift's initial state."""
+        """Each is an unknown or diffuse, else what the drift states, else its first reading, else the initial state."""
         record, d = self.record, self.record.width
         starts = record.table[record.first_rows][:, record.system.states]
         variances = np.tile((_DIFFUSE * record.spreads[:d]) ** 2, (len(starts), 1))
@@ -129,6 +133,8 @@ class Problem:
             starts[runs] = np.where(record.measured[:d], starts[runs], initial_state(drift, record))
             for state, values in stated_starts(drift, record, runs).items():
                 starts[runs, state], variances[runs, state] = values, 0
+        for state, (mean, variance) in self.diffuse.items():
+            starts[:, state], variances[:, state] = mean, variance
         for key, value in point.items():
             if key.kind == "start":  # with a step's noise, the first reading of an output does not pin it exactly
                 starts[:, key.place] = value

@@ -12,7 +12,6 @@ from scdkit.phrases import counted, joined
 
 _SURE_OF_THE_STATE = 0.95
 _WORTH_NAMING = 0.02  # a state's chance
-_MANY_STARTS = 2.0  # times the root of the readings; at 6, a rate was biased by two standard errors
 _MOST_LISTED = 30
 _FORMS = {1: "with the root of the value, as that of counts does", 2: "in proportion to the value"}
 
@@ -70,7 +69,6 @@ def cautions_of(outcome: Outcome) -> Iterator[str]:
     open_ = [key for key, is_open in zip(inference.fit.shared, inference.undetermined, strict=True) if is_open]
     yield from _confounded(outcome, [names[key.place] for key in open_ if key.kind == "told"])
     yield from _unplaced(outcome)
-    yield from _too_many_starts(outcome)
 
 
 def _confounded(outcome: Outcome, parameters: list[str]) -> Iterator[str]:
@@ -85,18 +83,6 @@ def _confounded(outcome: Outcome, parameters: list[str]) -> Iterator[str]:
         )
     elif parameters or states:
         yield f"The data does not determine {parameters[0] if parameters else scale}: other values fit as well."
-
-
-def _too_many_starts(outcome: Outcome) -> Iterator[str]:
-    """Each estimated start takes up a little of its run's noise. The bias adds over the runs; the error does not."""
-    starts, cells = [key for key in outcome.point if key.kind == "start"], len(outcome.record.cell_rows)
-    runs, noisy = len(outcome.record.first_rows), outcome.estimate.filter.noise_variances.any()
-    if noisy and outcome.parameter_names and runs * len(starts) > _MANY_STARTS * np.sqrt(cells):
-        yield (
-            f"The unmeasured states' starts were estimated in {runs:,} runs of about {cells / runs:.0f} readings. With "
-            "so many short runs the parameters can be biased by more than their errors. State the starts if you know "
-            "them, as in x(0) = 0."
-        )
 
 
 def _unplaced(outcome: Outcome) -> Iterator[str]:
