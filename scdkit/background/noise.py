@@ -123,13 +123,8 @@ def _with_slow_parts(regression: Regression, request: Request, states: Floats) -
     One that gives most of the evidence for each of a string of shifts has that, and the solver allows for it.
     """
     responses, request = regression.responses, replace(request, kinds=request.kinds & _SLOW)
-    calm = np.ones((len(responses.columns), 1), dtype=bool)
+    start, calm = regression, np.ones((len(responses.columns), 1), dtype=bool)
     while calm.any():
-        start = (
-            regression
-            if calm.all()
-            else Regression(replace(responses, worth=responses.worth * calm), regression.components)
-        )
         found = selected(start, request, states, states.T[:0])
         shifts = [each for each in found.components[len(regression.components) :] if isinstance(each, Shift)]
         nets = [found.without(each).gains(each.regressors(found.clock)).net for each in shifts]
@@ -138,6 +133,7 @@ def _with_slow_parts(regression: Regression, request: Request, states: Floats) -
         if not restless.any():
             return found if calm.all() else Regression(responses, found.components)
         calm &= ~restless
+        start = Regression(replace(responses, worth=responses.worth * calm), regression.components)
     return regression
 
 
