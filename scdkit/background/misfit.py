@@ -8,7 +8,7 @@ and by what the record itself shows of chance.
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from functools import cached_property
-from math import log, log1p, sqrt
+from math import log1p, sqrt
 from typing import NamedTuple
 
 import numpy as np
@@ -132,13 +132,10 @@ class _Excess(NamedTuple):
         return float(chdtrc(self.degrees, self.times * self.degrees))
 
 
-def _evidence(square: float, excesses: Sequence[_Excess], terms: int = 1) -> float:
-    """What the squared z-score of some terms is worth under the widest of these laws, each of which is Student's.
-
-    A wider law also resolves fewer values of each coefficient, so it takes back part of Schwarz's price.
-    """
+def _evidence(square: float, excesses: Sequence[_Excess]) -> float:
+    """What a squared z-score is worth under the widest of these laws, each of which is Student's."""
     square = max(square, 0.0)
-    worths = ((degrees + 1) * log1p(square / times / degrees) + terms * log(times) for times, degrees in excesses)
+    worths = ((degrees + 1) * log1p(square / times / degrees) for times, degrees in excesses)
     return min([square, *worths])
 
 
@@ -180,7 +177,7 @@ class _Addition:
             inverse, moments = np.linalg.inv(self._gram[np.ix_(members, members)]), self._moments[members]
             coefficients = inverse @ moments
             square = float(surviving**2 * coefficients @ moments / self._variance)
-            best = max(best, _evidence(square, excesses, len(members)) - price * (len(members) - 1))
+            best = max(best, _evidence(square, excesses) - price * (len(members) - 1))
             members = np.delete(members, np.argmin(coefficients**2 / inverse.diagonal()))
         return best
 
