@@ -35,6 +35,7 @@ _FIRST_SPREAD = 0.3
 _CLEAR_SIGN = 2.0  # standard errors from zero
 _FEWEST_RUNS = 10  # whose starts show their spread; with under √readings / 2 the bias is a fifth of a standard error
 _WIDER = 3.0  # times that spread
+_NEEDED = 3.0  # times its standard error: a parameter that loses more without the starts rests on them
 _SETTLED_DEPTH = 3
 
 
@@ -69,6 +70,20 @@ def nearest_to_given(fit: Linearised) -> Linearised:
 
     gain = again.log_likelihood - fit.log_likelihood
     return again if gain > _EQUAL or (gain > -_EQUAL and remoteness(again) < remoteness(fit)) else fit
+
+
+def with_starts_freed(fit: Linearised, starts: Point) -> Linearised:
+    """With these estimated too, unless the parameters need them.
+
+    A start that is held counts as an exact reading, and one too slightly wrong to be rejected can still bias them.
+    """
+    told = [key for key in fit.inside().shared if key.kind == "told"]
+    freed = fit.estimate.at({**fit.estimate.point, **starts})
+    if not told or freed is None or len(fit.estimate.problem.record.first_rows) >= _FEWEST_RUNS:
+        return fit
+    wider = Linearised.of(freed)
+    held, free = (each.reduced.covariance.diagonal()[[each.shared.index(key) for key in told]] for each in (fit, wider))
+    return maximised(freed, ROUGH) if (free < _NEEDED**2 * held).all() else fit
 
 
 def without_noise(estimate: Estimate) -> Estimate:

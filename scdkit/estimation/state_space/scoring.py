@@ -37,17 +37,21 @@ def maximised(
         here, unsettled = _reweighted(Linearised.of(estimate, keys), tails)
         estimate, promise = here.estimate, proposal(here, VAGUE)[1]
         if promise + unsettled < tolerance or slow == _SLOW_STEPS:
-            return replace(here, estimate=replace(estimate, converged=promise < _NEAR))
+            return _judged(here)
         better, damping = _stepped(here, damping, tolerance)
         if (smooth := _smooth(here)) and estimate.cost - (better or estimate).cost < _POOR * promise:
             other, damping = _stepped(smooth, VAGUE, tolerance)
             better = other if other and other.cost < (better or estimate).cost else better
-            promise = proposal(smooth, VAGUE)[1]
         if better is None and unsettled < tolerance:
-            return replace(here, estimate=replace(estimate, converged=promise < _NEAR))
+            return _judged(here)
         slow = slow + 1 if estimate.cost - (better or estimate).cost + unsettled < tolerance else 0
         estimate = better or estimate
-    return Linearised.of(estimate, keys)
+    return _judged(Linearised.of(estimate, keys))
+
+
+def _judged(here: Linearised) -> Linearised:
+    converged = proposal(_smooth(here) or here, VAGUE)[1] < _NEAR
+    return replace(here, estimate=replace(here.estimate, converged=converged))
 
 
 def _smooth(here: Linearised) -> Linearised | None:

@@ -18,7 +18,7 @@ from scdkit.estimation.state_space.candidates import (
     term_candidates,
 )
 from scdkit.estimation.state_space.estimate import Estimate, Linearised
-from scdkit.estimation.state_space.fit import fitted, nearest_to_given, polished, without_noise
+from scdkit.estimation.state_space.fit import fitted, nearest_to_given, polished, with_starts_freed, without_noise
 from scdkit.estimation.state_space.glitches import find_glitches
 from scdkit.estimation.state_space.problem import Problem
 from scdkit.estimation.state_space.scoring import ROUGH, maximised
@@ -141,6 +141,8 @@ class Task:
     def finished(self, selection: Selection) -> Selection:
         with progress("Finishing the fit"):
             fit = nearest_to_given(selection.fit) if selection.additions else selection.fit
+            for held in start_candidates(fit.estimate):
+                fit = fit if held.lead in fit.estimate.point else with_starts_freed(fit, held.keys)
             return replace(selection, fit=polished(without_noise(fit.estimate) if self.trajectory else fit.estimate))
 
     def _required(self, terms: Sequence[Candidate], scope: Scope) -> Iterator[list[Candidate]]:

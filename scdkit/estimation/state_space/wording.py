@@ -6,6 +6,7 @@ import numpy as np
 from scipy.special import softmax
 
 from scdkit.arrays import Bools
+from scdkit.estimation.state_space.candidates import start_candidates
 from scdkit.estimation.state_space.outcome import Outcome
 from scdkit.estimation.state_space.unknowns import Key
 from scdkit.phrases import counted, joined
@@ -46,6 +47,8 @@ def notes_of(outcome: Outcome, recorded: Bools) -> Iterator[str]:
             yield f"The input {names[outcome.drift.columns[key.place]]} is taken to move between rows, and not to hold."
     if any(each.score.candidate.lead.kind == "start" for each in outcome.selection.additions):
         yield "The readings reject the model's own initial state, so the unmeasured states' starts were estimated."
+    elif any(each.lead in point for each in start_candidates(outcome.estimate)):
+        yield "The unmeasured states' starts were estimated, since the parameters do not need the model's own."
     if spreads := outcome.states.spreads:
         sizes = [f"{name} {spread:.3g}" for name, spread in spreads.items()]
         yield (

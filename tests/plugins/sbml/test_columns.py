@@ -59,6 +59,14 @@ def test_an_assignment_rule_is_an_output_with_parameters_of_its_own(fed, tmp_pat
     assert any("reject the model's own initial state" in note for note in wrong.notes)
 
 
+def test_an_initial_state_holds_where_it_gives_the_scale():
+    t = np.linspace(0, 8, 50)
+    data = pd.DataFrame({"t": t, "signal": 3 * 2 * np.exp(-0.5 * t) + 0.02 * np.random.default_rng(0).normal(size=50)})
+    fit = scdkit.fit_drift(data, 'antimony("A => ; k*A; signal := gain*A; A = 2; k = 1; gain = 1")', unmeasured=True)
+    assert fit.parameters == pytest.approx({"k": 0.5, "gain": 3}, rel=0.02)
+    assert not fit.warnings
+
+
 def test_the_shared_faults(shared):
     folder = shared / "data" / "faults"
     fit = scdkit.fit_drift(folder / "fed.csv", f"antimony({FED!r}, k=1, g=0.5)")
