@@ -13,7 +13,8 @@ from scdkit.model.system import System
 from scdkit.model.terms import Earlier
 
 _ITERATIONS = 4  # for the end of a piece, at which it is also linearised
-_SETTLED = 1e-7  # of a state's size
+_SETTLED = 1e-3  # of a piece's move; the next iteration would change it far less
+_ROUNDING = 1e-7
 _DELAY_ROOM = 1.5  # times a fitted delay, for the values that forecasts draw
 
 
@@ -107,7 +108,7 @@ class StateSpace(SDE):
         from scdkit.model.linear_sde import transitions  # other models need not wait for numba
 
         physics, states = Linearisation(self.drift, self.system, self.scales), list(self.system.states)
-        pieces = math.ceil(durations.max() / self.longest_piece * (1 - _SETTLED))
+        pieces = math.ceil(durations.max() / self.longest_piece * (1 - _ROUNDING))
         free, lengths, here = ~np.isin(states, self.pinned), durations / pieces, x[:, states]
         covariances, variances = np.zeros((len(x), len(states), len(states))), np.ascontiguousarray(variances * free)
         for piece in range(pieces):
@@ -119,7 +120,7 @@ class StateSpace(SDE):
                     end,
                     np.einsum("nij,nj->ni", flows, here) + np.einsum("nij,nj->ni", gains, (rates + forcing) * free),
                 )
-                if not (np.abs(end - last) > _SETTLED * self.scales).any():
+                if not (np.abs(end - last) > _SETTLED * np.abs(end - here) + _ROUNDING * self.scales).any():
                     break
             here, covariances = end, flows @ covariances @ flows.swapaxes(1, 2) + noises if piece else noises
         return here, covariances

@@ -18,9 +18,9 @@ _FAULTS = {
     "volatility": "unexplained variance",
     "observation_noise": "observation noise",
     "dictionary": "noise of another form",
-    "innovation_autocorrelation": "correlated innovations in the told system",
-    "innovation_tails": "heavy tails in the told system",
-    "innovation_volatility": "unexplained variance in the told system",
+    "innovation_autocorrelation": "correlated innovations",
+    "innovation_tails": "heavy-tailed innovations",
+    "innovation_volatility": "innovations of changing size",
     "noise": "the fit of the noise",
 }
 

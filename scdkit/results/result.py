@@ -2,7 +2,7 @@
 
 import re
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from os import PathLike
 from pathlib import Path
@@ -24,6 +24,7 @@ from scdkit.model.paths import told_solution
 from scdkit.model.sde import SDE
 from scdkit.model.step_fit import StepFit
 from scdkit.model.terms import Term
+from scdkit.phrases import counted
 from scdkit.results.background_table import background_table, named_parts
 from scdkit.results.finding import Finding
 from scdkit.results.requirement import Requirement
@@ -314,7 +315,9 @@ class Result:
         Raises:
             DivergenceError: More than a tenth of the paths left all bounds.
         """
-        return self._forecaster.forecast(steps, start, paths, hold, seed, readings, start_time)
+        forecast = self._forecaster.forecast(steps, start, paths, hold, seed, readings, start_time)
+        doubts = (f"The fit that this forecast rests on has {counted(len(self.warnings), 'warning')}.",)
+        return replace(forecast, notes=(*forecast.notes, *doubts)) if self.warnings else forecast
 
     @cached_property
     def _forecaster(self) -> Forecaster:

@@ -85,6 +85,7 @@ def test_a_cause_whose_state_cannot_be_told_shares_its_probability(path, reverti
         result = scdkit.discover(data, dt=0.3, drift=drift, unmeasured=True, inputs=["push"], channel="drift")
     assert result.scores.loc[["a", "b"], "push"].tolist() == pytest.approx([0.5, 0.5], abs=0.05)
     assert len(result.edges) == 1
+    assert "rests on has 1 warning" in result.simulate(1, hold={"push": 0}).notes[-1]
 
 
 @pytest.mark.parametrize("kind", ["driver", "cycle"])

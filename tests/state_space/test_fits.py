@@ -146,7 +146,7 @@ def test_a_glitch_is_set_aside_and_a_jump_is_kept(path):
     result = scdkit.discover(
         pd.DataFrame({"y": readings}), dt=0.5, drift='equations("dx = -0.5*x; dy = x - y")', unmeasured=True
     )
-    assert any("3 were taken as glitches" in note for note in result.notes)
+    assert any("missing: 3 in all" in note for note in result.notes)
     assert np.abs(result.smoothed.values[:, 0] - states[:, 1]).max() < 0.2
 
 

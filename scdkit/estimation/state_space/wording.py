@@ -37,8 +37,8 @@ def notes_of(outcome: Outcome, recorded: Bools) -> Iterator[str]:
     yield " ".join(sentences)
     if glitches := np.count_nonzero(recorded & ~record.seen):
         yield (
-            f"Of the system's readings, {glitches:,} were taken as glitches, and so as missing: the next ones showed "
-            "no trace of them. sensor_error=0 (--sensor-error 0) keeps them."
+            f"Lone readings of the system that the next ones show no trace of were taken as glitches, and so as "
+            f"missing: {glitches:,} in all. sensor_error=0 (--sensor-error 0) keeps them."
         )
     for key, value in point.items():
         if key.kind == "error" and key.detail and value:
@@ -49,6 +49,11 @@ def notes_of(outcome: Outcome, recorded: Bools) -> Iterator[str]:
         yield "The readings reject the model's own initial state, so the unmeasured states' starts were estimated."
     elif any(each.lead in point for each in start_candidates(outcome.estimate)):
         yield "The unmeasured states' starts were estimated, since the parameters do not need the model's own."
+    if not (outcome.is_solution or outcome.estimate.filter.noise_variances.any()):
+        yield "The system shows no noise of its own, so all the scatter is put down to the sensors."
+    positive, lowest = list(record.system.positive), outcome.smoothed(record.table).min(axis=0)
+    if below := [names[j] for j in positive if lowest[j] < -outcome.states.deviations[:, j].mean()]:
+        yield f"The filter's estimate of {joined(below)} falls under 0 at times, where the physics has no meaning."
     if spreads := outcome.states.spreads:
         sizes = [f"{name} {spread:.3g}" for name, spread in spreads.items()]
         yield (
