@@ -1,6 +1,6 @@
 """Run or resume the shipped suites, and write their SHD tables in Markdown beside the paper's figures.
 
-tables.md has a table for each suite, and headline.md the README's. paper_shd.csv holds the SHD that Chen, Shi and Yue
+tables.md has a table for each suite, and headline.md the main rows. paper_shd.csv holds the SHD that Chen, Shi and Yue
 report, from the same recipe as ours but not the same data. rival_shd.csv holds the rivals' cells from earlier runs:
 a cell with the same data and settings is not run again. Our own solver always is.
 """

@@ -127,7 +127,7 @@ def statsmodels():
         )
 
 
-def honesty(seeds=range(1000, 1010), rows=1000):
+def honesty(seeds=range(2000, 2010), rows=1000):
     """Six slow columns stand by, and none acts."""
     print(
         "| unmodelled | false edges a fit | over 95% sure | intervals cover | with a warning |\n|---|---|---|---|---|"
