@@ -32,7 +32,7 @@ class DriftEquations:
         for effect, equation, depends in self._equations(self._tested):
             yield from equation.misfit_levels((depends & self._tested[effect]).any(axis=1))
 
-    def retested(self) -> Retest:
+    def retested(self, threshold: float) -> Retest:
         """A cause that fails leaves the regression, the weakest first: two may have hidden each other.
 
         It may hold the effect's own past if a path of edges leads back to it, or if the two form a product.
@@ -52,7 +52,7 @@ class DriftEquations:
                 if found[effect, weakest := causes[found[effect, causes].argmin()]] >= 0:
                     break
                 kept &= ~depends[:, weakest]
-        return Retest.of(self._selected, given, found)
+        return Retest.of(self._selected, given, found, threshold)
 
     def with_echoes(self, physics: Physics) -> Physics:
         """With both readings of each edge whose cause may only hand the effect's own past back to it."""

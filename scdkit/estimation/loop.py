@@ -22,7 +22,7 @@ from scdkit.estimation.noise_stage import EarlierRound, NoiseFinding
 from scdkit.estimation.parameters.one_step import OneStepFit
 from scdkit.estimation.parameters.stage import with_parameters_fitted
 from scdkit.estimation.physics import Adjustment, Physics, first_physics, settled
-from scdkit.estimation.retest import Retest
+from scdkit.estimation.retest import Retest, threshold_of
 from scdkit.estimation.standardise import step_fit
 from scdkit.estimation.study import Study
 from scdkit.estimation.ties import noise_with_ties
@@ -133,7 +133,8 @@ class _Loop:
         request = replace(
             study.background, drift=tuple(of_drift.components), noise=tuple(of_noise.components if of_noise else ())
         )
-        if request.kinds and solver.residuals != "euler":
+        resampled = study.background.drift is not None  # its repeated blocks would pass for a season, and for misfit
+        if request.kinds and solver.residuals != "euler" and not resampled:
             physics, data, found = self._retested(of_drift, request.noise or (), physics, study, data, found)
         if of_noise:
             found = noise_with_ties(found, of_noise.rivalled, "a background that sets its size")
@@ -185,7 +186,8 @@ class _Loop:
         noise = NoiseEquations(physics, of_drift, self.in_noise, of_noise, data, found)
         if not refuted([*drift.misfit_levels(), *noise.misfit_levels()]):
             return drift.with_echoes(physics), data, noise.with_echoes(found)
-        if (retest := drift.retested()).dropped.any():
+        threshold = threshold_of(self.solver, found.graph)
+        if (retest := drift.retested(threshold)).dropped.any():
             fitted, within = replace(physics.model, noise=found.noise), self.study.ruling_out(retest.ruled_out)
             amplitudes = _amplitudes(fitted, physics.measurement, data, found)
             physics = of_drift.refitted(replace(self, study=within)._drift(physics, amplitudes))
@@ -195,7 +197,7 @@ class _Loop:
             found = earlier.for_noise(self._noise(physics, study.ruling_out(earlier.ruled_out), data))
             noise = NoiseEquations(physics, of_drift, self.in_noise, of_noise, data, found)
         physics = retest.for_drift(physics)
-        if (retest := noise.retested()).dropped.any():
+        if (retest := noise.retested(threshold)).dropped.any():
             found = self._noise(physics, study.ruling_out(retest.ruled_out), data)
         return drift.with_echoes(physics), data, noise.with_echoes(retest.for_noise(found))
 

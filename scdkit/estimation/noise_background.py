@@ -85,7 +85,8 @@ def find_noise_background(
     tested = find(study, replace(data.over(background), projection=_projection(components, clock, data.rows)))
     amplitudes = tested.amplitudes * background.scales[data.rows]
     # Enough columns follow any course, so each edge that the background would spare pays for having been picked.
-    spared = (plain.graph.selected & ~tested.graph.selected & ~own).sum(axis=1)
+    # In a resample the components are given and have paid for no search, so neither do the columns.
+    spared = (plain.graph.selected & ~tested.graph.selected & ~own).sum(axis=1) * (request.noise is None)
     columns_win = _fits_better(data, plain.amplitudes, amplitudes, spared * term_price(len(data), p) / 2)
     selected, scores = tested.graph.selected, np.asarray(tested.graph.scores)
     if not shared and not any(isinstance(each, Cycle | Driver) for each in components):

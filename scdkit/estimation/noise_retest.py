@@ -52,12 +52,12 @@ class NoiseEquations:
             for place in range(len(whole)):
                 yield from self._equation(place, [whole[place], rest[place]]).misfit_levels(_WHOLE)
 
-    def retested(self) -> Retest:
+    def retested(self, threshold: float) -> Retest:
         """Any cause may hold the effect's own past volatility."""
         given, found = self._graph.chances, np.full(self._tested.shape, np.inf)
         for edge, equation in self._of_edges(self._tested):
             found[edge] = equation.log_odds(given[edge], _WHOLE, ~_WHOLE, echo=True)
-        return Retest.of(self._graph.selected, given, found)
+        return Retest.of(self._graph.selected, given, found, threshold)
 
     def with_echoes(self, found: NoiseFinding) -> NoiseFinding:
         """As in the drift, where the effect pushes its cause."""

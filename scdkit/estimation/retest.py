@@ -9,10 +9,12 @@ from scipy.special import expit
 from scdkit.arrays import Bools, Floats
 from scdkit.background.runs import constant_in_each_run
 from scdkit.estimation.drift_background import FEWEST_STEPS
-from scdkit.estimation.graph import arrows, no_surer_than
+from scdkit.estimation.graph import Graph, arrows, no_surer_than
 from scdkit.estimation.noise_stage import NoiseFinding
 from scdkit.estimation.physics import Physics
+from scdkit.interfaces.solver import Solver
 
+EVEN = 0.5
 OWN_PAST = "the effect's own past"
 
 
@@ -25,8 +27,8 @@ class Retest:
     probabilities: Floats
 
     @classmethod
-    def of(cls, selected: Bools, given: Floats, log_odds: Floats | float = np.inf) -> "Retest":
-        return cls(selected, selected & (log_odds < 0), np.minimum(given, expit(log_odds)))
+    def of(cls, selected: Bools, given: Floats, log_odds: Floats | float = np.inf, threshold: float = EVEN) -> "Retest":
+        return cls(selected, selected & (expit(log_odds) < threshold), np.minimum(given, expit(log_odds)))
 
     @property
     def ruled_out(self) -> Bools:
@@ -51,6 +53,12 @@ class Retest:
                 f"The residuals show that the model is only an approximation. Left out of the {channel}, since chance "
                 f"in this record or the effect's own past could explain as much: {arrows(names, self.dropped)}."
             )
+
+
+def threshold_of(solver: Solver, graph: Graph) -> float:
+    """The probability that an edge needs: the solver's option `threshold`, if it has one for probabilities."""
+    threshold = solver.options().get("threshold") if graph.scores_are_probabilities else None
+    return threshold if isinstance(threshold, float) and 0 < threshold < 1 else EVEN
 
 
 def tested_edges(edges: Bools, physics: Physics, clocked: Bools) -> Bools:
