@@ -71,7 +71,7 @@ def test_regenerating_skips_a_page_without_its_data_and_rewrites_it_with(tmp_pat
 
     (tmp_path / "rig.txt").write_text("42", encoding="utf-8")
     assert REGENERATE["main"](arguments) == REGENERATE["main"](arguments) == 0
-    assert capsys.readouterr().out.endswith("same text\n")
+    assert capsys.readouterr().out.endswith("same text\nRegenerated 2 of 2.\n")
     fresh = PAGE.replace("stale", "\n```text\n42\n...\n```\n", 1).replace("stale", "\n4242\n")
     assert page.read_text(encoding="utf-8") == fresh
     assert (tmp_path / "rig.png").read_bytes().startswith(b"\x89PNG")
@@ -82,3 +82,41 @@ def test_regenerating_leaves_a_page_that_fails(tmp_path):
     page.write_text(text, encoding="utf-8")
     assert REGENERATE["main"]([str(tmp_path), str(page)]) == 1
     assert page.read_text(encoding="utf-8") == text
+
+
+def marked_table(command, body="stale"):
+    return f"<!-- begin: output of {command} -->\n\n{body}\n\n<!-- end -->\n"
+
+
+@pytest.mark.parametrize(
+    ("command", "outcome", "status"),
+    [
+        ("-c pass {absent.csv}", "skipped: no absent.csv", 0),
+        ('-c "import absent_package"', "skipped: No module named 'absent_package'", 0),
+        ("-c \"from scdkit.registry.entry import UnavailableError as E; raise E('no rival')\"", "skipped: no rival", 0),
+        ('-c "import json.renamed"', "failed", 1),
+    ],
+)
+def test_a_table_that_cannot_be_made_is_named_and_the_next_is_made(command, outcome, status, tmp_path, capsys):
+    page = tmp_path / "page.md"
+    page.write_text(marked_table(command) + marked_table("-c print(1)"), encoding="utf-8")
+    assert REGENERATE["main"]([str(tmp_path), str(page)]) == status
+    assert page.read_text(encoding="utf-8") == marked_table(command) + marked_table("-c print(1)", "1")
+    printed = capsys.readouterr().out
+    assert f"{command}: {outcome}" in printed
+    assert re.search(rf"Regenerated 1 of 2\.\nLeft as it was: .*{re.escape(command)}\n$", printed)
+
+
+def test_a_word_picks_the_tables_to_regenerate(tmp_path):
+    page = tmp_path / "page.md"
+    page.write_text(marked_table("-c print(1)") + marked_table("-c print(2)"), encoding="utf-8")
+    assert REGENERATE["main"]([str(tmp_path), str(page), "--only", "(2)"]) == 0
+    assert page.read_text(encoding="utf-8") == marked_table("-c print(1)") + marked_table("-c print(2)", "2")
+    with pytest.raises(SystemExit):
+        REGENERATE["main"]([str(tmp_path), str(page), "--only", "(3)"])
+
+
+def test_each_marked_table_names_a_shipped_script():
+    for page in REGENERATE["pages"]():
+        for slot in REGENERATE["TABLE"].finditer(page.read_text(encoding="utf-8")):
+            assert (ROOT / slot["command"].split()[0]).is_file(), f"{page.name}: {slot['command']}"
