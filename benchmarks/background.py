@@ -1,14 +1,11 @@
-"""The background: against rivals, in time, and on the protocol's wild records, whose folder is then the argument."""
+"""The background: its errors beside the rivals', and its cost in time and memory. Name one table."""
 
+import argparse
 import multiprocessing
 import resource
-import sys
 import time
-from itertools import pairwise
-from pathlib import Path
 
 import numpy as np
-from calibration import BINS
 from numpy.polynomial.legendre import legvander
 from speed import pcmci_seconds, seconds
 from systems import coupled, decaying, fit, seeds, table
@@ -102,36 +99,8 @@ def scaling():
             row(f"p = {p}, n = {n:,}", *pool.apply(one_large_fit, (p, n)))
 
 
-def wild_records(folder, first_seed=0, count=10):
-    """The cells of check_wild.py, and the calibration of the probabilities over them all."""
-    sys.path.insert(0, str(folder))
-    import check_wild
-    import wild
-
-    row, scored = table("cell", "no couplings: false", "couplings: false", "missed", "target"), []
-    for name, (make, target) in check_wild.CELLS.items():
-        errors = np.zeros((2, 2))
-        for linked, seed in np.ndindex(2, count):
-            case = make(wild.System(first_seed + seed, bool(linked)))
-            result, crossing = (
-                scdkit.discover(case.runs, dt=wild.DT, channel="both"),
-                ~np.eye(len(case.truth), dtype=bool),
-            )
-            found, truth = result.adjacency.to_numpy()[crossing], case.truth[crossing]
-            errors[linked] += np.sum(found & ~truth), np.sum(truth & ~found)
-            scored.append([result.scores.to_numpy()[crossing], truth])
-        row(name, *(f"{each / count:.1f}" for each in (errors[0, 0], *errors[1])), target)
-    scores, truth = np.hstack(scored)
-    row = table("probability", "pairs", "true")
-    for low, high in pairwise(sorted({*BINS, 0.95})):
-        inside = truth[(low <= scores) & (scores < high)]
-        row(f"{low:g} to {min(high, 1):g}", f"{len(inside):,}", f"{inside.mean():.3f}" if len(inside) else "")
-    row("above 0.95", f"{np.sum(scores > 0.95):,}", f"{truth[scores > 0.95].mean():.3f}")
-
-
 if __name__ == "__main__":
-    if sys.argv[1:] and Path(sys.argv[1]).is_dir():
-        wild_records(sys.argv[1], *map(int, sys.argv[2:]))
-    for part in (rivals, overhead, speed, scaling):
-        if part.__name__ in sys.argv[1:] or not sys.argv[1:]:
-            part()
+    tables = {each.__name__: each for each in (rivals, overhead, speed, scaling)}
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("table", choices=tables)
+    tables[parser.parse_args().table]()

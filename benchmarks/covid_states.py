@@ -1,19 +1,17 @@
 """How often the default solver gives the literature's graph, over the 50 states and the District of Columbia.
 
 Usage: python benchmarks/covid_states.py CONFIRMED DEATHS
-It prints the block of figures in docs/covid.md.
 """
 
 import argparse
 import sys
 import tempfile
-import warnings
 from collections import Counter
 from pathlib import Path
 
 import pandas as pd
+from systems import table
 
-from scdkit import ScdkitWarning
 from scdkit_physics.covid import run_study
 
 # Fixed before any state was run. Each takes a row of CovidStudy.comparison().
@@ -23,20 +21,15 @@ CRITERIA = {
     "Those four edges, whatever else": lambda row: row.found == 4,
     "Some edge, and R is no cause": lambda row: row.edges != "none" and not row.r_is_cause,
     "R is a cause": lambda row: row.r_is_cause,
-    "No edge": lambda row: row.edges == "none",
 }
-SETTINGS = [  # the fit's method and the dictionary
-    ("trajectory", "linear"),
-    ("quasi_likelihood", "linear"),
-    ("trajectory", "reactions+linear"),
-    ("quasi_likelihood", "reactions+linear"),
-]
+DICTIONARIES = ("linear", "reactions+linear")
+CHECKS = ("tails", "autocorrelation", "volatility")
 LAST_STATE_FIPS = 56_999
 
 
 def states_in(deaths):
-    table = pd.read_csv(deaths, usecols=["FIPS", "Province_State"])
-    return sorted(table.loc[table["FIPS"].between(1_000, LAST_STATE_FIPS), "Province_State"].unique())
+    counties = pd.read_csv(deaths, usecols=["FIPS", "Province_State"])
+    return sorted(counties.loc[counties["FIPS"].between(1_000, LAST_STATE_FIPS), "Province_State"].unique())
 
 
 def split_by_state(file, folder):
@@ -46,21 +39,20 @@ def split_by_state(file, folder):
         rows.to_csv(folder / f"{state}.csv", index=False)
 
 
-def tally(folder, states, fit_method, dictionary):
+def tally(folder, states, dictionary):
     counts = Counter()
     for state in states:
         confirmed, deaths = (folder / kind / f"{state}.csv" for kind in ("confirmed", "deaths"))
-        study = run_study(
-            confirmed, state=state, deaths=deaths, methods=["lifted"], fit_method=fit_method, dictionary=dictionary
-        )
+        study = run_study(confirmed, state=state, deaths=deaths, methods=["lifted"], dictionary=dictionary)
         if study.failures:
             sys.exit(f"{state}: {study.failures}")
         row, result = study.comparison().iloc[0], study.results["lifted"]
-        print(f"{fit_method}, {dictionary}, {state}: {row.edges}", file=sys.stderr)
+        edges = {(edge.cause, edge.effect) for edge in result.edges.itertuples()}
+        objections = {each.check for each in result.diagnostics if not each.ok}
         counts.update({name: int(holds(row)) for name, holds in CRITERIA.items()})
-        counts.update({f"Edge {edge.cause} → {edge.effect}": 1 for edge in result.edges.itertuples()})
-        counts.update({f"Noise of the reactions in {name}": 1 for name in result.reaction_noise["effect"]})
-        counts.update({f"The check `{each.check}` objects": int(not each.ok) for each in result.diagnostics})
+        counts.update({f"I → {effect}": int(("I", effect) in edges) for effect in "SIR"})
+        counts.update({f"S → {effect}": int(("S", effect) in edges) for effect in "SIR"})
+        counts.update({f"The check `{check}` objects": int(check in objections) for check in CHECKS})
     return counts
 
 
@@ -69,16 +61,14 @@ def main():
     parser.add_argument("confirmed")
     parser.add_argument("deaths")
     files = parser.parse_args()
-    warnings.simplefilter("ignore", ScdkitWarning)
     states = states_in(files.deaths)
     with tempfile.TemporaryDirectory() as folder:
         split_by_state(files.confirmed, Path(folder, "confirmed"))
         split_by_state(files.deaths, Path(folder, "deaths"))
-        columns = [tally(Path(folder), states, *setting) for setting in SETTINGS]
-    print(f"| states, of {len(states)} | " + " | ".join(f"`{fit}` fit, `{terms}`" for fit, terms in SETTINGS) + " |")
-    print("|---" * (1 + len(columns)) + "|")
-    for name in [*CRITERIA, *sorted(set().union(*columns) - set(CRITERIA))]:
-        print(f"| {name} | " + " | ".join(str(counts[name]) for counts in columns) + " |")
+        columns = [tally(Path(folder), states, dictionary) for dictionary in DICTIONARIES]
+    row = table(f"states, of {len(states)}", *(f"`{dictionary}`" for dictionary in DICTIONARIES))
+    for name in columns[0]:
+        row(name, *(counts[name] for counts in columns))
 
 
 if __name__ == "__main__":

@@ -1,26 +1,15 @@
-"""How often each check objects, on clean data and with a planted fault. It prints the table in docs/diagnostics.md."""
+"""How often each check objects, on clean data and with a planted fault."""
 
-import argparse
-import warnings
 from collections import Counter
 
 import numpy as np
+from systems import seeds, table
 
 import scdkit
 from scdkit.simulation.protocol import Recipe
 
 STEPS, DT = 500, 0.01
-CHECKS = (
-    "held_out",
-    "drift",
-    "sampling",
-    "scale",
-    "tails",
-    "autocorrelation",
-    "volatility",
-    "observation_noise",
-    "dictionary",
-)
+RUNS = 30
 
 
 def benchmark(**recipe):
@@ -57,8 +46,6 @@ CASES = {
     "clean: stable loop, p = 5": benchmark(system="stable"),
     "clean: unstable loop, p = 20": benchmark(system="unstable", p=20),
     "clean: stable DAG, p = 10": benchmark(system="stable", graph="dag", p=10),
-    "Lotka-Volterra, two variables' decay untold": benchmark(system="lotka_volterra"),
-    "Lorenz, two variables' decay untold": benchmark(system="lorenz"),
     "clean: ring, p = 3": planted(None),
     "ring, omitted drift": planted("drift"),
     "ring, steps of one relaxation time": planted("coarse"),
@@ -68,20 +55,9 @@ CASES = {
 }
 
 
-def main():
-    parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--seeds", type=int, default=30)
-    seeds = parser.parse_args().seeds
-    warnings.simplefilter("ignore", scdkit.ScdkitWarning)
-    print(f"| runs, of {seeds} | " + " | ".join(f"`{check}`" for check in CHECKS) + " |")
-    print("|---" * (1 + len(CHECKS)) + "|")
-    for name, make in CASES.items():
-        objections = Counter()
-        for series, drift in map(make, range(seeds)):
-            findings = scdkit.discover(series, drift=drift, n_jobs=1).diagnostics
-            objections.update(finding.check for finding in findings if not finding.ok)
-        print(f"| {name} | " + " | ".join(str(objections[check]) for check in CHECKS) + " |", flush=True)
-
-
 if __name__ == "__main__":
-    main()
+    row = table("data", f"checks that object, in how many of {RUNS} fits")
+    for name, make in CASES.items():
+        fits = (scdkit.discover(series, drift=drift) for series, drift in map(make, seeds(RUNS)))
+        objections = Counter(finding.check for fit in fits for finding in fit.diagnostics if not finding.ok)
+        row(name, ", ".join(f"`{check}` {count}" for check, count in objections.most_common()) or "none")

@@ -1,11 +1,9 @@
-"""Whether the drift edges' probabilities and the missing physics' standard errors mean what they say."""
-
-from itertools import pairwise
+"""Drift edges: how many are wrong, and whether their probabilities and standard errors mean what they say."""
 
 import numpy as np
-from calibration import BINS
+from calibration import calibration_table, pairs_of
 from scipy.linalg import expm
-from systems import seeds, table
+from systems import seeds
 
 import scdkit
 
@@ -44,12 +42,12 @@ def run(seed, p=10, n=1000, dt=0.1, sizes=(0.45, 0.9), correlation=0.0, missing=
 
 FAMILIES = {
     "plain": {},
-    "short": {"n": 300},
-    "long steps": {"dt": 0.6, "n": 300},
-    "shared shocks": {"correlation": 0.6},
-    "20% missing": {"missing": 0.2},
+    "300 rows": {"n": 300},
+    "300 rows, 0.6 apart": {"dt": 0.6, "n": 300},
+    "shocks correlated at 0.6": {"correlation": 0.6},
+    "20% of cells missing": {"missing": 0.2},
     "30% sensor error": {"error": 0.3},
-    "sizes from 0": {"sizes": (0.0, 0.9)},
+    "couplings from 0 to 0.9": {"sizes": (0.0, 0.9)},
 }
 
 
@@ -61,25 +59,9 @@ def coefficient_errors(matrix, result):
             yield from (terms.coefficient - terms.feature.map(truth)).abs() / terms.standard_error
 
 
-def main():
-    scored, coverage = [], []
-    for options in FAMILIES.values():
-        runs = [run(seed, **options) for seed in seeds(40)]
-        crossing = ~np.eye(len(runs[0][0]), dtype=bool)
-        scored.append(
-            np.hstack([(result.scores.to_numpy()[crossing], matrix[crossing] != 0) for matrix, result in runs])
-        )
-        coverage.append(np.mean([error < 1.96 for pair in runs for error in coefficient_errors(*pair)]))
-
-    row = table("probability", *FAMILIES)
-    for low, high in pairwise(BINS):
-        inside = [truth[(low <= scores) & (scores < high)] for scores, truth in scored]
-        row(
-            f"{low:g} to {min(high, 1):g}",
-            *(f"{true.mean():.3f} ({len(true):,})" if len(true) else "" for true in inside),
-        )
-    row("95% intervals that cover", *(f"{share:.2f}" for share in coverage))
-
-
 if __name__ == "__main__":
-    main()
+    row = calibration_table()
+    for name, options in FAMILIES.items():
+        runs = [run(seed, **options) for seed in seeds(40)]
+        pairs = [pairs_of(result, matrix != 0) for matrix, result in runs]
+        row(name, pairs, [error for each in runs for error in coefficient_errors(*each)])

@@ -43,16 +43,13 @@ def sources(system):
 
 
 CASES = {
-    f"{'unstable' if unstable else 'stable'}, p = {p}": {"p": p, "unstable": unstable}
-    for p in (10, 15, 20)
-    for unstable in (False, True)
-} | {
-    "stable, p = 10, in continuous time": {"p": 10, "substeps": 20},
-    "the same with 5% sensor error": {"p": 10, "substeps": 20, "sensor_error": 0.05},
+    "stable, p = 10": {},
+    "unstable, p = 10": {"unstable": True},
+    "stable, p = 10, 5% sensor error": {"substeps": 20, "sensor_error": 0.05},
 }
 
 if __name__ == "__main__":
     row = table("DAG", "mean SHD", "with the truth as a further start", "true edges out of constant columns")
     for name, options in CASES.items():
-        means = np.mean([sources(decaying("dag", seed=seed, **options)) for seed in seeds(30)], axis=0)
+        means = np.mean([sources(decaying("dag", 10, seed, **options)) for seed in seeds(20)], axis=0)
         row(name, *(f"{mean:.1f}" for mean in means))

@@ -1,9 +1,6 @@
-"""How often 90% bands hold the truth. It prints the tables in docs/forecasting.md.
+"""How often 90% bands hold the truth: on simulations, or on the real records in a folder laid out as in `RECORDS`."""
 
-Give a folder of real records, laid out as in `RECORDS`, to have those scored too.
-"""
-
-import sys
+import argparse
 from functools import partial
 from pathlib import Path
 
@@ -29,6 +26,10 @@ def covered(bounds, truth):
     return (bounds[:, 0] <= truth) & (truth <= bounds[:, 1])
 
 
+def mean_and_error(shares):
+    return f"{np.mean(shares):.0%} ± {100 * np.std(shares, ddof=1) / np.sqrt(len(shares)):.0f}"
+
+
 def reverting(seed, graph="sparse", p=5, **options):
     drift = f"linear(matrix={(-np.eye(p)).tolist()}, offset={[1.0] * p})"
     return scdkit.simulate(graph, p, drift=drift, n=ROWS, dt=0.05, substeps=5, floor=0.1, seed=seed, **options)
@@ -41,30 +42,24 @@ def lorenz(seed):
 
 SYSTEMS = {
     "noise edges, drift told": (reverting, True),
-    "noise edges, nothing told": (reverting, False),
-    "drift edges and correlated shocks, nothing told": (partial(coupled, 5, n=ROWS, correlation=0.5), False),
-    "Lorenz with noise edges, told": (lorenz, True),
-    "Lorenz with noise edges, nothing told": (lorenz, False),
+    "drift edges, correlated shocks": (partial(coupled, 5, n=ROWS, correlation=0.5), False),
+    "Lorenz with noise edges": (lorenz, False),
 }
 
 
-def simulations():
-    row, origins = table("system", "covered"), np.arange(FITTED_ROWS, ROWS - AHEAD, 2 * AHEAD)
+def simulations(row):
+    origins = np.arange(FITTED_ROWS, ROWS - AHEAD, 2 * AHEAD)
     for name, (make, told) in SYSTEMS.items():
-        hits = []
+        shares = []
         for system in map(make, seeds(10)):
             rows, times = system.series.values, system.series.times
             result = scdkit.discover(rows[:FITTED_ROWS], times[:FITTED_ROWS], drift=system.drift if told else "zero")
-            hits.append(covered(intervals(result, rows, origins), rows[origins + AHEAD]))
-        row(name, f"{np.mean(hits):.1%}")
+            shares.append(covered(intervals(result, rows, origins), rows[origins + AHEAD]).mean())
+        row(name, mean_and_error(shares))
 
 
 def autoregression(kept, rng, rows=70):
     return signal.lfilter([1], [1, -kept], rng.normal(size=rows + 200))[200:, None]
-
-
-def coloured(rng):
-    return signal.lfilter([1], [1, -0.8], autoregression(0.9, rng, 520), axis=0)
 
 
 def garch(rng):
@@ -93,14 +88,11 @@ def measured_cycles(rng):
 FITTED = {"drift": "linear(matrix=[[-0.5]], offset=[0.1])", "fit_drift": True}
 CYCLES = {"drift": "lotka_volterra", "fit_drift": True, "dt": 0.1}
 OTHERS = {  # how the rows are made, how they are fitted, and how many of the last column's last cells are missing
-    "50 rows of an autoregression of 0.5, its drift told and fitted": (partial(autoregression, 0.5), FITTED, 0),
-    "the same, of 0.9": (partial(autoregression, 0.9), FITTED, 0),
-    "the same, with nothing told": (partial(autoregression, 0.9), {}, 0),
-    "500 rows of an autoregression with coloured noise, no delays allowed": (coloured, {"lags": 1}, 0),
+    "50 rows of an autoregression of 0.9, drift fitted": (partial(autoregression, 0.9), FITTED, 0),
     "1,000 rows of a GARCH walk": (garch, {}, 0),
     "300 counts of mean 3": (arrivals, {}, 0),
-    "200 noisy readings of exact predator-prey cycles, told and fitted": (measured_cycles, CYCLES, 0),
-    "the same, with the predator's last 30 cells missing": (measured_cycles, CYCLES, 30),
+    "200 noisy readings of predator-prey cycles, drift fitted": (measured_cycles, CYCLES, 0),
+    "the same, the predator's last 30 cells missing": (measured_cycles, CYCLES, 30),
 }
 
 
@@ -115,8 +107,7 @@ def bands(result, later):
     return pd.DataFrame(hits, columns=names), pd.DataFrame(high - low, columns=names), forecast
 
 
-def other_simulations():
-    row = table("data", "covered", "its standard error")
+def other_simulations(row):
     for name, (make, options, missing) in OTHERS.items():
         shares = []
         for rows in (make(np.random.default_rng(seed)) for seed in seeds(40)):
@@ -124,7 +115,7 @@ def other_simulations():
             known[len(known) - missing :, -1] = np.nan
             result = scdkit.discover(known, **options)
             shares.append(bands(result, pd.DataFrame(rows[-21:], columns=result.variables))[0].mean(axis=None))
-        row(name, f"{np.mean(shares):.0%}", f"{np.std(shares) / np.sqrt(len(shares)):.0%}")
+        row(name, mean_and_error(shares))
 
 
 RECORDS = {  # the file, the columns, the inputs, and whether the rows are equal steps
@@ -146,42 +137,31 @@ HORIZONS, ENDS, MOST_ROWS = {"1-5": (0, 5), "6-20": (5, 20), "21-50": (20, 50)},
 
 
 def records(folder):
-    row, means = table("record", *(f"steps {name}" for name in HORIZONS), "own check", "warned", "width"), []
+    row, means = table("record", *(f"steps {name}" for name in HORIZONS), "warned", "width"), []
     for name, (file, columns, inputs, equal) in RECORDS.items():
         series = scdkit.read(folder / file, columns=columns + inputs, dt=1 if equal else None)
         rows = slice(max(series.lengths[0] - MOST_ROWS, 0), series.lengths[0])
         data, times = pd.DataFrame(series.values[rows], columns=series.names), series.times[rows]
-        hits, widths, past, warned = [], [], [], 0
+        hits, widths, warned = [], [], 0
         for end in np.linspace(len(data) / 2, len(data) - 50, ENDS).astype(int):
             own, width, forecast = bands(
                 scdkit.discover(data[:end], times[:end], inputs=inputs), data[end - 1 : end + 50]
             )
             hits.append([np.nanmean(own[slice(*steps)]) for steps in HORIZONS.values()])
             widths.append((width.iloc[19] / data.std()).mean())
-            past.append(forecast.past_coverage.mean())
             warned += any("own past" in warning for warning in forecast.warnings)
         means.append(np.nanmean(hits, axis=0))
-        shares = (f"{share:.0%}" for share in (*means[-1], np.mean(past)))
-        row(name, *shares, f"{warned} of {ENDS}", f"{np.median(widths):.1f}")
-    row("mean", *(f"{share:.0%}" for share in np.mean(means, axis=0)), "", "", "")
-
-
-def market(path):
-    data = scdkit.read(path, dt=1).to_frame()
-    cut, rows, names = len(data) * 4 // 5, data.to_numpy(), list(data.columns)
-    origins, index = np.arange(cut, len(data) - AHEAD, 2), names.index("log_sp500")
-    truth, calm = rows[origins + AHEAD], data.vix.to_numpy()[origins] < data.vix[cut:].median()
-    row = table("noise", "log_sp500", "on calm days", "on the others", "mean width", "vix")
-    for name, forbidden in {"fitted": [], "constant": [(cause, effect) for cause in names for effect in names]}.items():
-        bounds = intervals(scdkit.discover(data[:cut], forbidden=forbidden), rows, origins)
-        hits, width = covered(bounds, truth), np.mean(bounds[:, 1, index] - bounds[:, 0, index])
-        shares = (f"{part.mean():.1%}" for part in (hits[:, index], hits[calm, index], hits[~calm, index]))
-        row(name, *shares, f"{width:.3f}", f"{hits[:, names.index('vix')].mean():.1%}")
+        shares = (f"{share:.0%}" for share in means[-1])
+        row(name, *shares, warned, f"{np.median(widths):.1f}")
+    row("mean", *(f"{share:.0%}" for share in np.mean(means, axis=0)), "", "")
 
 
 if __name__ == "__main__":
-    simulations()
-    other_simulations()
-    for folder in map(Path, sys.argv[1:]):
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("folder", type=Path, nargs="?")
+    if folder := parser.parse_args().folder:
         records(folder)
-        market(folder / RECORDS["S&P 500 and VIX"][0])
+    else:
+        row = table("data", "covered")
+        simulations(row)
+        other_simulations(row)

@@ -1,4 +1,4 @@
-"""What gaps and sensor error cost, and how well the error is found. It prints the table in docs/measured-data.md."""
+"""What gaps and sensor error cost, and how well the error is found."""
 
 from functools import partial
 
@@ -8,12 +8,12 @@ from systems import coupled, decaying, fit, seeds, table
 from scdkit.metrics import shd
 
 SYSTEMS = {
-    "noise loop, p = 10, n = 500": (partial(decaying, "loop", 10, substeps=10), "noise", (0.1, 0.2)),
-    "drift edges, p = 10, n = 2,000": (partial(coupled, 10, n=2000), "drift", (0.3,)),
+    "noise": (partial(decaying, "loop", 10, substeps=10), "noise", (0.1, 0.2)),
+    "drift": (partial(coupled, 10, n=2000), "drift", (0.3,)),
 }
 
 if __name__ == "__main__":
-    row = table("data", "measured with", "mean SHD", "with `sensor_error=0`", "found / true error, 5% to 95%")
+    row = table("edges", "measured with", "SHD", "with `sensor_error=0`", "found / true error, 5% to 95%")
     for name, (make, channel, errors) in SYSTEMS.items():
         clean = [make(seed) for seed in seeds(20)]
         for missing, error in [(0, 0), (0.25, 0), *((0, error) for error in errors), (0.25, errors[0])]:

@@ -1,21 +1,19 @@
-"""Time, memory and accuracy with unmeasured states. It prints the tables in docs/unmeasured-states.md.
-
-    python benchmarks/state_space.py scaling | species | statsmodels | honesty
-    python benchmarks/state_space.py cells PROTOCOL_FOLDER FIRST_SEED SEEDS
+"""Accuracy, time and memory with unmeasured states. Name one table.
 
 The records come from a plain loop with short substeps, not from scdkit's simulator. Times are CPU seconds, once warm.
 """
 
-import sys
+import argparse
 import time
 import tracemalloc
-import warnings
 from functools import partial
+from itertools import product
 
 import numpy as np
 import pandas as pd
 from scipy.linalg import expm
 from scipy.signal import lfilter
+from systems import seeds, table
 
 import scdkit
 
@@ -24,6 +22,8 @@ STORES = 'equations("dx = pump - a*x; dy = a*x - b*y", a=1, b=0.1)'
 SPRING = "equations(\"y'' = pump - a*y - b*y'\", a=2, b=2)"
 MATRICES = {STORES: lambda a, b: [[-a, 0], [a, -b]], SPRING: lambda a, b: [[-b, -a], [1, 0]]}
 TRUTHS = {STORES: (0.5, 0.2), SPRING: (4.0, 0.8)}
+SYSTEMS = {"two stores": STORES, "a spring": SPRING}
+CAUSES, HIDDEN, CYCLE = "two of the columns", "hidden processes", "a shared cycle"
 
 
 def path(field, start, noise, rows, dt, rng):
@@ -58,14 +58,14 @@ def discovered(data, drift, **options):
 
 
 def scaling():
-    print("| rows | seconds | for 1,000 rows | peak MB | for 1,000 rows |\n|---|---|---|---|---|")
+    row = table("rows", "seconds", "for 1,000 rows", "peak MB", "for 1,000 rows")
     for rows in (4_000, 16_000, 64_000):
         data = linear_record(STORES, rows, 1000).assign(decoy=reverting(np.random.default_rng(0), rows))
         tracemalloc.start()
         seconds = timed(partial(discovered, data, STORES, inputs=["decoy"]))[1]
         peak = tracemalloc.get_traced_memory()[1] / 1e6
         tracemalloc.stop()
-        print(f"| {rows:,} | {seconds:.1f} | {1000 * seconds / rows:.2f} | {peak:.0f} | {1000 * peak / rows:.1f} |")
+        row(f"{rows:,}", f"{seconds:.1f}", f"{1000 * seconds / rows:.2f}", f"{peak:.0f}", f"{1000 * peak / rows:.1f}")
 
 
 def species():
@@ -88,10 +88,9 @@ def species():
         abs(result.fitted_parameters[name] - rates[int(name[1:])]) / own
         for name, own in result.parameter_errors.items()
     ]
-    print(f"{seconds:.0f} s; the measured species' rates are within {max(misses):.1%}; {len(scores)} of 20 rates have")
-    print(
-        f"a standard error, and {np.sum(np.array(scores) < 1.96)} of those intervals hold the truth.", *result.warnings
-    )
+    row = table("model", "seconds", "worst miss of a measured species' rate", "intervals that hold the truth")
+    covered = f"{np.sum(np.array(scores) < 1.96)} of the {len(scores)} given"
+    row("20 species, 3 measured, 20 rates", f"{seconds:.0f}", f"{max(misses):.1%}", covered)
 
 
 def by_statsmodels(data, drift, start):
@@ -113,8 +112,8 @@ def by_statsmodels(data, drift, start):
 
 
 def statsmodels():
-    print("| system | MLEModel, s | fit_drift | discover | largest gap, in standard errors |\n|---|---|---|---|---|")
-    for name, drift in {"two stores": STORES, "a spring": SPRING}.items():
+    row = table("system", "`MLEModel`, s", "`fit_drift`", "`discover`", "largest gap, in standard errors")
+    for name, drift in SYSTEMS.items():
         start, seconds, gaps = [*scdkit.create("drift", drift).parameters.values()], [], []
         for data in (linear_record(drift, 2000, seed) for seed in range(1000, 1003)):
             expected, theirs = timed(partial(by_statsmodels, data, drift, start))
@@ -122,67 +121,44 @@ def statsmodels():
             seconds.append([theirs, ours, timed(partial(discovered, data, drift))[1]])
             gaps += [*np.abs([*fit.parameters.values()] - expected) / [*fit.standard_errors.values()]]
         theirs, fitting, whole = np.median(seconds, axis=0)
-        print(
-            f"| {name} | {theirs:.2f} | {fitting / theirs:.1f} times | {whole / theirs:.1f} times | {max(gaps):.2f} |"
-        )
+        row(name, f"{theirs:.2f}", f"{fitting / theirs:.1f} times", f"{whole / theirs:.1f} times", f"{max(gaps):.2f}")
 
 
-def honesty(seeds=range(2000, 2010), rows=1000):
-    """Six slow columns stand by, and none acts."""
-    print(
-        "| unmodelled | false edges a fit | over 95% sure | intervals cover | with a warning |\n|---|---|---|---|---|"
-    )
-    wave = np.sin(2 * np.pi * np.arange(rows) / 24)
-    for case in ("nothing", "a slow push", "slow volatility", "a cycle in drift, noise and the columns"):
-        scores, covered, warned = [], [], 0
-        for seed in seeds:
-            rng, cyclic = np.random.default_rng([seed, 1]), case.startswith("a cycle")
-            columns = {f"c{j}": reverting(rng, rows) + cyclic * np.roll(wave, 4 * j) for j in range(6)}
-            push = 0.3 * (reverting(rng, rows, 0.98) * (case == "a slow push") + wave * cyclic)
-            stir = np.exp(0.5 * (reverting(rng, rows, 0.98) * (case == "slow volatility") + wave * cyclic))
-            result = discovered(
-                linear_record(STORES, rows, seed, push, stir).assign(**columns), STORES, inputs=list(columns)
-            )
-            scores += result.edges.score.tolist()
-            misses = np.abs(np.subtract([*result.fitted_parameters.values()], TRUTHS[STORES]))
-            covered += [
-                miss < 1.96 * result.parameter_errors.get(name, 0) for name, miss in zip("ab", misses, strict=True)
-            ]
-            warned += bool(result.warnings)
-        counts = len(scores) / len(seeds), np.sum(np.array(scores) > 0.95) / len(seeds)
-        print(
-            f"| {case} | {counts[0]:.1f} | {counts[1]:.1f} | {np.mean(covered):.0%} | {warned} of {len(seeds)} |",
-            flush=True,
-        )
+def disturbed_record(drift, disturbance, seed, rows=1000):
+    """Beside it stand six slow columns. Returns the record, and the edges from them as (column, channel)."""
+    rng, wave = np.random.default_rng([seed, 1]), np.sin(2 * np.pi * np.arange(rows) / 24) * (disturbance == CYCLE)
+    columns = {f"c{j}": reverting(rng, rows) + np.roll(wave, 4 * j) for j in range(6)}
+    push, stir = {
+        CAUSES: (columns["c0"], columns["c1"]),
+        HIDDEN: (reverting(rng, rows, 0.98), reverting(rng, rows, 0.98)),
+    }.get(disturbance, (wave, wave))
+    columns["c1"] = np.exp(0.5 * columns["c1"])
+    record = linear_record(drift, rows, seed, 0.3 * push, np.exp(0.5 * stir)).assign(**columns)
+    return record, {("c0", "drift"), ("c1", "noise")} if disturbance == CAUSES else set()
 
 
-def cells(folder, first_seed, count):
-    """The cells of the protocol's check_textbook.py, with the time of each fit."""
-    sys.path.insert(0, folder)
-    import check_textbook as check
-
-    discover, seconds, disagreed = scdkit.discover, [], []
-
-    def clocked(*arguments, **options):
-        result, own = timed(partial(discover, *arguments, **options))
-        seconds.append(own)
-        disagreed.append(any("disagree" in text for text in result.warnings))
-        return result
-
-    scdkit.discover, seeds = clocked, range(int(first_seed), int(first_seed) + int(count))
-    names = ["partial", "pendulum", "tanks", "reservoir", "chain", "dead_time", "doses"]
-    chosen = {f"sim-{name}": partial(check.simulated, getattr(check.textbook, name), seeds) for name in names}
-    real = check.tanks, check.heaters, check.pendulum, check.theophylline, check.furnace
-    print("| cell | on target | figures | median s | longest s | path disagrees |\n|---|---|---|---|---|---|")
-    for name, cell in (chosen | {f"real-{cell.__name__}": cell for cell in real}).items():
-        del seconds[:], disagreed[:]
-        holds, figures = cell()
-        times = f"{np.median(seconds):.1f} | {max(seconds):.1f}"
-        print(f"| {name} | {'yes' if holds else 'no'} | {figures} | {times} | {sum(disagreed)} |", flush=True)
+def accuracy():
+    row = table("system", "disturbed by", "typical miss", "95% intervals cover", "false edges", "missed")
+    for (name, drift), disturbance in product(SYSTEMS.items(), ("nothing", CAUSES, HIDDEN, CYCLE)):
+        misses, errors, wrong = [], [], []
+        for record, edges in (disturbed_record(drift, disturbance, seed) for seed in seeds(10)):
+            result = discovered(record, drift, inputs=[f"c{j}" for j in range(6)])
+            for parameter, truth in zip("ab", TRUTHS[drift], strict=True):
+                misses.append(result.fitted_parameters[parameter] / truth - 1)
+                errors.append(result.parameter_errors.get(parameter, 0) / truth)
+            outside = result.edges[result.edges.cause.str.startswith("c")].itertuples()
+            found = {
+                (edge.cause, kind) for edge in outside for kind in ("drift", "noise") if edge.kind in (kind, "both")
+            }
+            wrong.append([len(found - edges), len(edges - found)])
+        miss, covered = np.sqrt(np.mean(np.square(misses))), np.mean(np.abs(misses) < 1.96 * np.array(errors))
+        row(name, disturbance, f"{miss:.0%}", f"{covered:.0%}", *(f"{mean:.1f}" for mean in np.mean(wrong, axis=0)))
 
 
 if __name__ == "__main__":
-    warnings.simplefilter("ignore")
+    tables = {each.__name__: each for each in (accuracy, scaling, species, statsmodels)}
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("table", choices=tables)
+    chosen = tables[parser.parse_args().table]
     discovered(linear_record(STORES, 200, 0).assign(other=reverting(np.random.default_rng(0), 200)), STORES)
-    table, *arguments = sys.argv[1:]
-    {each.__name__: each for each in (scaling, species, statsmodels, honesty, cells)}[table](*arguments)
+    chosen()
