@@ -46,12 +46,16 @@ nav:
       - A dictionary: extending/dictionary.md
       - A solver: extending/solver.md
       - A baseline: extending/baseline.md
-  - Method and evidence:
+  - Method:
+      - The whole fit: fitting-method.md
       - The noise: method.md
       - The missing physics: missing-physics-method.md
+      - The background: background-method.md
       - Unmeasured states: state-space-method.md
-      - Measured figures: measurements.md
-      - Figures for drift edges: drift-measurements.md
+      - The paper's estimator: theory.md
+  - Evidence:
+      - Accuracy: measurements.md
+      - Speed and memory: speed.md
       - The paper's tables: paper-tables.md
       - COVID-19: covid.md
   - Reference:
