@@ -6,12 +6,13 @@ from functools import cached_property
 
 import numpy as np
 
-from scdkit.arrays import Floats
+from scdkit.arrays import Floats, Ints
 from scdkit.model.placement import PlacedDrift
 from scdkit.model.system import System
 
 _NUDGE = 1e-5  # of a state's size; a smaller one would leave rounding errors that derivatives in parameters magnify
 _FLOOR = 1e-3  # likewise; the infinite slope of a root at 0 would keep the filter from settling
+_Function = Callable[[Floats, Floats], Floats]
 
 
 @dataclass(frozen=True, eq=False)
@@ -27,8 +28,8 @@ class Linearisation:
     scales: Floats
 
     @cached_property
-    def _places(self) -> list[int]:
-        return [self.drift.columns.index(column) for column in self.system.states]
+    def _places(self) -> Ints:
+        return np.array([self.drift.columns.index(column) for column in self.system.states], dtype=np.intp)
 
     @cached_property
     def _floors(self) -> Floats:
@@ -45,9 +46,10 @@ class Linearisation:
         def rates(times: Floats, table: Floats) -> Floats:
             return self.drift.own_rates(times, table)[:, self._places]
 
-        middles, midway = (starts + ends) / 2, t + durations / 2
-        jacobians, middle = self._slopes(rates, midway, own, middles)
-        first, last = self._at(rates, np.array([t, t + durations]), own, np.array([starts, ends]))
+        middles = (starts + ends) / 2
+        jacobians, (middle, first, last) = self._slopes(
+            rates, own, (t + durations / 2, middles), (t, starts), (t + durations, ends)
+        )
         return jacobians, (first + 4 * middle + last) / 6 - np.einsum("nij,nj->ni", jacobians, middles)
 
     def outputs(self, t: Floats, own: Floats, states: Floats) -> tuple[Floats, Floats]:
@@ -59,32 +61,32 @@ class Linearisation:
 
         if not self.system.outputs:
             return np.zeros((len(t), 0, states.shape[1])), np.zeros((len(t), 0))
-        return self._slopes(values, t, own, states)
+        slopes, (at_states,) = self._slopes(values, own, (t, states))
+        return slopes, at_states
 
-    def _slopes(
-        self, function: Callable[[Floats, Floats], Floats], t: Floats, own: Floats, states: Floats
-    ) -> tuple[Floats, Floats]:
-        width = states.shape[1]
-        nudges, points = _NUDGE * (np.abs(states) + self.scales), np.repeat(states[None], width + 1, axis=0)
-        points[np.arange(width), :, np.arange(width)] += nudges.T
-        values = self._at(function, np.broadcast_to(t, (width + 1, len(t))), own, points)
-        slopes = (values[:-1] - values[-1]) / nudges.T[:, :, None]
-        return np.ascontiguousarray(slopes.transpose(1, 2, 0)), values[-1]
+    def _slopes(self, function: _Function, own: Floats, *points: tuple[Floats, Floats]) -> tuple[Floats, Floats]:
+        """The slopes at the first of these (times, states), and the values at each, from one call of the function."""
+        count, width = (states := points[0][1]).shape
+        times, nudged = (np.array(each) for each in zip(*points[:1] * width, *points, strict=True))
+        nudges = (_NUDGE * (np.abs(states) + self.scales)).T
+        for state, nudge in enumerate(nudges):
+            nudged[state, :, state] += nudge
+        values = self._at(function, times.ravel(), own, nudged.reshape(-1, width)).reshape(len(nudged), count, -1)
+        slopes = (values[:width] - values[width]) / nudges[:, :, None]
+        return np.ascontiguousarray(slopes.transpose(1, 2, 0)), values[width:]
 
-    def _at(self, function: Callable[[Floats, Floats], Floats], t: Floats, own: Floats, points: Floats) -> Floats:
-        """(copies, n, values). Below a small value of a state that must be positive, the function goes on straight."""
-        copies, count, width = points.shape
-        times, states = t.ravel(), points.reshape(-1, width)
-        floors = self._floors
-        raised, table = np.maximum(states, floors) if self.system.positive else states, np.tile(own.T, copies).T
-        table[:, self._places] = raised
-        values = at_floors = function(times, table)
-        for state in np.flatnonzero(floors > 0):
-            if len(rows := np.flatnonzero(states[:, state] < floors[state])):
-                table = own[rows % count]
-                table[:, self._places] = raised[rows]
-                table[:, self._places[state]] = np.finfo(float).eps * floors[state]
-                shortfalls = 1 - states[rows, state, None] / floors[state]
-                values = values.copy()
-                values[rows] += shortfalls * (function(times[rows], table) - at_floors[rows])
-        return values.reshape(copies, count, -1)
+    def _at(self, function: _Function, t: Floats, own: Floats, states: Floats) -> Floats:
+        """Below a small value of a state that must be positive, the function goes on straight."""
+        floors, table = self._floors, np.concatenate([own.T] * (len(t) // len(own)), axis=1).T
+        below = states < floors
+        table[:, self._places] = raised = np.maximum(states, floors) if (some := below.any()) else states
+        values = at_floors = function(t, table)
+        for state in np.flatnonzero(below.any(axis=0)) if some else ():
+            rows = np.flatnonzero(below[:, state])
+            table = own[rows % len(own)]
+            table[:, self._places] = raised[rows]
+            table[:, self._places[state]] = np.finfo(float).eps * floors[state]
+            shortfalls = 1 - states[rows, state, None] / floors[state]
+            values = values.copy()
+            values[rows] += shortfalls * (function(t[rows], table) - at_floors[rows])
+        return values
