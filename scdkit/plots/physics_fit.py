@@ -1,6 +1,7 @@
 """The told physics, solved and drawn over the data."""
 
 import numpy as np
+import pandas as pd
 from matplotlib.axes import Axes
 
 from scdkit.errors import OptionError
@@ -26,17 +27,22 @@ def drift_fit(
         horizon: The solution starts again from the data every so many rows, as in `Result.drift_solution`.
         ax: Where to draw.
     """
-    solution, series = result.drift_solution(horizon), result.series
+    solution = result.drift_solution(horizon)
     moved = [str(name) for name in solution.columns]
     name = next(iter(moved), None) if variable is None else result.variables[column_index(variable, result.variables)]
     if name not in moved:
         raise OptionError(f"The told drift does not move {name or 'any column'}, so there is no solution to draw.")
+    return draw_solution(axes_or_new(ax, (7, 3)), result, solution, name)
+
+
+def draw_solution(ax: Axes, result: Result, solution: pd.DataFrame, name: str) -> Axes:
+    """One column of what `Result.drift_solution` gave, which is slow enough for several panels to share it."""
+    series = result.series
     rows, every = np.arange(min(len(series.times), _MOST_ROWS)), solution.attrs["horizon"]
     times, values = series.times[rows], series.values[rows, result.variables.index(name)]
     ages = rows - np.searchsorted(series.trajectory, series.trajectory[rows])
     breaks = np.flatnonzero(ages % every == 0)[1:]
     label = "drift" if every >= max(series.lengths) else f"drift, restarted every {every} rows"
-    ax = axes_or_new(ax, (7, 3))
     ax.scatter(
         times, values, 14 if len(rows) <= _FEW_ROWS else 3, GREY, lw=0, rasterized=len(rows) > _FEW_ROWS, label="data"
     )

@@ -1,5 +1,7 @@
 """An unmeasured state, as the whole record estimates it."""
 
+from itertools import compress
+
 import numpy as np
 from matplotlib.axes import Axes
 
@@ -17,12 +19,8 @@ _ONE_LINE_A_RUN = 0.5  # opacity, where runs overlap
 
 
 def unmeasured_states(result: Result) -> list[str]:
-    empty = empty_columns(result.series)
-    return [
-        name
-        for name, is_empty in zip(result.variables, empty, strict=True)
-        if is_empty and name in result.smoothed_errors
-    ]
+    estimated = result.smoothed_errors.columns
+    return [name for name in compress(result.variables, empty_columns(result.series)) if name in estimated]
 
 
 def state(result: Result, *, variable: str | int | None = None, ax: Axes | None = None) -> Axes:

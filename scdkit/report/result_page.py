@@ -14,6 +14,7 @@ from scdkit.errors import PluginError
 from scdkit.phrases import counted
 from scdkit.plots.heat_map import heat_map_size
 from scdkit.plots.labels import lettering, shortened
+from scdkit.plots.physics_fit import draw_solution
 from scdkit.plots.states import unmeasured_states
 from scdkit.report.blocks import figure_html, render, table_html
 from scdkit.report.facts import (
@@ -120,7 +121,7 @@ def _physics_fit(result: Result) -> list[Markup]:
         return []
     figure, panels = _grid(len(shown), min(2, len(shown)), (5.5, 2.4))
     for ax, variable in zip(panels, shown, strict=True):
-        plots.drift_fit(result, variable=variable, horizon=solution.attrs["horizon"], ax=ax)
+        draw_solution(ax, result, solution, variable)
     facts = {name: value for name, value in facts_of(result).items() if name.startswith("Fit")}
     key = render("aside", "The told physics, solved without noise, over the data.")
     return [render("facts", facts), key, figure_html(figure, "The told physics over the data")]
