@@ -7,9 +7,9 @@ from scdkit.arrays import Floats
 from scdkit.errors import OptionError, unknown
 from scdkit.model.background import Part
 from scdkit.model.components import Clock, Cycle, Driver, Runs, Wander
-from scdkit.plots.canvas import BLUE, COLOURS, axes_or_new, legend_beside, open_frame
-from scdkit.plots.labels import lettering, shortened
-from scdkit.plots.paths import broken_line
+from scdkit.plots.canvas import BLUE, COLOURS, axes_or_new, legend_beside, open_frame, set_title
+from scdkit.plots.labels import shortened
+from scdkit.plots.paths import broken_line, rows_by_run
 from scdkit.plots.time_axis import mark_time
 from scdkit.results.background_table import named_parts
 from scdkit.results.result import Result
@@ -39,14 +39,13 @@ def background(result: Result, *, name: str | None = None, channel: str | None =
         raise OptionError(unknown(f"channel of the {name}:", channel, channels))
     part, ax = channels[channel], axes_or_new(ax, (7, 3))
     if isinstance(part.component, Driver):
-        rows = np.split(np.arange(len(series.times)), np.cumsum(series.lengths)[:-1])
-        ax.plot(*broken_line(series.times, part.component.path, rows), color=BLUE, linewidth=0.8)
+        ax.plot(*broken_line(series.times, part.component.path, rows_by_run(series)), color=BLUE, linewidth=0.8)
         mark_time(ax.xaxis, series)
         ax.set_ylabel("standard deviations")
     else:
         name = f"{name}, in the {channel}"
         _draw_effects(ax, part, channel, series)
-    ax.set_title(name, loc="left", fontsize=9, **lettering([name]))
+    set_title(ax, name)
     open_frame(ax)
     return ax
 

@@ -33,6 +33,15 @@ def open_frame(ax: Axes) -> None:
     ax.spines[["top", "right"]].set_visible(False)
 
 
+def set_title(ax: Axes, title: str, size: float = 9, pad: float | None = None) -> None:
+    ax.set_title(title, loc="left", fontsize=size, pad=pad, **lettering([title]))
+
+
+def legend_above(ax: Axes, columns: int) -> None:
+    """On the right, opposite the title."""
+    ax.legend(loc="lower right", bbox_to_anchor=(1, 1), ncols=columns, fontsize=8, frameon=False, borderaxespad=0)
+
+
 def legend_beside(ax: Axes, handles: Sequence[Artist], labels: Sequence[str]) -> None:
     # Labels are set afterwards: matplotlib drops an entry whose label starts with an underscore.
     legend = ax.legend(handles, ["-"] * len(labels), loc="upper left", bbox_to_anchor=(1.01, 1), frameon=False)

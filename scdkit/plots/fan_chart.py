@@ -7,8 +7,8 @@ from matplotlib.dates import AutoDateLocator, ConciseDateFormatter
 from scdkit.forecasting.calendars import dates_of
 from scdkit.forecasting.forecast import Forecast, path_quantiles
 from scdkit.forecasting.what_if import as_read
-from scdkit.plots.canvas import BLUE, INK, axes_or_new, open_frame
-from scdkit.plots.labels import lettering, shortened
+from scdkit.plots.canvas import BLUE, INK, axes_or_new, legend_above, open_frame, set_title
+from scdkit.plots.labels import shortened
 from scdkit.plots.time_axis import mark_time
 from scdkit.series.names import column_index, means_unlogged
 
@@ -36,14 +36,13 @@ def fan_chart(forecast: Forecast, variable: str | int, ax: Axes | None) -> Axes:
         low, high = np.clip([low, high], finite.min(), finite.max())
         ax.fill_between(times, lower, upper, color=BLUE, alpha=0.35, linewidth=0, label="50%")
         ax.fill_between(times, low, high, color=BLUE, alpha=0.15, linewidth=0, label="90%")
-    title = shortened(title, 60)
-    ax.set_title(title, loc="left", fontsize=10, **lettering([title]))
+    set_title(ax, shortened(title, 60), 10)
     if dates is None:
         mark_time(ax.xaxis, series)
     else:
         ax.xaxis.set_major_locator(locator := AutoDateLocator(minticks=3, maxticks=8))  # type: ignore[no-untyped-call]
         ax.xaxis.set_major_formatter(ConciseDateFormatter(locator))  # type: ignore[no-untyped-call]
-    ax.legend(loc="lower right", bbox_to_anchor=(1, 1), ncols=4, fontsize=8, frameon=False, borderaxespad=0)
+    legend_above(ax, 4)
     ax.margins(x=0)
     open_frame(ax)
     return ax

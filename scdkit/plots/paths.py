@@ -35,7 +35,7 @@ def trajectories(data: Any, *, variables: Sequence[str | int] | None = None, ax:
     chosen = series.names if variables is None else [variables] if isinstance(variables, str) else variables
     columns = [column_index(variable, series.names) for variable in chosen]
     ax = axes_or_new(ax, (8, 3.6))
-    rows = np.split(np.arange(len(series.times)), np.cumsum(series.lengths)[:-1])
+    rows = rows_by_run(series)
     drawn = rows[:_MOST_TRAJECTORIES]
     lines = []
     for index, column in enumerate(columns):
@@ -86,6 +86,10 @@ def phase_portrait(data: Any, x: str | int = 0, y: str | int = 1, *, ax: Axes | 
 
 def _series_of(data: Any) -> TimeSeries:
     return data.series if isinstance(data, Result) else as_series(data, None, None)
+
+
+def rows_by_run(series: TimeSeries) -> list[Ints]:
+    return np.split(np.arange(len(series.times)), np.cumsum(series.lengths)[:-1])
 
 
 def broken_line(times: Floats, values: Floats, trajectories: Sequence[Ints]) -> tuple[Floats, Floats]:

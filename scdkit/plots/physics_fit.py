@@ -5,8 +5,8 @@ import pandas as pd
 from matplotlib.axes import Axes
 
 from scdkit.errors import OptionError
-from scdkit.plots.canvas import GREY, RED, axes_or_new, open_frame
-from scdkit.plots.labels import lettering, shortened
+from scdkit.plots.canvas import GREY, RED, axes_or_new, legend_above, open_frame, set_title
+from scdkit.plots.labels import shortened
 from scdkit.plots.time_axis import mark_time
 from scdkit.results.result import Result
 from scdkit.series.names import column_index
@@ -53,8 +53,8 @@ def draw_solution(ax: Axes, result: Result, solution: pd.DataFrame, name: str) -
         bottom, top = ax.get_ylim()
         ax.set_ylim(max(bottom, low - _MARGIN * (high - low)), min(top, high + _MARGIN * (high - low)))
     title = shortened(name, 36) + (f": {result.explained[name]:.0%} explained" if name in result.explained else "")
-    ax.set_title(title, loc="left", fontsize=9, **lettering([title]))
+    set_title(ax, title)
     mark_time(ax.xaxis, series)
-    ax.legend(loc="lower right", bbox_to_anchor=(1, 1), ncols=2, fontsize=8, frameon=False, borderaxespad=0)
+    legend_above(ax, 2)
     open_frame(ax)
     return ax

@@ -6,8 +6,8 @@ import numpy as np
 from matplotlib.axes import Axes
 
 from scdkit.errors import OptionError
-from scdkit.plots.canvas import BLUE, GREY, axes_or_new, open_frame
-from scdkit.plots.labels import lettering, shortened
+from scdkit.plots.canvas import BLUE, GREY, axes_or_new, open_frame, set_title
+from scdkit.plots.labels import shortened
 from scdkit.plots.time_axis import mark_time
 from scdkit.results.result import Result
 from scdkit.series.inputs import empty_columns
@@ -48,8 +48,7 @@ def state(result: Result, *, variable: str | int | None = None, ax: Axes | None 
     )
     ax.plot(times, values, color=BLUE, linewidth=0.9, alpha=opacity)
     ax.scatter(series.times[rows], series.values[rows, column], 4, GREY, lw=0, rasterized=True)
-    title = shortened(name, 60)
-    ax.set_title(title, loc="left", fontsize=9, **lettering([title]))
+    set_title(ax, shortened(name, 60))
     mark_time(ax.xaxis, series)
     open_frame(ax)
     return ax

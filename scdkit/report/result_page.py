@@ -12,8 +12,9 @@ from scdkit import plots
 from scdkit.arrays import Bools
 from scdkit.errors import PluginError
 from scdkit.phrases import counted
+from scdkit.plots.canvas import set_title
 from scdkit.plots.heat_map import heat_map_size
-from scdkit.plots.labels import lettering, shortened
+from scdkit.plots.labels import shortened
 from scdkit.plots.physics_fit import draw_solution
 from scdkit.plots.states import unmeasured_states
 from scdkit.report.blocks import figure_html, render, table_html
@@ -119,7 +120,7 @@ def _physics_fit(result: Result) -> list[Markup]:
     )
     if not shown:
         return []
-    figure, panels = _grid(len(shown), min(2, len(shown)), (5.5, 2.4))
+    figure, panels = _wide_panels(len(shown))
     for ax, variable in zip(panels, shown, strict=True):
         draw_solution(ax, result, solution, variable)
     facts = {name: value for name, value in facts_of(result).items() if name.startswith("Fit")}
@@ -136,7 +137,7 @@ def _states(result: Result) -> list[Markup]:
     if not (names := unmeasured_states(result)):
         return []
     shown = names[:_MOST_PARTS]
-    figure, panels = _grid(len(shown), min(2, len(shown)), (5.5, 2.4))
+    figure, panels = _wide_panels(len(shown))
     for ax, name in zip(panels, shown, strict=True):
         plots.state(result, variable=name, ax=ax)
     key = "Each as the whole record estimates it, with its 95% band if the model holds."
@@ -158,7 +159,7 @@ def _background(result: Result) -> list[Markup]:
         return []
     parts = table.assign(channel=table.channel.where(table.kind != "driver", None)).drop_duplicates(["name", "channel"])
     shown = parts.sort_values("kind", key=lambda kinds: ~kinds.isin(["cycle", "driver"]), kind="stable")[:_MOST_PARTS]
-    figure, panels = _grid(len(shown), min(2, len(shown)), (5.5, 2.4))
+    figure, panels = _wide_panels(len(shown))
     for ax, name, channel in zip(panels, shown["name"], shown.channel, strict=True):
         plots.background(result, name=name, channel=channel if isinstance(channel, str) else None, ax=ax)
     key = "What moves the columns without being an edge."
@@ -219,8 +220,7 @@ def _data(result: Result) -> list[Markup]:
     figure = Figure((6.3, max(3.0, 0.6 + 1.05 * len(shown))), layout="constrained")
     for ax, variable in zip(figure.subplots(len(shown), squeeze=False, sharex=True)[:, 0], shown, strict=True):
         plots.trajectories(result, variables=[variable], ax=ax).set_ylabel("")
-        title = shortened(variable, 60)
-        ax.set_title(title, loc="left", fontsize=9, pad=2, **lettering([title]))
+        set_title(ax, shortened(variable, 60), pad=2)
         ax.label_outer()
     blocks = [render("aside", remark)] if (remark := _selection(read)) else []
     blocks.append(figure_html(figure, "The variables against time"))
@@ -239,6 +239,10 @@ def _most_connected(result: Result, among: Bools) -> list[str]:
 
 def _selection(among: Bools) -> str:
     return f" The {_MOST_PANELS} variables with the most edges are shown." if among.sum() > _MOST_PANELS else ""
+
+
+def _wide_panels(count: int) -> tuple[Figure, list[Axes]]:
+    return _grid(count, min(2, count), (5.5, 2.4))
 
 
 def _grid(count: int, columns: int, panel: tuple[float, float]) -> tuple[Figure, list[Axes]]:
