@@ -78,8 +78,13 @@ def hindcast(dynamics: Dynamics, record: Record, steps: int) -> Hindcast | None:
     truth, slack = record.readings.values[origins + steps], _IMMATERIAL * record.smoothed.values.std(axis=0)
     inside = (ordered[:, _OUTSIDE - 1] - slack <= truth) & (truth <= ordered[:, -_OUTSIDE] + slack)
     scored = record.seen[origins] & record.seen[origins + steps] & record.moved
-    independent = [np.minimum(np.diff(origins[own], prepend=-steps) / steps, 1).sum() for own in scored.T]
+    independent = [_windows(origins[own], steps) for own in scored.T]
     return Hindcast(int(steps), (inside & scored).sum(axis=0), scored.sum(axis=0, dtype=float), np.array(independent))
+
+
+def _windows(origins: Ints, steps: int) -> float:
+    """How many forecasts that share no row would cover as many rows as those from these origins."""
+    return float(np.minimum(np.diff(origins, prepend=-steps) / steps, 1).sum())
 
 
 def _origins(record: Record, steps: int, depth: int, known: Bools) -> Ints:
@@ -90,6 +95,5 @@ def _origins(record: Record, steps: int, depth: int, known: Bools) -> Ints:
     if not read.any():
         return rows[:0]
     rows = rows[read >= np.median(read[read > 0])]
-    windows = np.minimum(np.diff(rows, prepend=-steps) / steps, 1).sum()
-    count = min(len(rows), int(_OVERLAP * windows), _MOST_ORIGINS)
+    count = min(len(rows), int(_OVERLAP * _windows(rows, steps)), _MOST_ORIGINS)
     return np.asarray(rows[np.linspace(0, len(rows) - 1, count).round().astype(np.intp)])

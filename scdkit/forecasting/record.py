@@ -56,6 +56,11 @@ class Record:
         """(rows,), the first row of each row's stretch, which only the clock can break."""
         return Transitions(with_values(self.series, self.series.times, ["time"])).first_rows
 
+    @cached_property
+    def step_rows(self) -> Ints:
+        """The rows from which a step leads to the next one."""
+        return np.flatnonzero(np.diff(self.first_rows) == 0)
+
     def window(self, rows: ArrayLike, depth: int) -> Ints:
         """(depth, ...), the rows that end with each of these. A stretch's first stands for those before it."""
         last = np.asarray(rows)

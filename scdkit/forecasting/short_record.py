@@ -52,7 +52,7 @@ def _errors_of_replicas(dynamics: Dynamics, record: Record, directions: Floats) 
 
     fitted = np.zeros(len(directions))
     states = np.concatenate(list(_stretches(replace(dynamics, memory=None), record, draws(fitted, _REPLICAS), rng)))
-    rows = np.flatnonzero(np.diff(record.first_rows) == 0)
+    rows = record.step_rows
     earlier = states[record.window(rows, dynamics.model.longest_lag)][::-1]
     earlier, ends = earlier.reshape(len(earlier), -1, states.shape[2]), states[rows + 1].reshape(-1, states.shape[2])
     t, durations = np.repeat(times[rows], _REPLICAS), np.repeat(np.diff(times)[rows], _REPLICAS)

@@ -3,7 +3,6 @@
 That a record never was is too little: a temperature may yet freeze. Zero is a floor where something else says so.
 """
 
-import warnings
 from contextlib import suppress
 from typing import NamedTuple
 
@@ -13,8 +12,8 @@ from scdkit.arrays import Bools, Floats
 from scdkit.errors import ScdkitError
 from scdkit.forecasting.record import Record
 from scdkit.model.placement import PlacedDrift
-from scdkit.model.reactions import reaction_variances
 from scdkit.model.sde import SDE
+from scdkit.model.system import reacting_columns
 from scdkit.series.names import unlogged_name
 
 _SAMPLED_ROWS = 64
@@ -42,7 +41,7 @@ def floors_of(model: SDE, record: Record) -> Floors:
     rows = np.linspace(0, len(states) - 1, _SAMPLED_ROWS).astype(int)
     t, sample = record.series.times[rows], np.maximum(states[rows], np.where(within_error, 0.0, -np.inf))
     certain = never_negative & (_counts(record) | _rests_at_zero(record) | _calm_near_zero(record))
-    certain |= within_error & _species(model.drift, t, sample)
+    certain |= within_error & reacting_columns(model.drift, t, sample)
     return Floors(certain, _kept_positive(model.drift, t, sample, within_error & ~certain))
 
 
@@ -58,16 +57,10 @@ def _rests_at_zero(record: Record) -> Bools:
 
 def _calm_near_zero(record: Record) -> Bools:
     """As populations, flows and concentrations are."""
-    states, linked = record.smoothed.values, np.flatnonzero(np.diff(record.first_rows) == 0)
+    states, linked = record.smoothed.values, record.step_rows
     order = np.argsort(states[linked] + states[linked + 1], axis=0)
     moves, quarter = np.take_along_axis(np.abs(states[linked + 1] - states[linked]), order, axis=0), len(linked) // 4
     return np.asarray(moves[:quarter].sum(axis=0) < _CALMER * moves[len(moves) - quarter :].sum(axis=0))
-
-
-def _species(drift: PlacedDrift, t: Floats, states: Floats) -> Bools:
-    with warnings.catch_warnings(action="ignore"):  # they are about the reactions' noise
-        variances = reaction_variances(drift, t, states)
-    return np.zeros(states.shape[1], dtype=bool) if variances is None else np.asarray(variances.any(axis=0))
 
 
 def _kept_positive(drift: PlacedDrift, t: Floats, states: Floats, asked: Bools) -> Bools:

@@ -22,8 +22,7 @@ _HALVINGS = 6
 class TrustRegion:
     def __init__(self, model: SDE, record: Record, estimates: Mapping[str, float]) -> None:
         self._model, self._estimates = model, estimates
-        rows = np.flatnonzero(np.diff(record.first_rows) == 0)
-        rows = rows[:: -(-len(rows) // _SAMPLED_ROWS)]
+        rows = record.step_rows[:: -(-len(record.step_rows) // _SAMPLED_ROWS)]
         times, states = record.series.times, record.smoothed.values
         self._t, self._durations = times[rows], times[rows + 1] - times[rows]
         self._rows = states[record.window(rows, model.longest_lag)][::-1]

@@ -73,6 +73,13 @@ def _column_for(name: object, drift: Drift, lacking: dict[str, str], series: Tim
     return name
 
 
+def reacting_columns(drift: PlacedDrift, t: Floats, states: Floats) -> Bools:
+    """(p,), whether a column is a species that some told reaction changes at these states."""
+    with warnings.catch_warnings(action="ignore"):  # they are about the reactions' noise
+        variances = reaction_variances(drift, t, states)
+    return np.zeros(states.shape[1], dtype=bool) if variances is None else np.asarray(variances.any(axis=0))
+
+
 @dataclass(frozen=True)
 class System:
     """Each number is the place of a column. An unmeasured state has a column with no readings.
@@ -108,9 +115,7 @@ class System:
             return int(np.isnan([*drift.rates(t, values).T, *(computed[name] for name in outputs)]).all(axis=1).sum())
 
         sizes, flipped = np.abs(x) + _NEAR_ZERO, 1 - 2 * np.eye(x.shape[1])
-        with warnings.catch_warnings(action="ignore"):  # they are about the reactions' noise
-            reacting = reaction_variances(drift, t, sizes)
-        species = np.zeros(len(drift.names)) if reacting is None else np.count_nonzero(reacting, axis=0)
+        species = reacting_columns(drift, t, sizes)
         positive = [j for j in states if species[j] or undefined(sizes * flipped[j]) > undefined(sizes)]
         return cls(tuple(states), tuple(outputs.items()), tuple(positive))
 
