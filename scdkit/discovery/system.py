@@ -4,7 +4,7 @@ The filter finds what acts on the system. The other columns are fitted as any ar
 """
 
 import time
-from collections.abc import Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass, replace
 from functools import partial
 from typing import Any
@@ -106,7 +106,7 @@ def _with_system(task: Task, split: Split, outside: Result, told: object, bootst
     assert outside._model is not None
     whole, scope, names, p = task.series, split.scope, task.series.names, len(task.series.names)
     outcome = Outcome(task.finished(task.searched(scope)))
-    fit, own = described(task, outcome), _graph(outcome, scope)
+    fit, own = described(task, outcome), _graph(outcome.selection, scope, outcome.weights)
     if isinstance(told, DriftFit):  # what was held keeps the estimates that it came with
         fit = replace(
             fit, parameters=told.parameters | fit.parameters, standard_errors=told.standard_errors | fit.standard_errors
@@ -145,7 +145,7 @@ def _with_system(task: Task, split: Split, outside: Result, told: object, bootst
         _steps=steps,
         _drift_probabilities=merged(_chances(outcome.selection, "drift", scope), outside._drift_probabilities),
         _uncertainty=outcome.uncertainty(rest),
-        _requirement=_requirement(task, scope, own, outside, merged),
+        _requirement=_requirement(task, scope, outcome.selection, outside, merged),
         _states=outcome.states,
         _diagnose=partial(
             _findings, check_innovations(outcome), outside if split.outside.study.effects.any() else None
@@ -157,11 +157,9 @@ def _chances(selection: Selection, channel: Channel, scope: Scope) -> Floats:
     return np.where(scope.required & selection.edges(channel), 1.0, selection.chances(channel))
 
 
-def _graph(outcome: Outcome, scope: Scope) -> Graph:
+def _graph(selection: Selection, scope: Scope, weights: Callable[[Channel], Floats]) -> Graph:
     graphs = {
-        each: Graph(
-            outcome.selection.edges(each), outcome.weights(each), _chances(outcome.selection, each, scope), True
-        )
+        each: Graph(selection.edges(each), weights(each), _chances(selection, each, scope), True)
         for each in scope.reported
     }
     return union(graphs["noise"], graphs["drift"]) if len(graphs) > 1 else graphs[scope.reported[0]]
@@ -178,13 +176,15 @@ def _frequencies(task: Task, scope: Scope, resamples: int, seed: int) -> Floats:
     return counts / resamples
 
 
-def _requirement(task: Task, scope: Scope, graph: Graph, outside: Result, merged: Any) -> Requirement | None:
+def _requirement(
+    task: Task, scope: Scope, selection: Selection, outside: Result, merged: Callable[[Any, Any], np.ndarray]
+) -> Requirement | None:
     columns = outside._requirement
     if not (columns or scope.required.any()):
         return None
-    if scope.required.any():
-        free = replace(scope, required=np.zeros_like(scope.required))
-        graph = _graph(Outcome(task.searched(free)), free)
+    free = replace(scope, required=np.zeros_like(scope.required))
+    found = task.searched(free) if scope.required.any() else selection
+    graph = _graph(found, free, lambda _: np.zeros(free.required.shape))  # the weights are not kept
     columns = columns or Requirement(
         np.zeros(outside.adjacency.shape, bool), outside.adjacency.to_numpy(), np.asarray(outside.scores)
     )
