@@ -116,10 +116,8 @@ class StateSpace(SDE):
             for _ in range(_ITERATIONS):
                 jacobians, rates = physics.field(t + piece * lengths, lengths, own, here, end)
                 flows, gains, noises = transitions(jacobians * free[:, None], variances, lengths, self.scales)
-                last, end = (
-                    end,
-                    np.einsum("nij,nj->ni", flows, here) + np.einsum("nij,nj->ni", gains, (rates + forcing) * free),
-                )
+                last = end
+                end = np.einsum("nij,nj->ni", flows, here) + np.einsum("nij,nj->ni", gains, (rates + forcing) * free)
                 if not (np.abs(end - last) > _SETTLED * np.abs(end - here) + _ROUNDING * self.scales).any():
                     break
             here, covariances = end, flows @ covariances @ flows.swapaxes(1, 2) + noises if piece else noises

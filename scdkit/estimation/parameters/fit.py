@@ -119,14 +119,9 @@ def estimate_drift(
     chosen = partial(Parameters, bounds=bounds or {}, fixed=fixed, free=free)
     if task := system_task(series, drift, unmeasured, per_run, chosen, sensor_error):
         return system_fit(replace(task, trajectory=method == "trajectory"))
-    placed, transitions = (
-        PlacedDrift(for_data(drift, series.names), series.names),
-        Transitions(with_rows(series, canonical_rows(series))),
-    )
-    given, covered = (
-        chosen(placed),
-        np.isin(np.arange(len(series.names)), placed.columns),
-    )
+    placed = PlacedDrift(for_data(drift, series.names), series.names)
+    transitions = Transitions(with_rows(series, canonical_rows(series)))
+    given, covered = chosen(placed), np.isin(np.arange(len(series.names)), placed.columns)
     for column in np.flatnonzero(covered & ~transitions.seen.any(axis=0)):
         raise DataError(f"Column {series.names[column]!r} has no values, and the drift needs it.")
     _check_size(len(given.names), int(np.count_nonzero(transitions.intervals)), len(placed.columns))
@@ -225,10 +220,8 @@ def _described(origin: Origin, fit: OneStepFit) -> DriftFit:
 
 def _by_steps(fit: OneStepFit) -> _Found:
     block = fit.likelihood.block
-    names, intervals = (
-        [fit.model.variables[column] for column in block.columns],
-        np.roll(block.transitions.intervals, 1),
-    )
+    names = [fit.model.variables[column] for column in block.columns]
+    intervals = np.roll(block.transitions.intervals, 1)
     left, whole = (ratio(each.innovations**2, intervals[:, None]).sum(axis=0) for each in (fit.alone, fit.unaided))
     judged = np.flatnonzero(fit.likelihood.moved & (whole > 0)).tolist()
     explained = {names[k]: max(float(1 - left[k] / whole[k]), 0.0) for k in judged}

@@ -55,6 +55,9 @@ class Estimate:
         found = self.problem.filter(point, self.filter.path, passes)
         return replace(self, point=point, filter=found, converged=False) if found else None
 
+    def weighted(self, row_weights: Floats) -> "Estimate":
+        return replace(self, problem=replace(self.problem, row_weights=row_weights))
+
     @cached_property
     def log_densities(self) -> Floats:
         degrees = self.degrees[self.problem.record.cell_columns]

@@ -30,7 +30,7 @@ def held_out_densities(task: Task, scope: Scope, held: Bools, scored: Bools) -> 
 def _densities(estimate: Estimate, scored: Bools) -> Floats:
     """No other run tells a run's start or its own parameters, so these see all readings but the one scored."""
     problem, record = estimate.problem, estimate.problem.record
-    seeing = replace(estimate, problem=replace(problem, row_weights=np.ones_like(problem.row_weights)))
+    seeing = estimate.weighted(np.ones_like(problem.row_weights))
     if own := [key for key in estimate.point if key.kind in BY_RUN]:
         seeing = maximised(seeing, ROUGH, keys=own, tails=False).estimate
     kept, found = 1 - np.minimum(seeing.leverages, _MOST_LEVERAGE), seeing.filter

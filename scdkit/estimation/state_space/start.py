@@ -26,11 +26,8 @@ def first_estimate(problem: Problem, unknown_errors: Bools, told: Point) -> Esti
     """Each start that nothing gives is tried at a few sizes in turn. None if the filter diverges from them all."""
     record, drift = problem.record, problem.drift_at(problem.told(told)[0])
     guess, unknown = record.table[:, record.system.states], ~record.measured[: record.width]
-    runs, stated, initial = (
-        record.transitions.series.trajectory,
-        stated_starts(drift, record),
-        initial_state(drift, record),
-    )
+    runs = record.transitions.series.trajectory
+    stated, initial = stated_starts(drift, record), initial_state(drift, record)
     for state in np.flatnonzero(unknown).tolist():
         guess[:, state] = stated[state][runs] if state in stated else initial[state]
     unknown &= np.isnan(guess[0])

@@ -101,17 +101,17 @@ class Task:
     def told(self) -> Linearised:
         """The rough fit of the told physics alone, with any glitches taken as missing."""
         problem, record = self.problem, self.problem.record
-        unknown = np.isnan(self.stated_errors[record.system.columns]) & record.measured
+        stated = self.stated_errors[record.system.columns]
+        unknown_errors = np.isnan(stated) & record.measured
         with progress("Fitting the told system"):
-            fit = fitted(problem, unknown, self.per_run)
-            if not (
-                glitches := find_glitches(fit.estimate.filter, self.stated_errors[record.system.columns] != 0)
-            ).any():
+            fit = fitted(problem, unknown_errors, self.per_run)
+            glitches = find_glitches(fit.estimate.filter, stated != 0)
+            if not glitches.any():
                 return fit
             cleaned = checked_problem(
                 without_cells(record.transitions, glitches), problem.drift, problem.parameters, self.stated_errors
             )
-            return fitted(replace(cleaned, row_weights=problem.row_weights), unknown, self.per_run)
+            return fitted(replace(cleaned, row_weights=problem.row_weights), unknown_errors, self.per_run)
 
     def weighted(self, weights: Floats) -> "Task":
         """With these (rows,) weights on the rows' innovations."""
@@ -119,14 +119,7 @@ class Task:
 
     def searched(self, scope: Scope | None, start: Linearised | None = None) -> Selection:
         """Roughly. Without a scope, the told physics is taken as complete. `start` is a fit under other weights."""
-        fit = (
-            self.told
-            if start is None
-            else maximised(
-                replace(start.estimate, problem=replace(start.estimate.problem, row_weights=self.problem.row_weights)),
-                ROUGH,
-            )
-        )
+        fit = self.told if start is None else maximised(start.estimate.weighted(self.problem.row_weights), ROUGH)
         terms = term_candidates(fit.estimate, scope) if scope else []
 
         def offered(estimate: Estimate) -> Iterator[Candidate]:
