@@ -5,9 +5,9 @@ from collections.abc import Iterator
 import numpy as np
 import pandas as pd
 
+from scdkit.forecasting.calendars import dates_of
 from scdkit.model.background import Background, Part
 from scdkit.model.components import Component, Cycle, Driver, Shift
-from scdkit.reading.times.units import SECONDS_IN
 from scdkit.series.time_series import TimeSeries
 
 _COLUMNS = {"kind": object, "variable": object, "channel": object, "period": float, "time": float, "share": float}
@@ -40,12 +40,9 @@ def _name(component: Component, series: TimeSeries) -> str:
 
 def _time(time: float, series: TimeSeries) -> str:
     """As a date, where the times came from dates."""
-    if series.origin is None or series.time_unit not in SECONDS_IN:
+    if (dates := dates_of(series, np.array([time]))) is None:
         return f"time {time:.10g}"
-    date = np.datetime64(series.origin.partition("+")[0]) + np.timedelta64(
-        round(time * SECONDS_IN[series.time_unit]), "s"
-    )
-    return np.datetime_as_string(date, "s").removesuffix("T00:00:00").replace("T", " ")
+    return str(pd.Timestamp(dates[0]).round("s")).removesuffix(" 00:00:00")
 
 
 def background_table(background: Background | None, series: TimeSeries) -> pd.DataFrame:

@@ -10,6 +10,8 @@ import pytest
 import scdkit
 from scdkit.discovery.held_out import held_out_scores
 from scdkit.estimation.noise_background import on_record
+from scdkit.model.components import Shift
+from scdkit.results.background_table import _name
 from scdkit.series.transitions import Transitions
 
 
@@ -178,3 +180,16 @@ def test_a_period_with_a_unit(weather):
 def test_a_bad_period_or_kind(options, message):
     with pytest.raises(scdkit.OptionError, match=message):
         scdkit.discover(np.random.default_rng(0).normal(size=(100, 2)), **options)
+
+
+@pytest.mark.parametrize(
+    ("origin", "time", "name"),
+    [
+        ("2020-01-01", 31, "shift at 2020-02-01"),
+        ("2020-01-01T06:00:00+02:00", 1 / 3, "shift at 2020-01-01 14:00:00"),
+        ("2020-01-01T06:00:00-05:00", 1 / 3, "shift at 2020-01-01 14:00:00"),
+        (None, 31, "shift at time 31"),
+    ],
+)
+def test_a_shift_is_named_by_the_date_on_the_records_own_clock(origin, time, name):
+    assert _name(Shift(time), scdkit.TimeSeries(np.eye(3), np.arange(3), time_unit="days", origin=origin)) == name
