@@ -61,8 +61,9 @@ def graph(
     """Draw the graph, with arrows from cause to effect.
 
     Discovered edges are solid, and wider where they are surer: by bootstrap frequency if there is one, else by score.
-    Noise edges, the missing physics, the told physics (dashed) and required edges (dotted) each have a colour. A
-    variable's plain decay is left out, and so is its dependence on itself in the told physics.
+    Noise edges, the missing physics, the told physics (dashed) and required edges (dotted) each have a colour.
+    With no physics told, the missing physics is labelled "drift edge". A variable's plain decay is left out, and so is
+    its dependence on itself in the told physics.
 
     Args:
         result: A Result, or a square table with effects in rows and causes in columns, where non-zero is an edge.
@@ -135,7 +136,7 @@ def _of_result(result: Result) -> _Edges:
         _Kind(noun, ordinary & ~told, BLUE, noise),
         _Kind(f"{noun}, also in the told physics", ordinary & told, ORANGE, noise),
         _Kind("the reactions' own noise", edges.reactions, GREEN, noise),
-        _Kind("missing physics", edges.drift, PURPLE, drift),
+        _Kind("drift edge" if result.drift == "zero" else "missing physics", edges.drift, PURPLE, drift),
         _Kind("required", edges.required, INK, None, "dotted"),
         _Kind("told physics", told & ~edges.noise & ~np.eye(len(told), dtype=bool), GREY, None, "dashed"),
     ]

@@ -130,7 +130,10 @@ def _physics_fit(result: Result) -> list[Markup]:
 
 def _missing_physics(result: Result) -> list[Markup]:
     terms = physics_table(result)
-    return [render("aside", "The drift terms that the told physics lacks:"), table_html(terms)] if len(terms) else []
+    key = (
+        "The drift terms that were found:" if result.drift == "zero" else "The drift terms that the told physics lacks:"
+    )
+    return [render("aside", key), table_html(terms)] if len(terms) else []
 
 
 def _states(result: Result) -> list[Markup]:

@@ -102,6 +102,12 @@ def test_graph_leaves_out_plain_decay_and_marks_a_required_edge(two_kinds, ax):
     assert {"required", "not drawn: plain decay of 3 variables"} < {t.get_text() for t in ax.get_legend().get_texts()}
 
 
+@pytest.mark.parametrize(("drift", "label"), [("zero", "drift edge"), ("linear", "missing physics")])
+def test_physics_is_called_missing_only_where_some_was_told(two_kinds, ax, drift, label):
+    plots.graph(scdkit.discover(two_kinds, drift=drift, channel="both"), ax=ax)
+    assert {text.get_text() for text in ax.get_legend().get_texts()} & {"drift edge", "missing physics"} == {label}
+
+
 def test_heat_map_gives_each_kind_its_own_probabilities(two_kinds, ax):
     plots.edge_scores(scdkit.discover(two_kinds, channel="both"), ax=ax)
     for image, channel in zip(ax.images, ["noise", "drift"], strict=True):
