@@ -10,7 +10,7 @@ from scdkit.model.components import Clock, Cycle, Driver, Runs, Wander
 from scdkit.plots.canvas import BLUE, COLOURS, axes_or_new, legend_beside, open_frame, set_title
 from scdkit.plots.labels import shortened
 from scdkit.plots.paths import broken_line, rows_by_run
-from scdkit.plots.time_axis import mark_time
+from scdkit.plots.time_axis import mark_months, mark_time, new_year
 from scdkit.results.background_table import named_parts
 from scdkit.results.result import Result
 from scdkit.series.time_series import TimeSeries
@@ -68,6 +68,8 @@ def _draw_effects(ax: Axes, part: Part, channel: str, series: TimeSeries) -> Non
     if isinstance(part.component, Runs):
         ax.set_xlabel("run")
         ax.locator_params("x", integer=True)
+    elif isinstance(part.component, Cycle) and part.component.name == "yearly":
+        mark_months(ax.xaxis, series, part.component.period)
     else:
         mark_time(ax.xaxis, series, ", within a period" * isinstance(part.component, Cycle))
     ax.set_ylabel("factor on the noise" if channel == "noise" else "push / typical rate")
@@ -82,6 +84,7 @@ def _curves(part: Part, series: TimeSeries) -> tuple[Floats, Floats]:
         return series.times[order], (part.coefficients @ part.component.path)[:, order]
     start, end = series.times.min(), series.times.max()
     if isinstance(part.component, Cycle):
-        start, end = 0.0, part.component.period
+        start = (new_year(series) or 0.0) if part.component.name == "yearly" else 0.0
+        end = start + part.component.period
     times = np.linspace(start, end, _POINTS)
     return times, part.along(Clock(times, np.zeros(_POINTS, dtype=np.intp), np.zeros(_POINTS)))

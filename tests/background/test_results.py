@@ -193,3 +193,14 @@ def test_a_bad_period_or_kind(options, message):
 )
 def test_a_shift_is_named_by_the_date_on_the_records_own_clock(origin, time, name):
     assert _name(Shift(time), scdkit.TimeSeries(np.eye(3), np.arange(3), time_unit="days", origin=origin)) == name
+
+
+def test_a_yearly_cycle_is_drawn_from_january_by_months(ax):
+    dates = pd.date_range("2001-10-01", periods=1500)
+    values = np.random.default_rng(0).normal(size=len(dates)) + 2 * np.cos(2 * np.pi * (dates.day_of_year - 105) / 365)
+    result = scdkit.discover(pd.DataFrame({"x": np.cumsum(values)}, dates), lags=1, sensor_error=0, background="cycles")
+    scdkit.plots.background(result, name="yearly cycle", channel="drift", ax=ax)
+    months = {label.get_text(): label.get_position()[0] for label in ax.get_xticklabels()}
+    times, pushes = ax.lines[0].get_data()
+    assert times[0] == months["Jan"] == -273
+    assert months["Apr"] < times[pushes.argmax()] < months["May"]
