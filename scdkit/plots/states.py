@@ -6,7 +6,7 @@ import numpy as np
 from matplotlib.axes import Axes
 
 from scdkit.errors import OptionError
-from scdkit.plots.canvas import BLUE, GREY, axes_or_new, open_frame, set_title
+from scdkit.plots.canvas import COLOURS, GREY, axes_or_new, legend_beside, open_frame, set_title
 from scdkit.plots.labels import shortened
 from scdkit.plots.time_axis import mark_time
 from scdkit.results.result import Result
@@ -15,7 +15,7 @@ from scdkit.series.names import column_index
 
 _NORMAL_95 = 1.96
 _MOST_ROWS = 3_000
-_ONE_LINE_A_RUN = 0.5  # opacity, where runs overlap
+_BAND, _OVERLAPPING_BANDS = 0.25, 0.125  # opacities
 
 
 def unmeasured_states(result: Result) -> list[str]:
@@ -25,6 +25,8 @@ def unmeasured_states(result: Result) -> list[str]:
 
 def state(result: Result, *, variable: str | int | None = None, ax: Axes | None = None) -> Axes:
     """Draw a state or an output of the told system with its 95% band, and any readings, over the first 3,000 rows.
+
+    Each run has a colour, which its readings share. After eight runs the colours come again.
 
     Args:
         result: What `discover` returned for a drift with unmeasured states, outputs, delays or per-run parameters.
@@ -36,18 +38,22 @@ def state(result: Result, *, variable: str | int | None = None, ax: Axes | None 
     name = next(iter(choices), None) if variable is None else result.variables[column_index(variable, result.variables)]
     if name not in choices:
         raise OptionError(f"The result has no filtered estimate of {name or 'any state'} to draw.")
-    column, rows, ax = result.variables.index(name), slice(_MOST_ROWS), axes_or_new(ax, (7, 3))
-    breaks = np.flatnonzero(np.diff(series.trajectory[rows])) + 1
-    times, values, margins = (
-        np.insert(each[rows], breaks, np.nan)
-        for each in (series.times, result.smoothed.values[:, column], _NORMAL_95 * errors[name].to_numpy())
-    )
-    opacity = _ONE_LINE_A_RUN if len(breaks) else 1.0
-    ax.fill_between(
-        times, values - margins, values + margins, color=BLUE, alpha=0.25 * opacity, linewidth=0, rasterized=True
-    )
-    ax.plot(times, values, color=BLUE, linewidth=0.9, alpha=opacity)
-    ax.scatter(series.times[rows], series.values[rows, column], 4, GREY, lw=0, rasterized=True)
+    column, ax = result.variables.index(name), axes_or_new(ax, (7, 3))
+    runs, margins = series.trajectory[:_MOST_ROWS], _NORMAL_95 * errors[name].to_numpy()
+    count, lines = int(runs[-1]) + 1, []
+    for first, colour in enumerate(COLOURS[:count]):
+        rows = np.flatnonzero(runs % len(COLOURS) == first)
+        breaks = np.flatnonzero(np.diff(runs[rows])) + 1
+        times, values, own = (
+            np.insert(each[rows], breaks, np.nan) for each in (series.times, result.smoothed.values[:, column], margins)
+        )
+        opacity = _BAND if count == 1 else _OVERLAPPING_BANDS
+        ax.fill_between(times, values - own, values + own, color=colour, alpha=opacity, linewidth=0, rasterized=True)
+        lines += ax.plot(times, values, color=colour, linewidth=0.9)
+        dots = GREY if count == 1 else colour
+        ax.scatter(series.times[rows], series.values[rows, column], 4, dots, lw=0, rasterized=True)
+    if 1 < count <= len(COLOURS):
+        legend_beside(ax, lines, [f"run {run}" for run in range(count)])
     set_title(ax, shortened(name, 60))
     mark_time(ax.xaxis, series)
     open_frame(ax)

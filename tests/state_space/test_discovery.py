@@ -2,6 +2,7 @@
 
 import json
 import pickle
+from dataclasses import replace
 
 import numpy as np
 import pandas as pd
@@ -69,6 +70,18 @@ def test_the_report_draws_the_state(stores_result):
     np.testing.assert_array_equal(line.get_ydata(), stores_result.smoothed.values[:, -1])
     with pytest.raises(OptionError, match="no filtered estimate of pump"):
         plots.state(stores_result, variable="pump")
+
+
+@pytest.mark.parametrize(("count", "legend"), [(2, ["run 0", "run 1"]), (10, None)])
+def test_runs_are_drawn_in_colours_of_their_own(stores_result, count, legend):
+    whole, states = stores_result.series, stores_result.smoothed.values[:, -1]
+    runs = np.array_split(states, count)
+    series = scdkit.TimeSeries(whole.values, whole.times, whole.names, lengths=[len(run) for run in runs])
+    ax = plots.state(replace(stores_result, series=series), ax=Figure().add_subplot())
+    assert len({line.get_color() for line in ax.lines}) == min(count, 8)
+    second = [*runs[1], np.nan, *runs[9]] if count > 8 else runs[1]
+    np.testing.assert_array_equal(ax.lines[1].get_ydata(), second)
+    assert (ax.get_legend() and [text.get_text() for text in ax.get_legend().get_texts()]) == legend
 
 
 def test_a_cause_whose_state_cannot_be_told_shares_its_probability(path, reverting):
