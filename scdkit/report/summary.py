@@ -9,7 +9,7 @@ from scdkit.phrases import counted, joined, listed
 from scdkit.report.facts import parameter_list
 from scdkit.report.required import required_sentences
 from scdkit.report.verdict import Verdict
-from scdkit.results.edge_kinds import EdgeKinds
+from scdkit.results.edge_kinds import EdgeKinds, decays_plainly
 from scdkit.results.result import Result
 
 _MOST_NAMED = 6
@@ -108,24 +108,33 @@ def _noise(result: Result, edges: EdgeKinds, sure: bool) -> Iterator[str]:
 def _physics(result: Result, edges: EdgeKinds, sure: bool) -> Iterator[str]:
     if result.drift_dictionary is None:  # saved before the missing physics was kept
         return
-    told, names, terms = result.drift != "zero", np.array(result.variables), result.missing_physics
-    couplings = edges.drift & ~np.eye(len(names), dtype=bool)
-    required = edges.required.any(axis=1) & (result.channel != "noise")
-    alone = names[np.isin(names, terms.effect) & ~couplings.any(axis=1) & ~required].tolist()
-    parts = []
-    if couplings.any():
-        parts.append(f"the coupling{'s' * int(couplings.sum() > 1)} {_arrows(result, couplings, edges.drift_scores)}")
-    if alone:
-        parts.append(f"a drift of its own for {listed(alone, _MOST_NAMED)}")
-    if parts and told:
-        yield f"The told physics {'lacks' if sure else 'seems to lack'} {', and '.join(parts)}."
-    elif parts:
-        yield f"No physics was told. The data {'shows' if sure else 'suggests'} {', and '.join(parts)}."
+    told, terms, parts = result.drift != "zero", result.missing_physics, list(_drift_findings(result, edges))
+    found = f"{', '.join(parts[:-1])}, and {parts[-1]}" if len(parts) > 1 else "".join(parts)
+    if found and told:
+        yield f"The told physics {'lacks' if sure else 'seems to lack'} {found}."
+    elif found:
+        yield f"No physics was told. The data {'shows' if sure else 'suggests'} {found}."
     elif terms.empty and not (result.background.channel == "drift").any():
         if result._states:
             yield "No outside column was found in the told system's drift. Terms in its own states were not sought."
             return
         yield "Nothing was found that the told physics lacks." if told else "No drift was found."
+
+
+def _drift_findings(result: Result, edges: EdgeKinds) -> Iterator[str]:
+    """Every drift edge that the headline counts, and what drives a variable that has no coupling."""
+    names, terms = np.array(result.variables), result.missing_physics
+    couplings = edges.drift & ~np.eye(len(names), dtype=bool)
+    required = edges.required.any(axis=1) & (result.channel != "noise")
+    alone = np.isin(names, terms.effect) & ~couplings.any(axis=1) & ~required
+    varying, decaying = np.isin(names, terms.effect[terms.causes.map(len) > 0]), decays_plainly(result)
+    if couplings.any():
+        yield f"the coupling{'s' * int(couplings.sum() > 1)} {_arrows(result, couplings, edges.drift_scores)}"
+    if loops := names[edges.drift.diagonal() | (alone & varying & ~decaying)].tolist():
+        yield f"the dependence of {joined(loops, _MOST_NAMED)} on {'their' if len(loops) > 1 else 'its'} own past"
+    for phrase, own in (("the decay of", alone & decaying), ("a constant rate of change in", alone & ~varying)):
+        if own.any():
+            yield f"{phrase} {joined(names[own].tolist(), _MOST_NAMED)}"
 
 
 def _background(result: Result) -> Iterator[str]:

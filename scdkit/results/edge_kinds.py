@@ -39,7 +39,7 @@ class EdgeKinds:
         noise[graph] = edges.kind != "drift" if "kind" in edges else True
         drift[graph] = edges.kind != "noise" if "kind" in edges else False
         reactions[graph], required[graph] = edges.get("in_reactions", False), edges.get("required", False)
-        decay = drift & np.diag(_decays_plainly(result)) & ~required
+        decay = drift & np.diag(decays_plainly(result)) & ~required
         if result.channel == "noise" and result._model:
             drift = result._model.missing.edges() & ~np.eye(len(graph), dtype=bool)
         else:
@@ -47,7 +47,7 @@ class EdgeKinds:
         return cls(noise & ~required, reactions & ~required, drift, decay, required, *_scores(result))
 
 
-def _decays_plainly(result: Result) -> Bools:
+def decays_plainly(result: Result) -> Bools:
     """For each variable, whether its only part in its own missing physics is a negative multiple of its value."""
     plain: dict[str, bool] = {}
     for term in result._model.missing.terms if result._model else ():

@@ -92,6 +92,24 @@ def test_plain_decay_is_no_headline_and_a_delay_is_in_the_datas_time(delayed):
     assert " lag " not in text
 
 
+def test_the_sentence_names_every_drift_edge_that_the_headline_counts():
+    values = np.random.default_rng(0).normal(size=(1500, 4))
+    for row in range(2, len(values)):
+        (x, y, z, w), (older_x, older_y, *_) = values[row - 1], values[row - 2]
+        values[row] += [1.2 * x - 0.6 * older_x, 1.1 * y - 0.5 * older_y + 0.5 * x, 0.7 * z, w + 0.5]
+    result = scdkit.discover(
+        pd.DataFrame(values, columns=list("xyzw")), channel="both", sensor_error=0, background="none"
+    )
+    found = "the coupling x -> y, the dependence of x and y on their own past, the decay of z, and a constant rate"
+    assert str(result).startswith("3 drift edges among 4 variables\n")
+    assert f"{found} of change in w." in str(result)
+
+
+def test_what_the_told_physics_lacks_of_a_variable_with_no_coupling(delayed):
+    result = scdkit.discover(delayed, drift='equations("dy = -0.1*y")')
+    assert "the coupling x -> y, and the decay of x." in str(result)
+
+
 @pytest.mark.parametrize("channel", ["noise", "drift", "both"])
 def test_a_required_edge_is_never_announced_as_a_finding(delayed, channel):
     result = scdkit.discover(delayed, channel=channel, required=[("y", "x")])
