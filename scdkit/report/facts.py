@@ -90,7 +90,8 @@ def _to_four_digits(spec: str) -> str:
 def edge_table(result: Result) -> pd.DataFrame:
     """The edges that were found, surest first; then the required ones and plain decay, each marked in a `note`.
 
-    A required edge has the score that the data gives it. Columns that say nothing are left out.
+    A required edge has the score that the data gives it. The probability of an edge of both kinds is that of at least
+    one, so each kind's own stands beside it. Columns that say nothing are left out.
     """
     edges, kinds, graph = result.edges, EdgeKinds.of(result), result.adjacency.to_numpy()
     required, decay = kinds.required[graph], (kinds.decay & ~kinds.noise)[graph]
@@ -99,6 +100,9 @@ def edge_table(result: Result) -> pd.DataFrame:
         notes = np.where(required, np.where(edges.data_finds, "required; found too", "required; not found"), notes)
         edges["score"] = edges.score.mask(required, edges.data_score)
         edges = edges.drop(columns=["required", "data_finds", "data_score"])
+    if result.scores_are_probabilities and "kind" in edges and (both := (edges.kind == "both") & ~required).any():
+        for kind, scores in (("noise", kinds.noise_scores), ("drift", kinds.drift_scores)):
+            edges[f"as {kind}"] = np.nan if scores is None else np.where(both, scores[graph], np.nan)
     if "frequency" in edges:
         edges["frequency"] = edges.frequency.mask(required)  # every resample had to keep it
     edges = edges.assign(note=notes).iloc[np.lexsort((-edges.score.fillna(0), required, decay))].reset_index(drop=True)

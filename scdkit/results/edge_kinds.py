@@ -8,6 +8,8 @@ import numpy as np
 from scdkit.arrays import Bools, Floats
 from scdkit.results.result import Result
 
+_CERTAIN = 1 - 1e-12  # nearer to 1, what a probability leaves is mostly rounding
+
 
 @dataclass(frozen=True, eq=False)
 class EdgeKinds:
@@ -65,4 +67,4 @@ def _scores(result: Result) -> tuple[Floats | None, Floats | None]:
         return scores, drift
     # The score of the union is the chance of at least one kind, n + d - n d. A certain drift edge hides its n.
     drift = np.minimum(drift, scores)
-    return np.divide(scores - drift, 1 - drift, out=np.full(drift.shape, np.nan), where=drift < 1), drift
+    return np.divide(scores - drift, 1 - drift, out=np.full(drift.shape, np.nan), where=drift < _CERTAIN), drift

@@ -10,6 +10,7 @@ import pytest
 
 import scdkit
 from scdkit import Finding
+from scdkit.report.facts import edge_table
 from scdkit.report.verdict import Verdict
 
 pytestmark = [pytest.mark.usefixtures("without_pictures"), pytest.mark.filterwarnings("ignore::scdkit.ScdkitWarning")]
@@ -144,3 +145,16 @@ def test_a_column_with_no_readings_gets_no_panel(delayed, monkeypatch):
     assert "among 3 variables" in page
     assert len(drawn) == 4
     assert not any("hidden" in call for call in drawn)
+
+
+def test_an_edge_of_both_kinds_shows_the_probability_of_each():
+    values = np.random.default_rng(0).normal(size=(600, 2))
+    for row in range(1, len(values)):
+        x, y = values[row - 1]
+        values[row] = values[row] * [1, 1 + 0.09 * x] + [0.8 * x, 0.8 * y + 0.12 * x]
+    results = {each: scdkit.discover(values, channel=each, sensor_error=0) for each in ("noise", "drift", "both")}
+    (edge,) = edge_table(results["both"]).query("kind == 'both'").to_dict("records")
+    for kind in ("noise", "drift"):
+        assert edge[f"as {kind}"] == pytest.approx(results[kind].scores.loc["x1", "x0"], abs=1e-6)
+    assert edge["as drift"] < edge["probability"]
+    assert "as noise" not in edge_table(results["drift"])
