@@ -60,6 +60,7 @@ def check_notes(check: Hindcast | None, names: tuple[str, ...], steps: int, path
             f"From {counted(int(check.trials.max()), 'earlier row')} of the record, the 90% band "
             f"{counted(check.steps, 'step')} ahead held {listed(shares)} of the time.{shorter}"
         )
+        yield "The model was fitted to those rows, so that check cannot show whether the system will stay as it was."
 
 
 def model_notes(

@@ -164,6 +164,7 @@ def test_the_past_confirms_a_right_model_and_exposes_a_wrong_one():
     right = scdkit.discover(rng.normal(size=3000).cumsum(), method=ToldOnly(), **PLAIN).simulate(20, paths=50)
     assert right.past_coverage["x0"] == pytest.approx(0.9, abs=0.08)
     assert not right.warnings
+    assert right.notes[1].startswith("The model was fitted to those rows, so that check cannot show")
     # Four columns take the same shocks in turn, which none shows alone. Their total spreads twice as far as modelled.
     walk = rng.normal(size=3003).cumsum()
     parts = np.column_stack([walk[delay : delay + 3000] for delay in range(4)])
