@@ -33,8 +33,7 @@ def cycle_proposals(regression: Regression, known: Sequence[Cycle], levels: Floa
     used = regression.precisions > 0
     if present:
         levels = Projection(stacked(regression.components, clock), np.any(used, axis=0) * 1.0, clock.runs)(levels)
-    series = [regression.standardised, _winsorised(levels, used)] if len(levels) else [regression.standardised]
-    frequency = highest_line(clock, np.vstack(series))
+    frequency = highest_line(clock, [*regression.standardised, *(_winsorised(levels, used) if len(levels) else ())])
     if frequency is None:
         return
     search_cost = 2 * np.log(regression.residuals.size)
@@ -87,6 +86,8 @@ def _with_best_harmonics(regression: Regression, cycle: Cycle, search_cost: floa
 def _winsorised(values: Floats, used: Bools) -> Floats:
     """Centred, of size 1 at most, and 0 in the rows that are not used."""
     counts = used.sum(axis=1, keepdims=True, dtype=float)
-    centred = (values - ratio(np.vecdot(values, used)[:, None], counts)) * used
-    clipped = np.clip(ratio(centred * counts, _WINSORISED_AT * np.abs(centred).sum(axis=1, keepdims=True)), -1, 1)
-    return np.asarray(clipped - ratio(clipped.sum(axis=1, keepdims=True), counts) * used)
+    centred = values - ratio(np.vecdot(values, used)[:, None], counts)
+    centred *= used
+    centred *= ratio(counts, _WINSORISED_AT * np.abs(centred).sum(axis=1, keepdims=True))
+    np.clip(centred, -1, 1, out=centred)
+    return np.subtract(centred, ratio(centred.sum(axis=1, keepdims=True), counts), out=centred, where=used)

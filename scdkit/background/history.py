@@ -16,11 +16,11 @@ _FLOOR = 0.1  # of the typical value; it keeps the logarithm of a small one from
 def drift_history(clock: Clock, levels: Floats) -> Floats:
     """(count, rows): a column's past means, those of its values with the extremes drawn in, and their products."""
     levels = ratio(levels - levels.mean(), levels.std())
-    means = np.array([levels, *(clock.past_mean(levels, decay) for decay in _DECAYS)])
+    means = np.vstack([levels, clock.past_means(levels, _DECAYS)])
     bounded, factors = np.tanh(levels), means[::2]
     first, second = np.triu_indices(len(factors))
-    pasts = (clock.past_mean(bounded, decay) for decay in _FEW_DECAYS)
-    return _if_long(clock, np.vstack([means, bounded, *pasts, factors[first] * factors[second]]))
+    pasts = clock.past_means(bounded, _FEW_DECAYS)
+    return _if_long(clock, np.vstack([means, bounded, pasts, factors[first] * factors[second]]))
 
 
 def floored_log(sizes: Floats, typical: Floats) -> Floats:
@@ -34,7 +34,7 @@ def noise_history(clock: Clock, levels: Floats, sizes: Floats, weights: Floats) 
     each end of its range. `weights` are the steps', as in `NoiseSteps`.
     """
     pasts = clock.discounted_pasts(sizes, _FEW_DECAYS) * (1 - np.array(_FEW_DECAYS))[:, None]
-    means = np.array([levels, *(clock.past_mean(levels, decay) for decay in _FEW_DECAYS)])
+    means = np.vstack([levels, clock.past_means(levels, _FEW_DECAYS)])
     distances = (np.abs(means - end) for end in (levels.min(), levels.max()))
     earlier = np.roll(floored_log(pasts, sizes), overlap(weights), axis=1)
     return _if_long(clock, np.vstack([earlier, *(floored_log(each, each[0]) for each in distances)]))

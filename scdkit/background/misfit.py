@@ -115,9 +115,11 @@ def _repeating(values: Floats) -> Floats:
     rows, total = len(values), np.zeros(len(values))
     likeness, shifts = irfft(np.abs(rfft(values)) ** 2, rows), np.arange(rows)
     likeness[np.minimum(shifts, rows - shifts) < _NEAR * rows] = -np.inf
+    twice, width = np.tile(values, 2), rows // (4 * _COPIES)  # so the copies use up half of all shifts
     for _ in range(_COPIES):
-        total += np.roll(values, best := int(likeness.argmax()))
-        likeness[np.abs(shifts - best) <= rows // (4 * _COPIES)] = -np.inf  # so they use up half of all shifts
+        best = int(likeness.argmax())
+        total += twice[rows - best : 2 * rows - best]
+        likeness[max(best - width, 0) : best + width + 1] = -np.inf
     return total
 
 

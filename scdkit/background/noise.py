@@ -46,7 +46,7 @@ class NoiseSteps:
         squares: Each residual's, over the step's duration.
         known: The variance in it that is not the variable's own noise.
         weights: How much of an independent step each is worth; 0 where there is none.
-        fitted: The variance of the own noise, as the solver fitted it without any background.
+        fitted: The log variance of the own noise, as the solver fitted it without any background.
     """
 
     clock: Clock
@@ -57,23 +57,27 @@ class NoiseSteps:
     weights: Floats
     fitted: Floats
 
-    def logarithms(self, variances: Floats) -> Floats:
-        means = ratio(np.vecdot(variances, self.weights), self.weights.sum(axis=1))[:, None]
-        return np.log(variances + _LEAST_VARIANCE * means + np.finfo(float).tiny)
-
     def responses(self, rivals: Floats, logs: Floats | None = None) -> Responses:
         """The working responses about these log variances, or the fitted ones, beside these rival log variances."""
-        logs = self.logarithms(self.fitted) if logs is None else logs
-        totals = np.exp(logs) + self.known
-        shares, squares = ratio(np.exp(logs), totals), ratio(self.squares, totals)
+        logs = self.fitted if logs is None else logs
+        variances = np.exp(logs)
+        squares = ratio(self.squares, variances + self.known)
         scores = ((_DEGREES + 1) * (1 - _DEGREES / (_DEGREES + squares)) - _MEAN_SCORE) / _SCORE_SLOPE
+        weights = worth = self.weights
+        if self.known.any():
+            shares = ratio(variances, variances + self.known)
+            # Steps that are all sensor error say nothing, and must not let a coefficient run off (Levenberg's damping).
+            weights, worth = weights * shares, worth * np.maximum(shares, _LEAST_SHARE) ** 2
         # Heavier tails lower every score, which says nothing of the background.
-        weights = self.weights * shares
         scores -= ratio(np.vecdot(scores, weights), weights.sum(axis=1))[:, None]
-        # Steps that are all sensor error say nothing, and must not let a coefficient run off (Levenberg's damping).
-        worth = self.weights * np.maximum(shares, _LEAST_SHARE) ** 2
         values = logs + ratio(scores * weights, worth)
         return Responses(self.clock, self.columns, values, worth, list(rivals[:, None]), robust=False)
+
+
+def log_variances(variances: Floats, weights: Floats) -> Floats:
+    """(count, rows), finite even where a variance is 0."""
+    means = ratio(np.vecdot(variances, weights), weights.sum(axis=1))[:, None]
+    return np.log(variances + (_LEAST_VARIANCE * means + np.finfo(float).tiny))
 
 
 def log_sizes(squares: Floats, present: Bools) -> Floats:
@@ -89,32 +93,39 @@ def overlap(weights: Floats) -> int:
 
 
 def noise_components(
-    steps: NoiseSteps, request: Request, of_drift: Sequence[Component], whole: Floats, own: Callable[[], Floats] | None
+    steps: NoiseSteps,
+    request: Request,
+    of_drift: Sequence[Component],
+    whole: Callable[[], Floats],
+    own: Callable[[], Floats] | None,
 ) -> list[Component]:
     """Those of the drift, and what else the evidence asks for.
 
-    `whole` are the log variances that the noise edges give, and `own` gives the same without the other columns, if any
+    `whole` gives the log variances that the noise edges do, and `own` gives the same without the other columns, if any
     is a cause. Where the drift has a background the columns follow it, and would hide it in the noise, so then they are
     no rivals. Otherwise a part must add to the solver's whole fit, its moving floor included.
     """
-    responses, signals = steps.responses(whole), log_sizes(steps.squares, steps.weights > 0)
+    responses, signals = steps.responses(steps.fitted), log_sizes(steps.squares, steps.weights > 0)
     inherited = [each for each in of_drift if not isinstance(each, Runs)]
-    edges = own() if own and of_drift else whole
-    rivals = (edges if of_drift else steps.logarithms(steps.fitted))[None]
+    edges = own if own and of_drift else whole
+    rivals = (edges() if of_drift else steps.fitted)[None]
     if has_long_stretches(steps.clock):  # volatility that comes and goes is no string of shifts
         rivals = np.vstack([rivals, steps.clock.discounted_pasts(signals, _OWN_DECAYS)])
-    regression = Regression(replace(responses, rivals=list(rivals.swapaxes(0, 1))), inherited)
-    hidden = signals if own and not of_drift else signals[:0]
-    regression = selected(regression, replace(request, kinds=request.kinds - _SLOW), steps.states, hidden)
+    searched, hidden = (
+        replace(responses, rivals=list(rivals.swapaxes(0, 1))),
+        signals if own and not of_drift else signals[:0],
+    )
+    quick = replace(request, kinds=request.kinds - _SLOW)
+    found = selected(Regression(searched, inherited), quick, steps.states, hidden).components
     # A driver follows any course that the columns share, and leaves more to the edges than a string of shifts would.
-    drivers = _drivers(steps, responses, regression.components, signals) if "drivers" in request.kinds else []
+    drivers = _drivers(steps, responses, whole, found, signals) if "drivers" in request.kinds else []
     if not drivers:
-        regression = _with_slow_parts(regression, request, steps.states)
-    if laws := [each for each in regression.components if isinstance(each, Runs)]:
+        found = _with_slow_parts(Regression(searched, found), request, steps.states).components
+    if laws := [each for each in found if isinstance(each, Runs)]:
         # A variable's own past took part of its level.
-        alone = Regression(replace(responses, rivals=list(edges[:, None])), regression.components)
-        regression = revised(alone, steps.states, laws)
-    return [*regression.components, *drivers]
+        alone = Regression(replace(responses, rivals=list(edges()[:, None])), found)
+        found = revised(alone, steps.states, laws).components
+    return [*found, *drivers]
 
 
 def _with_slow_parts(regression: Regression, request: Request, states: Floats) -> Regression:
@@ -137,12 +148,14 @@ def _with_slow_parts(regression: Regression, request: Request, states: Floats) -
     return regression
 
 
-def _drivers(steps: NoiseSteps, responses: Responses, others: Sequence[Component], signals: Floats) -> list[Component]:
-    beside_fit = replace(responses, rivals=list(steps.logarithms(steps.fitted)[:, None]))
+def _drivers(
+    steps: NoiseSteps, beside_fit: Responses, whole: Callable[[], Floats], others: Sequence[Component], signals: Floats
+) -> list[Component]:
     drivers: list[Component] = []
     for _ in range(min(most_drivers(steps.clock, len(signals)), _MOST_DRIVERS)):
-        shown = shows_a_driver(Regression(beside_fit, components := [*others, *drivers]))
-        if not (shown and (driver := _driver(steps, responses, components, signals))):
+        if not shows_a_driver(Regression(beside_fit, components := [*others, *drivers])):
+            break
+        if not (driver := _driver(steps, replace(beside_fit, rivals=list(whole()[:, None])), components, signals)):
             break
         drivers.append(driver)
     return drivers
@@ -169,7 +182,7 @@ def _driver(steps: NoiseSteps, responses: Responses, components: list[Component]
 def noise_effects(steps: NoiseSteps, components: Sequence[Component], rivals: Floats) -> Effects:
     """Fitted beside these rival log variances, and scaled so that each variable's log s² has the mean 0."""
     clock, columns, used, p = steps.clock, steps.columns, steps.weights > 0, steps.states.shape[1]
-    logs = start = steps.logarithms(steps.fitted)
+    logs = start = steps.fitted
     rivals = rivals + _of_own_level(steps, Regression(steps.responses(rivals), components))
     moved, clear = moved_columns(Regression(steps.responses(rivals), components))
     for _ in range(_SCORING_ROUNDS):

@@ -102,8 +102,9 @@ class Regression:
         else:
             self._project(responses.worth)
             factors = ratio(1.0, _mean_squares(self.residuals, responses.worth))
-            self.projections = [each.reweighted(own) for each, own in zip(self.projections, factors[:, 0], strict=True)]
             self.precisions = responses.worth * factors
+            for projection, precisions in zip(self.projections, self.precisions, strict=True):
+                projection.rescale(precisions)
 
     def _project(self, precisions: Floats) -> None:
         responses, shared = self.responses, stacked(self.components, self.clock)

@@ -20,7 +20,7 @@ def best_wander(regression: Regression, states: Floats) -> Wander | None:
     clock, responses = regression.clock, regression.responses
     if not has_long_stretches(clock):
         return None
-    means = np.array([clock.past_mean(states.T[responses.columns], decay) for decay in _DECAYS])
+    means = clock.past_means(states.T[responses.columns], _DECAYS)
     sizes = np.zeros((len(responses.columns), len(_DECAYS)))
     for place, projection in enumerate(regression.projections):
         novel = projection.residuals(means[:, place])

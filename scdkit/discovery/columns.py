@@ -37,8 +37,6 @@ def result_of(estimator: Solver | Baseline, prepared: Prepared, bootstrap: int) 
     series, names, order = study.series, study.series.names, canonical_rows(study.series)
     if isinstance(estimator, Solver) and (ordered := with_rows(series, order)) is not series:
         study = replace(study, transitions=Transitions(ordered))
-    starts = study.transitions.usable.any(axis=1)
-    times, states = study.series.times[starts], study.transitions.filled[starts]
 
     started = time.perf_counter()
     with progress("Fitting the model"):
@@ -52,6 +50,8 @@ def result_of(estimator: Solver | Baseline, prepared: Prepared, bootstrap: int) 
         frequencies = edge_frequencies(
             lambda each: _run(estimator, each)[0].selected, _as_fitted(study, fit), lags, bootstrap
         )
+    starts = study.transitions.usable.any(axis=1)
+    times, states = study.series.times[starts], study.transitions.filled[starts]
     transitions = len(fit.steps.rows) if fit else len(study.series.steps())
     if isinstance(estimator, Baseline) and estimator.takes_gaps:
         transitions = len(times)

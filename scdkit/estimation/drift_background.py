@@ -164,7 +164,7 @@ def drift_steps(physics: Physics, clock: Clock, columns: Ints) -> DriftSteps:
     """With the model's own background added back to its residuals."""
     residuals: Residuals = physics.measurement.residuals
     transitions, states, names = residuals.transitions, residuals.states, physics.model.variables
-    added = np.zeros(states.shape)
+    added: Floats | float = 0.0
     if background := physics.model.background:
         added = transitions.totals(background.rates * transitions.intervals[:, None])
     terms: dict[int, list[TermValues]] = {column: [] for column in columns.tolist()}
@@ -182,9 +182,8 @@ def drift_steps(physics: Physics, clock: Clock, columns: Ints) -> DriftSteps:
                 TermValues(values, as_read, term.coefficient, variables, term.lag > 1, crossing, linear)
             )
     durations = (transitions.durations * transitions.usable).T[columns]
-    left, innovations = (
-        ratio((each + added).T[columns], durations)
-        for each in (residuals.values, physics.measurement.filter.by_step.mean)
-    )
+    left = innovations = ratio((residuals.values + added).T[columns], durations)
+    if physics.measurement.filter.moving_averages:
+        innovations = ratio((physics.measurement.filter.step_innovations + added).T[columns], durations)
     measured = residuals.errors[columns] > 0
     return DriftSteps(clock, columns, states, left, innovations, durations, measured, list(terms.values()))

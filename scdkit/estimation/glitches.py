@@ -44,7 +44,7 @@ def _steps_into_glitches(residuals: Residuals, column: int) -> np.ndarray:
     if not (scale and spread) or autocorrelation < LEAST_AUTOCORRELATION:
         return steps[:0]
     values, durations = residuals.values[own, column], transitions.durations[own, column]
-    transition, outliers = residuals.transition(column)[steps + 1], values[steps]
+    transition, outliers = residuals.transition_from(column, np.flatnonzero(own)[steps + 1]), values[steps]
 
     def log_density(taken_back: Floats, duration: Floats) -> Floats:
         deviations = scales * np.sqrt(duration)

@@ -108,7 +108,7 @@ def _measured(
     stated = np.nan_to_num(sensors.stated) if decided is None else decided
     candidates = sensors.examined & np.isnan(sensors.stated) & ~quiet & (decided is None)
     errors, relative = np.zeros(len(quiet)), np.zeros_like(quiet)
-    noise = (residuals.local_variances if fitted is None else fitted) * ~quiet
+    noise = (residuals.local_variances() if fitted is None else fitted) * ~quiet
     for column, fit in fit_errors(residuals, stated, candidates, fitted).items():
         errors[column], relative[column] = fit.error, fit.relative
         noise[residuals.transitions.usable[:, column], column] = fit.noise

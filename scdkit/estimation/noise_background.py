@@ -7,17 +7,18 @@ noise clearly better than the background does, as they do where an amplitude pas
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
-from functools import cache
+from functools import cache, partial
 
 import numpy as np
 
 from scdkit.arrays import Bools, Floats, Ints
 from scdkit.background.drivers import anomaly_projection
 from scdkit.background.joint_fit import term_price
-from scdkit.background.noise import NoiseSteps, log_sizes, noise_components, noise_effects
+from scdkit.background.noise import NoiseSteps, log_sizes, log_variances, noise_components, noise_effects
 from scdkit.background.runs import constant_in_each_run
 from scdkit.estimation.drift_background import FEWEST_STEPS, DriftBackground, with_drivers_followed
 from scdkit.estimation.graph import Graph
+from scdkit.estimation.held_noise import HeldNoise
 from scdkit.estimation.noise_data import NoiseData
 from scdkit.estimation.noise_stage import NoiseFinding
 from scdkit.estimation.study import Study
@@ -68,7 +69,8 @@ def find_noise_background(
     steps, own = noise_steps(clock, np.flatnonzero(sought), data, plain), np.eye(p, dtype=bool)
 
     def rivals(finding: NoiseFinding, causes: Bools) -> Floats:
-        return steps.logarithms(held_variances(replace(model, noise=finding.noise), data, causes)[steps.columns])
+        held = HeldNoise(replace(model, noise=finding.noise), data)
+        return log_variances(np.array([held.variances(each, causes[each]) for each in steps.columns]), steps.weights)
 
     @cache
     def unshared() -> Floats:
@@ -77,7 +79,7 @@ def find_noise_background(
 
     shared = [each for each in of_drift.components if not isinstance(each, Wander)]  # that is a column's own past
     if (components := request.noise) is None:
-        whole, crossing = rivals(plain, np.ones_like(own)), bool((plain.graph.selected & ~own).any())
+        whole, crossing = cache(partial(rivals, plain, np.ones_like(own))), bool((plain.graph.selected & ~own).any())
         components = tuple(noise_components(steps, request, shared, whole, unshared if crossing else None))
     if not components or not (effects := noise_effects(steps, components, unshared())).parts:
         return None
@@ -140,12 +142,13 @@ def on_record(model: SDE, transitions: Transitions) -> SDE:
 
 
 def noise_steps(clock: Clock, columns: Ints, data: NoiseData, found: NoiseFinding) -> NoiseSteps:
-    known = np.zeros_like(data.residuals) if data.known_variances is None else data.known_variances
-    weights = np.ones_like(data.residuals) if data.weights is None else data.weights
-    squares, known, weights, fitted = (
-        _by_column(table, data, columns) for table in (data.residuals**2, known, weights, found.amplitudes**2)
+    shape, present = (len(columns), len(clock.times)), np.bincount(data.rows, minlength=len(clock.times)).astype(float)
+    known = (
+        np.broadcast_to(0.0, shape) if data.known_variances is None else _by_column(data.known_variances, data, columns)
     )
-    return NoiseSteps(clock, columns, data.transitions.filled, squares, known, weights, fitted)
+    weights = np.broadcast_to(present, shape) if data.weights is None else _by_column(data.weights, data, columns)
+    squares, fitted = (_by_column(table, data, columns) ** 2 for table in (data.residuals, found.amplitudes))
+    return NoiseSteps(clock, columns, data.transitions.filled, squares, known, weights, log_variances(fitted, weights))
 
 
 def _by_column(table: Floats, data: NoiseData, columns: Ints) -> Floats:
@@ -153,14 +156,3 @@ def _by_column(table: Floats, data: NoiseData, columns: Ints) -> Floats:
     spread = np.zeros((len(columns), len(data.transitions.runs)))
     spread[:, data.rows] = table.T[columns]
     return spread
-
-
-def held_variances(model: SDE, data: NoiseData, causes: Bools) -> Floats:
-    """(p, rows), with every cause but these (p, p) held at its median."""
-    assert model.noise is not None
-    deviations, held = model.deviations(data.times, data.states), model.noise.amplitude.edges() & ~causes
-    medians = np.median(data.states, axis=0) if held.any() else 0.0
-    for some in np.unique(held[held.any(axis=1)], axis=0):
-        alike = (held == some).all(axis=1)
-        deviations[:, alike] = model.deviations(data.times, np.where(some, medians, data.states))[:, alike]
-    return _by_column(np.nan_to_num(deviations, posinf=0.0) ** 2, data, np.arange(len(causes)))

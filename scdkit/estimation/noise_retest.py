@@ -2,15 +2,15 @@
 
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
-from functools import cached_property
 
 import numpy as np
 
-from scdkit.arrays import Bools, Floats
+from scdkit.arrays import Bools
 from scdkit.background.history import floored_log, noise_history
 from scdkit.background.misfit import Equation
 from scdkit.estimation.drift_background import FEWEST_STEPS, DriftBackground
-from scdkit.estimation.noise_background import held_variances, noise_steps
+from scdkit.estimation.held_noise import HeldNoise
+from scdkit.estimation.noise_background import noise_steps
 from scdkit.estimation.noise_data import NoiseData
 from scdkit.estimation.noise_stage import NoiseFinding
 from scdkit.estimation.physics import Physics
@@ -20,7 +20,6 @@ from scdkit.interfaces.controls import Projection
 from scdkit.model.components import Clock, Component, stacked
 
 _TYPICAL_SIZE = 0.53  # the geometric mean of the size of a standard normal
-_WHOLE = np.array([True, False])  # of the two terms of an equation of the noise
 
 
 class NoiseEquations:
@@ -44,47 +43,42 @@ class NoiseEquations:
         edges &= (data.present.sum(axis=0) >= FEWEST_STEPS)[:, None] & np.any(data.residuals, axis=0)[:, None]
         self._tested, clock = tested_edges(edges, physics, of_drift.clocked), Clock.of(data.transitions)
         self._steps = noise_steps(clock, np.flatnonzero(self._tested.any(axis=1)), data, found)
-        self._background = stacked(components, clock)
+        self._background, self._held = stacked(components, clock), HeldNoise(self._model, data)
 
     def misfit_levels(self) -> Iterator[float]:
-        if self._tested.any():
-            whole, rest = self._whole, self._variances(~self._tested)
-            for place in range(len(whole)):
-                yield from self._equation(place, [whole[place], rest[place]]).misfit_levels(_WHOLE)
+        for effect in self._steps.columns.tolist():
+            yield from self._equation(effect, ~self._tested[[effect]]).misfit_levels(np.array([True, False]))
 
     def retested(self, threshold: float) -> Retest:
         """Any cause may hold the effect's own past volatility."""
         given, found = self._graph.chances, np.full(self._tested.shape, np.inf)
-        for edge, equation in self._of_edges(self._tested):
-            found[edge] = equation.log_odds(given[edge], _WHOLE, ~_WHOLE, echo=True)
+        for edge, equation, whole, without in self._of_edges(self._tested):
+            found[edge] = equation.log_odds(given[edge], whole, without, echo=True)
         return Retest.of(self._graph.selected, given, found, threshold)
 
     def with_echoes(self, found: NoiseFinding) -> NoiseFinding:
         """As in the drift, where the effect pushes its cause."""
         echoes = self._tested & found.graph.selected & self._model.missing.edges().T
-        for edge, equation in self._of_edges(echoes.copy()):
-            echoes[edge] = equation.is_echo(_WHOLE, ~_WHOLE)
+        for edge, equation, whole, without in self._of_edges(echoes.copy()):
+            echoes[edge] = equation.is_echo(whole, without)
         return noise_with_ties(found, echoes, OWN_PAST)
 
-    def _of_edges(self, edges: Bools) -> Iterator[tuple[tuple[int, int], Equation]]:
-        for cause in np.flatnonzero(edges.any(axis=0)).tolist():
-            without = self._variances(np.ones_like(edges) & (np.arange(len(edges)) != cause))
-            for place, effect in enumerate(self._steps.columns.tolist()):
-                if edges[effect, cause]:
-                    yield (effect, cause), self._equation(place, [self._whole[place], without[place]])
+    def _of_edges(self, edges: Bools) -> Iterator[tuple[tuple[int, int], Equation, Bools, Bools]]:
+        """With the masks of the equation's term for the whole amplitude, and for that without the edge's cause."""
+        for effect in np.flatnonzero(edges.any(axis=1)).tolist():
+            causes = np.flatnonzero(edges[effect])
+            equation = self._equation(effect, np.arange(len(edges)) != causes[:, None])
+            whole, *withouts = np.eye(1 + len(causes), dtype=bool)
+            for cause, without in zip(causes.tolist(), withouts, strict=True):
+                yield (effect, cause), equation, whole, without
 
-    @cached_property
-    def _whole(self) -> Floats:
-        return self._variances(np.ones_like(self._tested))
-
-    def _variances(self, causes: Bools) -> Floats:
-        return held_variances(self._model, self._data, causes)[self._steps.columns] + self._steps.known
-
-    def _equation(self, place: int, variances: Sequence[Floats]) -> Equation:
-        steps = self._steps
+    def _equation(self, effect: int, moving: Bools) -> Equation:
+        """The whole amplitude's term, and one for each row of `moving`, which has the causes that are not held."""
+        steps, place = self._steps, int(np.searchsorted(self._steps.columns, effect))
+        variances = [self._held.variances(effect, each) for each in (np.ones_like(moving[0]), *moving)]
         sizes, weights = np.sqrt(steps.squares[place]), steps.weights[place]
-        history = noise_history(steps.clock, steps.states[:, steps.columns[place]], sizes, weights)
-        terms = floored_log(_TYPICAL_SIZE * np.sqrt(variances), sizes)
+        history = noise_history(steps.clock, steps.states[:, effect], sizes, weights)
+        terms = floored_log(_TYPICAL_SIZE * np.sqrt(variances + steps.known[place]), sizes)
         projection = Projection(self._background, weights, steps.clock.runs)
         worth = weights[weights > 0].mean()
         return Equation(floored_log(sizes, sizes), terms, history, projection, len(self._tested), worth)

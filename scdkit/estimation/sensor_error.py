@@ -1,5 +1,6 @@
 """Which columns have sensor error, and how much: one comparison of likelihoods for each."""
 
+from collections.abc import Callable
 from dataclasses import replace
 from itertools import compress
 
@@ -27,12 +28,14 @@ def fit_errors(residuals: Residuals, stated: Floats, candidates: Bools, noise: F
     counts = residuals.transitions.usable.sum(axis=0)
     known = np.flatnonzero((stated != 0) & (counts >= FEWEST_STEPS)).tolist()
     undecided = np.flatnonzero(candidates & (counts >= _FEWEST_STEPS) & _is_persistent(residuals.transitions)).tolist()
-    likelihoods = _likelihoods(residuals, known + undecided)
-    evidence = {column: likelihoods[column].rough_evidence for column in undecided}
+    if not known + undecided:
+        return {}
+    likelihood = _likelihoods(residuals)  # each holds a dozen columns, so none is kept
+    evidence = {column: likelihood(column).rough_evidence for column in undecided}
     fits = {}
     for column in known + _likely(evidence, _WORTH_FITTING):
         own = None if noise is None else noise[residuals.transitions.usable[:, column], column]
-        fits[column] = likelihoods[column].fit(stated[column] or np.nan, own)
+        fits[column] = likelihood(column).fit(stated[column] or np.nan, own)
     evidence |= {column: fits[column].evidence for column in undecided if column in fits}
     return {column: fits[column] for column in known + _likely(evidence, 0.5) if column in fits}
 
@@ -42,14 +45,14 @@ def _is_persistent(transitions: Transitions) -> Bools:
     return np.asarray(transitions.mean(transitions.moves**2) < 2 * (1 - LEAST_AUTOCORRELATION) * variances)
 
 
-def _likelihoods(residuals: Residuals, columns: list[int]) -> dict[int, ErrorLikelihood]:
+def _likelihoods(residuals: Residuals) -> Callable[[int], ErrorLikelihood]:
     missing, names = residuals.model.missing, residuals.model.variables
     delays = {term for term in missing.terms if term.lag > 1 and term.effect in term.causes}
-    if columns and delays:
+    if delays:
         others = missing.with_terms(term for term in missing.terms if term not in delays)
         residuals = Residuals(residuals.transitions, replace(residuals.model, missing=others))
     delayed = {term.effect for term in delays}
-    return {column: ErrorLikelihood(residuals, column, names[column] in delayed) for column in columns}
+    return lambda column: ErrorLikelihood(residuals, column, names[column] in delayed)
 
 
 def _likely(evidence: dict[int, float], least: float) -> list[int]:

@@ -19,7 +19,7 @@ def step_fit(
     if data.known_variances is None:
         return StepFit(data.rows, data.residuals, amplitudes), ratio(data.residuals, own), (own > 0).astype(float)
     steps, rows, noisy = measurement.transitions, data.rows, data.residuals.any(axis=0)
-    values, added = measurement.filter.by_step.mean / np.sqrt(steps.durations), np.zeros(steps.seen.shape)
+    values, added = measurement.filter.step_innovations / np.sqrt(steps.durations), np.zeros(steps.seen.shape)
     added[rows] = data.known_variances
     for column, moving in measurement.filter.moving_averages.items():
         usable = steps.usable[:, column]

@@ -54,11 +54,16 @@ class ColumnFilter(Filter):
         variances = self._step_variances.copy(order="F")
         for column, own in self.moving_averages.items():
             variances[self._starts(column), column] = own.innovation_variances
-        return Moments(self._whitened(self.residuals.values), variances)
+        return Moments(self.step_innovations, variances)
+
+    @cached_property
+    def step_innovations(self) -> Floats:
+        """Those of `by_step`, without the cost of their variances."""
+        return self._whitened(self.residuals.values)
 
     def _whitened(self, values: Floats) -> Floats:
         """The innovations of these (rows, p) residuals."""
-        values = values.copy(order="F")
+        values = values.copy(order="F") if self.moving_averages else values
         for column, own in self.moving_averages.items():
             values[self._starts(column), column] = own.innovations_of(values[self._starts(column), column])
         return values
@@ -70,7 +75,7 @@ class ColumnFilter(Filter):
 
     @cached_property
     def innovations(self) -> Floats:  # type: ignore[override]
-        return self._by_reading(self.by_step.mean, 0.0)
+        return self._by_reading(self.step_innovations, 0.0)
 
     @cached_property
     def variances(self) -> Floats:  # type: ignore[override]
@@ -91,6 +96,8 @@ class ColumnFilter(Filter):
     @cached_property
     def smoothed(self) -> Moments:
         states, gaps = self.residuals.states, self._transitions.gaps
+        if not (gaps or self.moving_averages):
+            return Moments(states[:, self._columns], np.broadcast_to(0.0, states.shape)[:, self._columns])
         means, variances = states.copy(order="F") if self.moving_averages else states, np.zeros_like(states)
         for column, own in self.moving_averages.items():
             starts, variances[:, column] = self._starts(column), self._errors[:, column]

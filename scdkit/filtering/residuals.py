@@ -65,7 +65,7 @@ class Residuals:
             if settled:
                 return
 
-    @cached_property
+    @property
     def scaled(self) -> Floats:
         """Over the root of each duration, so that their size is the noise amplitude."""
         scaled: Floats = self.values / np.sqrt(self.transitions.durations)
@@ -73,15 +73,14 @@ class Residuals:
 
     def of(self, column: int) -> Floats:
         """One variable's scaled residuals, in order."""
-        own: Floats = self.scaled[self.transitions.usable[:, column], column]
-        return own
+        own = self.transitions.usable[:, column]
+        return np.asarray(self.values[own, column] / np.sqrt(self.transitions.durations[own, column]))
 
     def joined(self, column: int) -> Bools:
         """For each of its steps, whether it starts where the one before it ends."""
         rows = np.flatnonzero(self.transitions.usable[:, column])
         return np.asarray(rows == np.append(-1, self.transitions.ends[rows[:-1], column])[: len(rows)])
 
-    @cached_property
     def local_variances(self) -> Floats:
         """The mean square of `scaled` over neighbouring steps."""
         return ratio(local_mean(self.scaled**2), local_mean(self.transitions.usable.astype(float)))
@@ -89,23 +88,30 @@ class Residuals:
     def transition(self, column: int) -> Floats:
         """For each of a variable's steps, the slope of its end in its own start."""
         if column not in self._transition:
-            intervals = self.transitions.intervals
-            rows, typical = np.flatnonzero(intervals), np.abs(self.of(column)).mean() * np.sqrt(intervals.mean())
-            self._keep_transition(column, rows, self._slopes(column, rows, typical)[:, column])
+            self._transition[column] = self.transition_from(column, np.flatnonzero(self.transitions.usable[:, column]))
         return self._transition[column]
+
+    def transition_from(self, column: int, starts: Ints) -> Floats:
+        """The same, for the steps that start in these rows alone."""
+        intervals, open_steps = self.transitions.intervals, np.zeros(len(self.states), dtype=np.intp)
+        open_steps[starts] += 1
+        open_steps[self.transitions.ends[starts, column]] -= 1
+        rows, typical = np.flatnonzero(open_steps.cumsum()), np.abs(self.of(column)).mean() * np.sqrt(intervals.mean())
+        return self._compounded(column, starts, rows, self._slopes(column, rows, typical)[:, column])
 
     @cached_property
     def propagated(self) -> Floats:
         """The variance that each residual has because the other columns' states are inexact."""
         variances, gaps = self.model.observation.error_variances(self.states), self.transitions.gaps
         if gaps:
-            variances = gaps.variances(self.local_variances, variances)
+            variances = gaps.variances(self.local_variances(), variances)
         propagated, starts = np.zeros_like(self.changes), np.flatnonzero(self.transitions.intervals)
         for column in np.flatnonzero(variances[starts].any(axis=0) & self.changes.any()).tolist():
             rows = starts[variances[starts, column] > 0]
             slopes = self._slopes(column, rows, np.sqrt(variances[:, column].mean()))
             if len(rows) == len(starts):
-                self._keep_transition(column, rows, slopes[:, column])
+                own = np.flatnonzero(self.transitions.usable[:, column])
+                self._transition[column] = self._compounded(column, own, rows, slopes[:, column])
             slopes[:, column] = 0
             propagated[rows] += slopes**2 * variances[rows, column, None]
         return self.transitions.totals(propagated)
@@ -120,8 +126,9 @@ class Residuals:
             slopes = (self.model.changes_from(self.transitions, nudged, rows) - take_rows(self.changes, rows)) / nudge
         return np.where(np.isfinite(slopes), slopes, 0.0)
 
-    def _keep_transition(self, column: int, rows: Ints, slopes: Floats) -> None:
-        logs, starts = np.zeros(len(self.states) + 1), np.flatnonzero(self.transitions.usable[:, column])
+    def _compounded(self, column: int, starts: Ints, rows: Ints, slopes: Floats) -> Floats:
+        """Across the steps from `starts`, given the slopes of the changes from the rows that they pass through."""
+        logs = np.zeros(len(self.states) + 1)
         logs[rows + 1] = np.log(np.maximum(1 + slopes, _LEAST_TRANSITION))
         totals = logs.cumsum()
-        self._transition[column] = np.exp(totals[self.transitions.ends[starts, column]] - totals[starts])
+        return np.asarray(np.exp(totals[self.transitions.ends[starts, column]] - totals[starts]))

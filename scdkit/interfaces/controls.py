@@ -1,6 +1,5 @@
 """The background as a regression meets it: regressors that are always in, and a random level for each run."""
 
-import copy
 from dataclasses import dataclass
 
 import numpy as np
@@ -66,14 +65,14 @@ class Projection:
         self._to_basis = (vectors[:, kept] / np.sqrt(spectrum[kept])).T * scales
         self.basis: Floats = self._to_basis @ design
 
-    def reweighted(self, factor: float) -> "Projection":
-        """The same under precisions that are so many times larger."""
-        other, root = copy.copy(self), np.sqrt(factor) or np.inf
-        other.precisions, other._total = self.precisions * factor, self._total * factor or 1.0
-        other.basis, other._to_basis = self.basis / root, self._to_basis / root
+    def rescale(self, precisions: Floats) -> None:
+        """Take precisions that are in proportion to the present ones."""
+        factor = precisions.sum() / self._total
+        self.precisions, self._total, root = precisions, self._total * factor or 1.0, np.sqrt(factor) or np.inf
+        self.basis /= root
+        self._to_basis /= root
         if self._level_variance:
-            other._run_totals = self._run_totals * factor
-        return other
+            self._run_totals *= factor
 
     def __call__(self, values: Floats) -> Floats:
         """The values less their background. Their means stay, so a constant is left as it is."""

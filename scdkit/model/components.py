@@ -1,5 +1,6 @@
 """The kinds of background. Each gives a few regressors along the rows of a record."""
 
+import math
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
@@ -9,7 +10,7 @@ import numpy as np
 from numpy.polynomial.legendre import legvander
 from scipy.linalg.lapack import dtbtrs
 
-from scdkit.arrays import Floats, Ints
+from scdkit.arrays import Bools, Floats, Ints
 from scdkit.series.transitions import Transitions
 
 
@@ -44,28 +45,40 @@ class Clock:
         """The time at the middle of each row's step, at which a function of time is taken to act."""
         return self.times + self.intervals / 2
 
+    @cached_property
+    def _linked(self) -> Bools:
+        return self.intervals > 0
+
+    @cached_property
+    def _usual_steps(self) -> Floats:
+        return self.intervals / self.usual_step
+
     def discounted_past(self, values: Floats, decay: float) -> Floats:
         """(..., rows), the sum over earlier steps of their values times `decay` for each usual step since they ended.
 
         It starts again from 0 after a row that has no step.
         """
-        linked = self.intervals > 0
+        linked = self._linked
         shifted = np.zeros(values.shape)
         np.multiply(values[..., :-1], linked[:-1], out=shifted[..., 1:])
         if not decay:
             return shifted
         band = np.ones((2, len(linked)), order="F")
-        band[1] = -(decay ** (self.intervals / self.usual_step)) * linked
+        band[1] = -np.exp(math.log(decay) * self._usual_steps) * linked
         sums, _ = dtbtrs(band, shifted.reshape(-1, len(linked)).T, uplo="L", diag="U", overwrite_b=True)
         return np.asarray(sums.T.reshape(values.shape))
 
-    def past_mean(self, values: Floats, decay: float) -> Floats:
-        """(..., rows), the exponentially weighted mean of the earlier rows. It starts from a stretch's first."""
-        return values - self.discounted_past(np.diff(values, append=0.0), decay)
+    def past_means(self, values: Floats, decays: Sequence[float]) -> Floats:
+        """(decays, ..., rows), exponentially weighted means of the earlier rows. They start from a stretch's first."""
+        moves = self.discounted_pasts(np.diff(values, append=0.0), decays)
+        return np.subtract(values, moves, out=moves)
 
     def discounted_pasts(self, values: Floats, decays: Sequence[float]) -> Floats:
         """(decays, ..., rows)."""
-        return np.array([self.discounted_past(values, decay) for decay in decays])
+        pasts = np.empty((len(decays), *values.shape))
+        for past, decay in zip(pasts, decays, strict=True):
+            past[...] = self.discounted_past(values, decay)
+        return pasts
 
 
 @dataclass(frozen=True)
@@ -181,7 +194,9 @@ class Wander:
     def following(self, clock: Clock, states: Floats) -> Self:
         """With the means of these (rows, p) states."""
         pairs = zip(self.columns, self.decays, strict=True)
-        return replace(self, path=np.array([clock.past_mean(states[:, column], decay) for column, decay in pairs]))
+        return replace(
+            self, path=np.array([clock.past_means(states[:, column], [decay])[0] for column, decay in pairs])
+        )
 
 
 Component = Cycle | Trend | Shift | Runs | Driver | Wander

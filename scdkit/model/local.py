@@ -19,5 +19,5 @@ def neighbours_mean(values: Floats, half_window: int) -> Floats:
     """Of a vector, over the entries within the window but more than one away."""
     kernel = np.ones(2 * half_window + 1)
     kernel[half_window - 1 : half_window + 2] = 0
-    sums, counts = convolve1d([values, np.ones(len(values))], kernel, mode="constant")
-    return np.asarray(sums / np.maximum(counts, 1))
+    before = np.clip(np.arange(len(values)), 1, half_window) - 1
+    return np.asarray(np.convolve(values, kernel)[half_window:-half_window] / np.maximum(before + before[::-1], 1))

@@ -7,7 +7,7 @@ from typing import Self
 
 import numpy as np
 
-from scdkit.arrays import Floats, Ints, take_rows
+from scdkit.arrays import Floats, Ints, in_blocks, take_rows
 from scdkit.model.background import Background
 from scdkit.model.integration import Scheme, integrate
 from scdkit.model.noise import Noise
@@ -128,7 +128,8 @@ class SDE:
         """`changes_from` every row; 0 in a stretch's last."""
         rows = np.flatnonzero(transitions.intervals)
         changes = np.zeros(states.shape, order="F")
-        changes.T[:, rows] = self.changes_from(transitions, states, rows).T
+        for block in in_blocks(len(rows), states.shape[1]):
+            changes.T[:, rows[block]] = self.changes_from(transitions, states, rows[block]).T
         return changes
 
     def changes_from(self, transitions: Transitions, states: Floats, rows: Ints) -> Floats:
@@ -144,11 +145,23 @@ class SDE:
     def deviations(self, t: Floats, x: Floats) -> Floats:
         """The standard deviation of the noise over one unit of time, before the background scales it."""
         assert self.noise is not None
-        variances = self.noise.floors
-        if self.noise.reactions and (own := reaction_variances(self.drift, t, x)) is not None:
-            variances = variances + self.noise.reaction_scales * own
-        deviations: Floats = np.hypot(self.noise.amplitude.at(x), np.sqrt(variances))
+        deviations: Floats = np.hypot(self.noise.amplitude.at(x), np.sqrt(self._variances_beside_amplitude(t, x)))
         return deviations
+
+    def deviations_of(self, column: int, t: Floats, x: Floats) -> Floats:
+        """(n,), one column of `deviations`, in a time that does not grow with their number."""
+        assert self.noise is not None
+        amplitude, beside = self.noise.amplitude, self._variances_beside_amplitude(t, x)[..., column]
+        terms = (term for term in amplitude.terms if term.effect == self.variables[column])
+        total = sum((term.coefficient * amplitude.feature_at(term, x) for term in terms), np.zeros(len(x)))
+        return np.asarray(np.hypot(total, np.sqrt(beside)))
+
+    def _variances_beside_amplitude(self, t: Floats, x: Floats) -> Floats:
+        """(p,) floors, or (n, p) with the reactions' own."""
+        assert self.noise is not None
+        if self.noise.reactions and (own := reaction_variances(self.drift, t, x)) is not None:
+            return self.noise.floors + self.noise.reaction_scales * own
+        return self.noise.floors
 
     def step(
         self, t: Floats, x: Floats, durations: Floats, earlier: Earlier, shocks: Floats, pushes: Floats | None = None

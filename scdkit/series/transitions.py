@@ -4,7 +4,7 @@ from functools import cached_property
 
 import numpy as np
 
-from scdkit.arrays import Bools, Floats, Ints, ratio
+from scdkit.arrays import Bools, Floats, Ints, ratio, take_rows
 from scdkit.series.gaps import Gaps
 from scdkit.series.outages import steps_between
 from scdkit.series.time_series import TimeSeries, with_values
@@ -36,17 +36,11 @@ class Transitions:
     def __init__(self, series: TimeSeries) -> None:
         self.series, self.runs = series, series.trajectory
         self.seen: Bools = ~np.isnan(series.values, order="F")
-        (count, width), times = self.seen.shape, series.times
+        count, times = len(self.seen), series.times
         self.source_rows = rows = np.arange(count)
-        self.ends: Ints = np.asfortranarray(np.tile(rows[:, None], width))
-        whole = self.seen.all(axis=0)
-        for columns in (np.flatnonzero(whole), *np.flatnonzero(~whole)[:, None]):
-            if len(columns):
-                starts, ends = steps_between(times, self.runs, self.seen[:, columns[0]])
-                self.ends[np.ix_(starts, columns)] = ends[:, None]
-        self.usable: Bools = self.ends > rows[:, None]
-        self._flat_ends = (self.ends + count * np.arange(width)).T
-        self.durations: Floats = np.where(self.usable, times[self.ends.T].T - times[:, None], 1.0)
+        self.ends: Ints = _ends(times, self.runs, self.seen)
+        self.usable: Bools = np.greater(self.ends, rows[:, None], order="F")
+        self.durations: Floats = np.asfortranarray(np.where(self.usable, times[self.ends.T].T - times[:, None], 1.0))
 
         crossed = np.maximum.accumulate(self.ends.max(axis=1)) > rows
         self.intervals: Floats = np.diff(times, append=0.0) * crossed
@@ -99,7 +93,11 @@ class Transitions:
 
     def at_ends(self, values: Floats) -> Floats:
         """A (rows, p) table's entry at the end of each step."""
-        return np.asarray(values.T.take(self._flat_ends).T)
+        return np.asarray(values.T.take(self._flat_ends).T) if self.gaps else take_rows(values, self.ends[:, 0])
+
+    @cached_property
+    def _flat_ends(self) -> Ints:
+        return (self.ends + len(self.ends) * np.arange(self.ends.shape[1])).T
 
     def totals(self, per_row: Floats) -> Floats:
         """A (rows, p) table's sum over the rows that each step passes through, its last apart; 0 where none starts."""
@@ -113,6 +111,20 @@ class Transitions:
     def mean(self, values: Floats) -> Floats:
         """(p,), a (rows, p) table's mean over each variable's steps."""
         return ratio((values * self.usable).sum(axis=0), self.usable.sum(axis=0, dtype=float))
+
+
+def _ends(times: Floats, runs: Ints, seen: Bools) -> Ints:
+    """(rows, p). In a record without gaps, all the columns are views of one."""
+
+    def of_column(column: int) -> Ints:
+        own, (starts, ends) = np.arange(len(times)), steps_between(times, runs, seen[:, column])
+        own[starts] = ends
+        return own
+
+    shared = of_column(int(seen.sum(axis=0).argmax()))
+    if seen.all():
+        return np.broadcast_to(shared[:, None], seen.shape)
+    return np.array([shared if seen[:, column].all() else of_column(column) for column in range(seen.shape[1])]).T
 
 
 def of_blocks(whole: Transitions, blocks: list[Ints]) -> Transitions:

@@ -50,21 +50,17 @@ class _Steps:
         self.problem, self.basis = problem, Basis(problem, np.arange(len(problem.residuals)))
         self._screen = Screen(self.basis.values) if self.basis.allowed.sum(axis=1).max() > NARROW else None
 
-    def search(self, i: int, stop: threading.Event) -> "_Row | None":
-        if not self.problem.residuals[observed_steps(self.problem, i), i].any():
-            return None
-        residuals = ScaledResiduals(self.problem, i)
+    def search(self, i: int, residuals: ScaledResiduals, stop: threading.Event) -> SupportPosterior:
         whole, screen = len(residuals.steps) == len(self.problem.residuals), None
         basis = self.basis if whole else Basis(self.problem, residuals.steps)
         if basis.allowed[i].sum() > NARROW:
             screen = self._screen if whole else Screen(basis.values)
         candidates = find_candidates(self.problem, i, basis, residuals, screen, stop)
-        return _Row(self.problem, residuals, SupportPosterior(candidates, basis, i))
+        return SupportPosterior(candidates, basis, i)
 
 
 class _Row(NamedTuple):
     problem: Problem  # as it stood when the row was searched
-    residuals: ScaledResiduals
     posterior: SupportPosterior
 
 
@@ -75,23 +71,30 @@ class _Solution(Solution):
     rows: dict[int, _Row] = field(default_factory=dict, kw_only=True, repr=False)
 
 
-def _searched_rows(problem: Problem, steps: _Steps) -> dict[int, _Row]:
-    kept = {}
+def _searched_rows(problem: Problem) -> tuple[dict[int, _Row], dict[int, ScaledResiduals]]:
+    """Also each one's scaled residuals, which are too large to keep for a later round."""
+    kept, steps = {}, _Steps(replace(problem, previous=None))
     if isinstance(problem.previous, _Solution) and problem.settled is not None:
         kept = {i: row for i, row in problem.previous.rows.items() if problem.settled[i]}
-    found = problem.map_rows(lambda i, stop: kept.get(i) or steps.search(i, stop))
-    return {i: row for i, row in enumerate(found) if row}
+    noisy = (
+        i for i in range(len(problem.variables)) if i in kept or problem.residuals[observed_steps(problem, i), i].any()
+    )
+    scaled = {i: ScaledResiduals(kept[i].problem if i in kept else problem, i) for i in noisy}
+    found = problem.map_rows(
+        lambda i, stop: steps.search(i, scaled[i], stop) if i in scaled and i not in kept else None
+    )
+    rows = kept | {i: _Row(steps.problem, posterior) for i, posterior in enumerate(found) if posterior}
+    return dict(sorted(rows.items())), scaled
 
 
 def estimate(problem: Problem, threshold: float) -> Solution:
-    (n, p), steps = problem.residuals.shape, _Steps(replace(problem, previous=None))
-    searched = _searched_rows(problem, steps)
+    (n, p), (searched, scaled) = problem.residuals.shape, _searched_rows(problem)
     rows = {i: row.posterior for i, row in searched.items()}
     probabilities, relations = edge_probabilities(rows, problem.required), Relations(problem)
     coefficients, errors = np.zeros((2, p, problem.features.shape[1] + 1))
     floors, reaction_scales, ambiguities = np.zeros((n, p), order="F"), np.zeros(p), []
-    for i, (own_problem, residuals, posterior) in searched.items():
-        groups = rival_groups(posterior)
+    for i, (own_problem, posterior) in searched.items():
+        groups, residuals = rival_groups(posterior), scaled[i]
         ambiguities += [(i, posterior.causes[group].tolist()) for group in groups]
         start, reactions = chosen_model(posterior, groups, threshold)
         model = final_model(posterior.candidates, start, reactions, own_problem, residuals)

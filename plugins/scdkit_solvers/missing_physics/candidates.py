@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
+from functools import cached_property
 from itertools import chain
 from typing import Any
 
@@ -9,13 +10,12 @@ import numpy as np
 
 from scdkit import DriftProblem
 from scdkit_solvers.lifted.kernels import Bools, Floats, Ints
-from scdkit_solvers.missing_physics.columns import term_values
+from scdkit_solvers.missing_physics.columns import in_blocks, term_values
 from scdkit_solvers.missing_physics.library import WIDER, Library
 from scdkit_solvers.missing_physics.readings import Readings
 
 KINDS = 12  # three families, delayed or not, on the effect alone or not
 OWN_LINEAR, CROSSING_LINEAR = 0, 1  # the first two
-_MOST_SUMMED_VALUES = 2_000_000  # at a time
 _TYPICAL_POOL = 12  # terms
 _MOST_WIDENED_TOGETHER = 32  # variables; the products of more would cost more than the rest of the fit
 
@@ -70,7 +70,6 @@ class Candidates:
         self._earlier = np.array([readings.transitions.earlier(delay) for delay in range(self.lags)])
         self.library = Library(problem)
         self.library.add(problem.dictionary.features(problem.series.names))
-        self._evaluate()
         self.offers = [self._offer(effects, np.arange(1, len(self.library.features)))]
         base = self.offers[0]
         delayed_kinds = np.where(base.kinds < KINDS, base.kinds + KINDS // 2, KINDS)
@@ -96,7 +95,7 @@ class Candidates:
         if not any(features):
             return
         self.library.add(chain.from_iterable(features), wider=True)
-        self._evaluate()
+        self.forget_atoms()
         for (effects, _), offered in zip(groups, features, strict=True):
             places = self.library.places(offered)
             if len(places := places[self.library.families[places] == WIDER]):
@@ -150,11 +149,8 @@ class Candidates:
     def totals(self, equations: Mapping[int, Equation], present: Floats) -> Floats:
         """(p, rows), each equation's value, with the terms that have no delay taken at these atoms."""
         totals = np.zeros(self.readings.durations.shape)
-        effects, size = (
-            list(equations),
-            max(_MOST_SUMMED_VALUES // len(self.readings.transitions.history) // _TYPICAL_POOL, 1),
-        )
-        for some in (effects[first : first + size] for first in range(0, len(effects), size)):
+        effects = list(equations)
+        for some in (effects[block] for block in in_blocks(len(effects), present.shape[1] * _TYPICAL_POOL)):
             terms, places = np.unique(np.concatenate([equations[i].terms for i in some]), return_inverse=True)
             table = np.zeros((len(some), len(terms)))
             owners = np.repeat(np.arange(len(some)), [len(equations[i].terms) for i in some])
@@ -177,14 +173,26 @@ class Candidates:
         recorded = self.start if recorded is None else recorded
         return term_values(self.library.factors(features), delays, self._earlier, present, recorded)
 
-    def _evaluate(self) -> None:
-        readings, atoms = self.readings, self.library.atoms
-        self._past, self.start, self._middle = (
-            atoms(readings.past),
-            atoms(readings.path),
-            atoms(readings.middles_of(readings.path)),
-        )
-        self._latest = self._past if readings.latest is readings.past else atoms(readings.latest)
+    @cached_property
+    def start(self) -> Floats:
+        """The atoms at each row."""
+        return self.library.atoms(self.readings.path)
+
+    @cached_property
+    def _middle(self) -> Floats:
+        return self.library.atoms(self.readings.middles_of(self.readings.path))
+
+    @cached_property
+    def _past(self) -> Floats:
+        return self.start if self.readings.past is self.readings.path else self.library.atoms(self.readings.past)
+
+    @cached_property
+    def _latest(self) -> Floats:
+        return self._past if self.readings.latest is self.readings.past else self.library.atoms(self.readings.latest)
+
+    def forget_atoms(self) -> None:
+        for name in ("start", "_middle", "_past", "_latest"):
+            vars(self).pop(name, None)
 
     def _offer(self, effects: Ints, features: Ints) -> Offer:
         barred = (~self.problem.allowed[effects]).astype(np.float32) @ self.library.depends[features].T > 0

@@ -1,10 +1,20 @@
 """Passes over the terms' values, which are (terms, rows). Array expressions would take several each."""
 
+from collections.abc import Iterator
+
 import numpy as np
 
 from scdkit_solvers.compiler import kernel
 from scdkit_solvers.lifted.kernels import Floats, Ints, copy
 from scdkit_solvers.missing_physics.library import CONSTANT
+
+_BLOCK_VALUES = 1_000_000  # 8 MB, which is enough for a call to cost little beside its arithmetic
+
+
+def in_blocks(count: int, size: int) -> Iterator[slice]:
+    """Over `count` items of `size` values each, so that what is worked out for a block takes little memory."""
+    length = max(_BLOCK_VALUES // size, 1)
+    return (slice(first, first + length) for first in range(0, count, length))
 
 
 @kernel

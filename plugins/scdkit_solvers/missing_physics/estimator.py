@@ -46,6 +46,8 @@ def find_missing_physics(problem: DriftProblem, threshold: float = 0.5) -> Drift
         candidates = Candidates(problem, readings, effects)
         fits = _flowing_and_held(_grown(problem, candidates, stepwise=forgets(candidates)))
     first, *others = (_solution(fit, threshold) for fit in fits)
+    for fit in fits:
+        fit.set_aside()
     return replace(first, alternative=others[0]) if others else first
 
 

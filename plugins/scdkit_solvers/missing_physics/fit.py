@@ -52,8 +52,9 @@ class Fit:
         self.candidates, self.readings, self.prior = candidates, candidates.readings, Prior(candidates)
         self.problem, self.stepwise = problem, stepwise
         self.sound, self.sharing, self.confounded = True, False, False
-        self._rates, self._path = self.readings.rates(self.readings.moves), self.readings.path
-        self.untold = self._rates - self.readings.rates(self.problem.change((), False, self.readings.path))
+        rates, self._path = self.readings.rates(self.readings.moves), self.readings.path
+        self.untold = rates - self.readings.rates(self.problem.change((), False, self.readings.path))
+        self._worst_errors = _RUNAWAY * (np.abs(self.untold) + np.abs(rates)).sum(axis=1)
         self.responses = self.unexplained = self.untold
         self.equations = first_guesses(candidates, self.untold, self.stepwise)
         self._averages = dict(self.equations)
@@ -68,11 +69,15 @@ class Fit:
         fit.rows = {i: copy.copy(row) for i, row in self.rows.items()}
         return fit
 
+    def set_aside(self) -> None:
+        """Free the tables that can be worked out again, while the noise is fitted."""
+        self._forget()
+        self.candidates.forget_atoms()
+
     def resumed(self, problem: DriftProblem) -> Self:
-        """A copy for the same data, now that the noise has been fitted."""
+        """A copy of one that was set aside, for the same data, now that the noise has been fitted."""
         fit = self.copy()
         fit.problem = problem
-        fit._forget()
         fit.stale |= {i for i in fit.rows if fit.weights.follows_amplitudes[i]}
         return fit
 
@@ -127,11 +132,12 @@ class Fit:
     @cached_property
     def weights(self) -> Weights:
         fitted = self.candidates.totals(self._averages, self.candidates.acting(self.stepwise))
-        return self._weights_for(self.responses - fitted)
+        return self._weights_for(np.subtract(self.responses, fitted, out=fitted))
 
-    def _weights_for(self, left: Floats) -> Weights:
-        candidates, residuals = self.candidates, np.zeros(left.shape)
-        residuals[candidates.effects] = left[candidates.effects]
+    def _weights_for(self, residuals: Floats) -> Weights:
+        """It takes over the (p, rows) residuals."""
+        candidates = self.candidates
+        residuals[np.setdiff1d(range(len(residuals)), candidates.effects, assume_unique=True)] = 0.0
         if controls := self.problem.controls:
             for i, less_background in candidates.projections.items():
                 residuals[i] = less_background(residuals[i] + controls.levels[i])
@@ -162,7 +168,8 @@ class Fit:
         if controls:
             less_background = controls.projection(effect, precisions)
             instruments, columns = less_background(instruments), less_background(columns)
-        objective = objective_of(instruments, columns, precisions, present, self._rates[effect], withheld_variances)
+        rates = self.readings.rates(self.readings.moves[:, effect])
+        objective = objective_of(instruments, columns, precisions, present, rates, withheld_variances)
         if weights.singular[effect]:  # any term then stands in two equations at least, on the same evidence
             objective = objective.discounted(2)
         return objective.discounted(1 + _LEAKAGE**2 * objective.distance(present)) if self.confounded else objective
@@ -200,7 +207,8 @@ class Fit:
             change = self._change(terms)
         if change is None:  # the regressors stand as they are
             self.sound, self._path = self.stepwise or not terms, readings.path
-            self.responses, self.unexplained = self.untold, self.untold - candidates.totals(acting, regressed)
+            self.responses = self.untold
+            self.unexplained = self.untold - candidates.totals(acting, regressed) if acting else self.untold
             return
         self.unexplained = readings.rates(readings.moves_of(self._path) - change)
         self.responses = self.unexplained + candidates.totals(
@@ -215,8 +223,7 @@ class Fit:
         with np.errstate(invalid="ignore", over="ignore"):
             change = self.problem.change(terms, self.stepwise, self._path)
             errors = np.abs(self.readings.rates(self.readings.moves - change)).sum(axis=1)
-        worst = _RUNAWAY * (np.abs(self.untold) + np.abs(self._rates)).sum(axis=1)
-        return change if (errors <= worst).all() else None
+        return change if (errors <= self._worst_errors).all() else None
 
     def _middle(self, moves: Floats) -> Floats:
         return self.candidates.library.atoms(self._path + moves / 2)

@@ -47,8 +47,9 @@ def _drifting_steadily(fit: Fit, equations: Mapping[int, Equation]) -> set[int]:
     """The effects with no terms whose mean rate stands out among the variables, as any term had to."""
     weights, found = fit.weights, set()
     totals = weights.precisions.sum(axis=1)
-    residuals = weights.residuals + weights.shared  # the others' shocks say nothing of a mean, having lost their own
-    variances, means = np.vecdot(weights.precisions**2, residuals**2), np.vecdot(weights.precisions, residuals)
+    scores = weights.residuals + weights.shared  # the others' shocks say nothing of a mean, having lost their own
+    scores *= weights.precisions
+    variances, means = np.vecdot(scores, scores), scores.sum(axis=1)
     for i, equation in equations.items():
         if not equation.has_terms:
             moment = means[i] + equation.coefficients[0] * totals[i]

@@ -36,7 +36,9 @@ class Readings:
     def __init__(self, problem: DriftProblem) -> None:
         self.transitions = transitions = problem.transitions
         seen, errors, intervals = transitions.seen, problem.sensor_errors, transitions.intervals
-        self.durations: Floats = np.ascontiguousarray((transitions.durations * transitions.usable).T)
+        self.durations: Floats = np.broadcast_to(intervals, seen.T.shape)
+        if transitions.gaps:
+            self.durations = np.ascontiguousarray((transitions.durations * transitions.usable).T)
         self.counts: Ints = np.count_nonzero(self.durations, axis=1)
         self.incomplete: list[int] = np.flatnonzero(~seen.all(axis=0)).tolist()
         self._short = np.zeros_like(seen)
@@ -49,14 +51,18 @@ class Readings:
 
         self.errors = errors
         self.measured: Bools = (errors > 0) & (transitions.autocorrelations > _LEAST_AUTOCORRELATION)
-        self.path: Floats = np.asfortranarray(np.where(seen, problem.series.values, problem.states))
-        self.latest: Floats = transitions.last_known() if self.incomplete else self.path.copy(order="F")
+        self.path: Floats = transitions.filled
+        if self.incomplete:
+            self.path = np.asfortranarray(np.where(seen, problem.series.values, problem.states))
+        self.latest: Floats = transitions.last_known() if self.incomplete else self.path
         self.past = self.latest
         if self.measured.any():
             self.past = np.asfortranarray(np.where(self.measured, transitions.last_known(1), self.latest))
-        self._expected_errors = self._errors_given_instruments(errors) * seen
-        self.path -= self._expected_errors
-        self.moves = self.moves_of(self.path)
+        self._expected_errors: Floats | float = 0.0
+        if errors.any():
+            self._expected_errors = self._errors_given_instruments(errors) * seen
+            self.path = np.subtract(self.path, self._expected_errors, order="F")
+        self.moves = transitions.moves if self.path is transitions.filled else self.moves_of(self.path)
         self.smooth: Bools = np.count_nonzero(self.moves, axis=0) > _JUMPY * np.count_nonzero(intervals)
         self.error_share = _error_share(self.path, errors * self.measured)
 
@@ -66,8 +72,6 @@ class Readings:
         The expected error is its variance times the reading's score among all the readings, delayed ones included.
         Without it, the path is off by something that no instrument predicts, which biases no coefficient.
         """
-        if not errors.any():
-            return np.zeros_like(self.path)
         (rows, p), spreads = self.latest.shape, np.where(np.ptp(self.latest, axis=0) > 0, self.latest.std(axis=0), 1.0)
         standardised = (self.latest - self.latest.mean(axis=0)) / spreads
         delays = range(max(min(self.transitions.usual_lags, rows // (_ROWS_FOR_A_PREDICTOR * p)), 1))

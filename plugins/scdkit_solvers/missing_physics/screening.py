@@ -7,6 +7,7 @@ import numpy as np
 
 from scdkit_solvers.lifted.kernels import Floats, Ints
 from scdkit_solvers.missing_physics.candidates import KINDS, OWN_LINEAR, Candidates, Equation, Offer
+from scdkit_solvers.missing_physics.columns import in_blocks
 from scdkit_solvers.missing_physics.library import CONSTANT
 from scdkit_solvers.missing_physics.posterior import Posterior
 from scdkit_solvers.missing_physics.prior import Prior
@@ -82,14 +83,17 @@ class Screen:
             return self._tested[offer]
         candidates = self._candidates
         first, last = np.searchsorted(candidates.effects, offer.effects[[0, -1]]) + np.array([0, 1])
-        values, bounds = candidates.anomalies(candidates.numbers(offer)), self._bounds[first : last + 1]
+        numbers, bounds = candidates.numbers(offer), self._bounds[first : last + 1]
+        products, totals = np.empty((bounds[-1] - bounds[0], len(numbers))), np.empty((last - first, len(numbers)))
+        for block in in_blocks(len(numbers), self._stack.shape[1]):
+            values = candidates.anomalies(numbers[block])
+            if offer.paired:
+                values -= candidates.anomalies(numbers[block] - offer.delay)
+            else:
+                products[:, block] = self._stack[bounds[0] : bounds[-1]] @ values.T
+            totals[:, block] = self._precisions[first:last] @ np.square(values, out=values).T
         if offer.paired:
-            delayed, present = candidates.offers[offer.delay], candidates.offers[0]
-            values -= candidates.anomalies(candidates.numbers(present))
-            products = self.test(delayed).products - self.test(present).products
-        else:
-            products = self._stack[bounds[0] : bounds[-1]] @ values.T
-        totals = self._precisions[first:last] @ np.square(values, out=values).T
+            products = self.test(candidates.offers[offer.delay]).products - self.test(candidates.offers[0]).products
         starts, squares = bounds[:-1] - bounds[0], products**2
         varying = totals - squares[starts] / self._totals[first:last, None]
         squares[starts] = squares[starts + 1] = 0.0

@@ -5,6 +5,7 @@ from collections.abc import Mapping
 import numpy as np
 
 from scdkit_solvers.lifted.kernels import Bools, Floats
+from scdkit_solvers.missing_physics.columns import in_blocks
 from scdkit_solvers.missing_physics.filters import past_means, whiten
 from scdkit_solvers.missing_physics.posterior import Posterior
 from scdkit_solvers.missing_physics.readings import Readings
@@ -43,29 +44,37 @@ class Weights:
         self._readings, self.residuals = readings, residuals
         for i in readings.incomplete:
             readings.average_over_own_steps(i, residuals[i : i + 1])
-        self._durations = readings.durations * usable
-        worth, used = self._durations.copy(), self._durations > 0
-        self._counts = np.maximum(np.count_nonzero(used, axis=1, keepdims=True), 1)
-        squares = residuals**2 * worth
-        variances, self.follows_amplitudes = _variances(squares, worth, amplitudes, readings)
-        self._error_ratios = np.zeros(len(residuals))
-        for i in np.flatnonzero(readings.measured).tolist():
-            self._error_ratios[i] = _error_ratio(residuals[i, used[i]], worth[i, used[i]], readings.errors[i])
-            worth[i] = whiten(residuals[i : i + 1], self._durations[i], self._error_ratios[i])
-        roots = np.sqrt(worth / variances)
-        sizes = np.abs(residuals * roots)
-        limits = _HUBER * np.sqrt(np.pi / 2) * sizes.sum(axis=1, keepdims=True) / self._counts + 1e-300
-        self._standardiser = roots * limits / np.maximum(sizes, limits)
-        self.precisions: Floats = roots * self._standardiser
+        self._usable, self._error_ratios = usable, np.zeros(len(residuals))
+        self._counts = np.maximum(np.count_nonzero(usable & (readings.durations > 0), axis=1, keepdims=True), 1)
+        self.follows_amplitudes: Bools = np.zeros(len(residuals), dtype=bool)
+        self._standardiser = np.empty(residuals.shape)
+        self.precisions: Floats = np.empty(residuals.shape)
+        for block in in_blocks(*residuals.shape):
+            self._weigh(block, amplitudes)
 
         shocks = self.residuals * self._standardiser
         products = shocks @ shocks.T
         self._sizes = np.sqrt(products.diagonal())[:, None] + 1e-150
         self.correlation: Floats = products / self._sizes / self._sizes.T
         self._persistence = np.vecdot(shocks[:, 1:], shocks[:, :-1]) / self._sizes[:, 0] ** 2
-        self.shared: Floats = np.zeros(residuals.shape)
+        self.shared: Floats = np.broadcast_to(0.0, residuals.shape)
         self.shocks: SharedShocks | None = None
         self.singular: Bools = np.zeros(len(residuals), dtype=bool)
+
+    def _weigh(self, block: slice, amplitudes: Floats | None) -> None:
+        """These variables' steps. Their residuals are whitened where they have sensor error."""
+        readings, residuals = self._readings, self.residuals[block]
+        worth = readings.durations[block] * self._usable[block]
+        variances, self.follows_amplitudes[block] = _variances(residuals**2 * worth, worth, amplitudes, readings, block)
+        for place in np.flatnonzero(readings.measured[block]).tolist():
+            i, used = block.start + place, worth[place] > 0
+            self._error_ratios[i] = _error_ratio(residuals[place, used], worth[place, used], readings.errors[i])
+            worth[place] = whiten(residuals[place : place + 1], worth[place], self._error_ratios[i])
+        roots = np.sqrt(worth / variances)
+        sizes = np.abs(residuals * roots)
+        limits = _HUBER * np.sqrt(np.pi / 2) * sizes.sum(axis=1, keepdims=True) / self._counts[block] + 1e-300
+        self._standardiser[block] = roots * limits / np.maximum(sizes, limits)
+        self.precisions[block] = roots * self._standardiser[block]
 
     def share(self, rows: Mapping[int, Posterior]) -> bool:
         """Take from each residual what the other variables' shocks predict of it; returns whether they predict any.
@@ -96,25 +105,25 @@ class Weights:
         """Rates from row to row, which it overwrites, treated as the effect's residuals were."""
         self._readings.average_over_own_steps(effect, rates)
         if self._error_ratios[effect]:
-            whiten(rates, self._durations[effect], self._error_ratios[effect])
+            whiten(rates, self._readings.durations[effect] * self._usable[effect], self._error_ratios[effect])
         return rates
 
 
 def _variances(
-    squares: Floats, durations: Floats, amplitudes: Floats | None, readings: Readings
+    squares: Floats, durations: Floats, amplitudes: Floats | None, readings: Readings, block: slice
 ) -> tuple[Floats, Bools]:
     """Relative variances that use nothing of a step's own shock, since a weight that did would pass for drift.
 
-    Also, for which variables they are the fitted noise's.
+    They are for a block of the variables. Also, for which of those they are the fitted noise's.
     """
-    used = (durations > 0).astype(float)
+    used, rounding = (durations > 0).astype(float), readings.rounding[block, None]
     counts = np.maximum(used.sum(axis=1, keepdims=True), 1)
     squares *= used
-    means = squares.sum(axis=1, keepdims=True) / counts + readings.rounding[:, None] + 1e-200
+    means = squares.sum(axis=1, keepdims=True) / counts + rounding + 1e-200
     squares /= means
     recent = past_means(squares, durations, _TIME_CONSTANT, 2 if readings.measured.any() else 1) + _VARIANCE_RANGE
     recent[used == 0] = 1.0
-    recent += readings.rounding[:, None] / means  # a flat stretch of rounded values is no sign of precision
+    recent += rounding / means  # a flat stretch of rounded values is no sign of precision
     # Steady noise has nothing to gain from the recent past, so that counts only as far as it predicts the present.
     levels = _rough_log(recent)
     centred = (levels - np.vecdot(levels, used)[:, None] / counts) * used
@@ -124,11 +133,11 @@ def _variances(
     variances, followed = np.ones(squares.shape), np.zeros(len(squares), dtype=bool)
     variances[varying] = np.exp(np.log(recent[varying]) * np.minimum(slopes[varying, None], 1.0))
     if amplitudes is not None:
-        fitted = np.ascontiguousarray(amplitudes.T) ** 2
+        fitted = np.ascontiguousarray(amplitudes.T[block]) ** 2
         fitted /= np.vecdot(fitted, used)[:, None] / counts + 1e-300
         fitted += _LEAST_VARIANCE * recent
         followed = _misfit(squares, fitted, used) < _misfit(squares, variances, used)
-        followed &= (np.ptp(amplitudes, axis=0) > 0) & ~readings.measured
+        followed &= (np.ptp(amplitudes[:, block], axis=0) > 0) & ~readings.measured[block]
         variances[followed] = fitted[followed]
     return variances, followed
 
