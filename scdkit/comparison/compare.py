@@ -39,6 +39,10 @@ def compare(
     lags: int | None = None,
     inputs: Any = None,
     sensor_error: Any = None,
+    background: Any = None,
+    periods: Any = None,
+    unmeasured: Any = None,
+    per_run: Any = None,
 ) -> pd.DataFrame:
     """Run every method on the same data, for each scenario and seed, and score it against the true graph.
 
@@ -62,6 +66,10 @@ def compare(
         lags: Likewise.
         inputs: As in `discover`, for every method; a scenario may have its own.
         sensor_error: As `lags`.
+        background: As `lags`.
+        periods: As `lags`.
+        unmeasured: As `inputs`. Each drift takes the names that it has.
+        per_run: As `lags`. Each drift takes the names that it has.
 
     Returns:
         A row for each run: `scenario`, `method`, `drift`, `dictionary`, `seed`, `status`, `shd`, `tpr`, `fdr`, `f1`,
@@ -70,7 +78,8 @@ def compare(
     """
     keys = {"scenarios": scenarios, "methods": methods, "drifts": drifts, "dictionaries": dictionaries}
     keys |= {"seeds": seeds, "timeout": timeout, "drift_dictionary": drift_dictionary, "lags": lags, "inputs": inputs}
-    keys |= {"sensor_error": sensor_error}
+    keys |= {"sensor_error": sensor_error, "background": background, "periods": periods}
+    keys |= {"unmeasured": unmeasured, "per_run": per_run}
     experiment = prepare(plan, {key: value for key, value in keys.items() if value is not None})
     return carry_out(experiment, out, n_jobs, scheduler, rerun, lambda runs, _: comparison_sections(runs))[0]
 

@@ -1,3 +1,4 @@
+import inspect
 import json
 import os
 import threading
@@ -10,6 +11,7 @@ from threadpoolctl import threadpool_info
 
 import scdkit
 from scdkit import metrics
+from scdkit.comparison.planning.plan import DataOptions
 
 pytestmark = pytest.mark.usefixtures("kept_workers")
 
@@ -178,6 +180,25 @@ def test_a_solver_is_run_and_scored_in_the_scenarios_channel():
         assert rows.auroc[channel, "lifted"] == pytest.approx(metrics.auroc(result, truth), nan_ok=True)
         assert rows.shd[channel, "empty"] == metrics.shd(truth & False, truth)
     assert rows.shd["noise", "empty"] != rows.shd["drift", "empty"]
+
+
+def test_the_background_is_a_keyword_as_it_is_a_key_of_the_plan():
+    system = {
+        "graph": "empty",
+        "drift_graph": "empty",
+        "p": 4,
+        "n": 600,
+        "dt": 0.2,
+        "floor": 0.5,
+        "background": "cycles",
+    }
+    options = {"scenarios": {"simulate": system, "channel": "drift"}, "methods": "lifted", "seeds": 1, "n_jobs": 1}
+    without, default = (scdkit.compare(**options, background=each).shd[0] for each in ("none", None))
+    assert without > default == 0
+
+
+def test_every_option_of_a_plan_is_a_keyword():
+    assert DataOptions.model_fields.keys() <= inspect.signature(scdkit.compare).parameters.keys()
 
 
 def test_a_drift_edge_that_is_told_is_not_scored():
