@@ -10,7 +10,7 @@ import typer
 def demo(
     out: Annotated[Path | None, typer.Option(metavar="DIR", help="Also keep the tables and a report here.")] = None,
 ) -> None:
-    """Compare the solvers with PCMCI and DYNOTEARS on small simulated systems."""
+    """Run a small comparison. It sets the solvers against PCMCI and DYNOTEARS on simulated systems."""
     import scdkit
     from scdkit.comparison.summarising.summary_table import summary_table
     from scdkit.report.tables import print_table

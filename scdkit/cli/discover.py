@@ -77,7 +77,7 @@ def discover(
         Path | None, typer.Option(metavar="DIR", help="Write the report, the result, the edges and the graph here.")
     ] = None,
 ) -> None:
-    """Find which columns of your data drive which others' noise, and the physics that your drift lacks."""
+    """Find what drives what in your data. That is each column's noise, and the physics that your drift lacks."""
     import scdkit
     from scdkit.estimation.parameters.fit import estimate_drift
     from scdkit.report.folder import prepare_folder, write_result

@@ -44,7 +44,7 @@ def forecast(
         Path | None, typer.Option(metavar="DIR", help="Write the quantiles, paths and fan charts here.")
     ] = None,
 ) -> None:
-    """Draw paths from a fitted model, or ask what happens if a column is held."""
+    """Draw paths from a fitted model. Hold a column to ask what would happen then."""
     import scdkit
     from scdkit.report.folder import prepare_folder
     from scdkit.report.forecast_files import FORECAST_FILES, forecast_text, write_forecast

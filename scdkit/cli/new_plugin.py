@@ -14,7 +14,7 @@ def new_plugin(
         Path | None, typer.Option("--dir", metavar="DIR", help="Where to write it. Default: scdkit-KIND-NAME.")
     ] = None,
 ) -> None:
-    """Write an installable package with a working plugin, its tests and a README. No file is overwritten."""
+    """Start a plugin. It writes an installable package with tests and a README, and overwrites no file."""
     from scdkit.scaffold.package import Package
 
     package = Package.named(kind, name)

@@ -22,7 +22,7 @@ def plugins(
     as_json: Annotated[bool, typer.Option("--json", help="Print a JSON list.")] = False,
     check: Annotated[bool, typer.Option("--check", help="Run the conformance checks; exit 1 if any fails.")] = False,
 ) -> None:
-    """List the drifts, dictionaries, solvers and baselines, usable or not."""
+    """List the drifts, dictionaries, solvers and baselines. Those that cannot be used are listed too."""
     import scdkit
 
     with redirect_stdout(sys.stderr):  # a plugin that prints must not spoil the output

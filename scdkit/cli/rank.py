@@ -41,7 +41,7 @@ def rank(
     out: Annotated[Path | None, typer.Option(metavar="DIR", help="Keep the ranking, its runs and a report.")] = None,
     rerun: Annotated[bool, typer.Option("--rerun", help="Make every run again, even those that DIR holds.")] = False,
 ) -> None:
-    """Order drifts by how well they predict steps of your data that their fits did not see."""
+    """Order drifts by how well they predict your data. They are scored on steps that their fits did not see."""
     from scdkit.comparison.rank import RANKING
     from scdkit.comparison.rank import rank as rank_drifts
     from scdkit.comparison.summarising.outputs import OUTPUT_FILES

@@ -45,7 +45,7 @@ def simulate(
     ] = "none",
     period: Annotated[list[float] | None, typer.Option(metavar="TIME", help="Of a planted cycle. Repeatable.")] = None,
 ) -> None:
-    """Simulate a system with known graphs, and print its data as CSV."""
+    """Simulate a system with known graphs. Its data is printed as CSV."""
     import pandas as pd
 
     import scdkit

@@ -142,8 +142,9 @@ def model_notes(study: Study, fit: ModelFit) -> Iterator[str]:
         )
     couplings = np.argwhere(fit.model.missing.edges() & ~np.eye(len(names), dtype=bool))
     if study.channel == "noise" and len(couplings):
+        beyond = "" if study.drift.label == "zero" else " that the told physics lacks"
         yield (
-            f"Found {counted(len(couplings), 'coupling')} in the drift that the told physics lacks: "
+            f"Found {counted(len(couplings), 'coupling')} in the drift{beyond}: "
             f"{listed([f'{names[cause]} -> {names[effect]}' for effect, cause in couplings])}. "
             'They are no noise edges; channel="both" (--channel both) puts them in the graph.'
         )

@@ -12,7 +12,7 @@ from scdkit.estimation.sensor_error import LEAST_AUTOCORRELATION
 from scdkit.filtering.residuals import Residuals
 from scdkit.model.shock_law import log_t_density
 
-_FAR = 5.0  # standard deviations; heavy tails take care of a nearer reading, which has no leverage as a cause
+FAR = 5.0  # standard deviations; heavy tails take care of a nearer reading, which has no leverage as a cause
 _QUANTILE, _NORMAL_QUANTILE = 0.8, 1.28  # of sizes; a median would be 0 in a coarsely rounded column
 _NEIGHBOURS = np.arange(-15, 16)  # steps, whose sizes give the local scale
 _DEGREES = 4.0  # of the shocks, since a column with far outliers has heavy tails
@@ -24,7 +24,7 @@ def find_glitches(residuals: Residuals, columns: Bools) -> Bools:
     """(rows, p)."""
     transitions, found = residuals.transitions, np.zeros_like(residuals.transitions.seen)
     sizes = np.abs(residuals.scaled)
-    for column in np.flatnonzero(columns & (sizes.max(axis=0) > _FAR * transitions.mean(sizes))).tolist():
+    for column in np.flatnonzero(columns & (sizes.max(axis=0) > FAR * transitions.mean(sizes))).tolist():
         ends = transitions.ends[transitions.usable[:, column], column]
         found[ends[_steps_into_glitches(residuals, column)], column] = True
     return found
@@ -33,9 +33,9 @@ def find_glitches(residuals: Residuals, columns: Bools) -> Bools:
 def _steps_into_glitches(residuals: Residuals, column: int) -> np.ndarray:
     transitions, shocks = residuals.transitions, residuals.of(column)
     own, scale = transitions.usable[:, column], _scale(shocks)
-    steps = np.flatnonzero((np.abs(shocks[:-1]) > _FAR * scale) & residuals.joined(column)[1:])
+    steps = np.flatnonzero((np.abs(shocks[:-1]) > FAR * scale) & residuals.joined(column)[1:])
     scales = np.maximum(_scale(shocks.take(steps[:, None] + _NEIGHBOURS, mode="clip")), scale)
-    steps, scales = steps[far := np.abs(shocks[steps]) > _FAR * scales], scales[far]
+    steps, scales = steps[far := np.abs(shocks[steps]) > FAR * scales], scales[far]
     if not len(steps):
         return steps
     readings = transitions.filled[own, column]

@@ -28,7 +28,7 @@ def headline(result: Result) -> str:
     if result.channel == "noise" and found and not edges.noise.any():
         found.append("no noise edge")
     nothing = f"No {result.channel} edge found" if result.channel in ("noise", "drift") else "No edge found"
-    return f"{joined(found) or nothing} among {variables}{required}"
+    return f"{joined(found) or nothing} {'among' if len(result.variables) > 1 else 'in'} {variables}{required}"
 
 
 def _shares(result: Result) -> str:

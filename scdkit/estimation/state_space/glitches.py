@@ -3,9 +3,9 @@
 import numpy as np
 
 from scdkit.arrays import Bools, Floats
+from scdkit.estimation.glitches import FAR
 from scdkit.filtering.extended import ExtendedFilter
 
-_FAR = 5.0  # standard deviations, as for any column
 _MOST = 100  # the farthest that are examined; more are the tails of the sensor's error
 _ODDS = 10.0  # squared standard deviations by which a glitch must explain more than a jump of any state
 
@@ -19,9 +19,9 @@ def find_glitches(found: ExtendedFilter, examined: Bools) -> Bools:
         direction = response / deviations
         return np.asarray(direction * (direction @ shocks) / (direction @ direction or 1.0))
 
-    far = np.flatnonzero((np.abs(shocks) > _FAR) & examined[record.cell_columns])
+    far = np.flatnonzero((np.abs(shocks) > FAR) & examined[record.cell_columns])
     for cell in np.sort(far[np.argsort(-np.abs(shocks[far]))[:_MOST]]):
-        if abs(shocks[cell]) > _FAR:  # or else it was the echo of an earlier glitch
+        if abs(shocks[cell]) > FAR:  # or else it was the echo of an earlier glitch
             row = record.cell_rows[cell]
             impulse = (np.arange(len(record.table)) == row - 1) * 1.0
             jumps = max(np.sum(explained(found.response(state, impulse)) ** 2) for state in range(record.width))
