@@ -4,14 +4,15 @@ Run `make causalnex`, then `python benchmarks/dynotears.py`.
 """
 
 import os
-import sys
 import time
 from pathlib import Path
 
 import numpy as np
+from systems import table
 from threadpoolctl import threadpool_limits
 
 import scdkit
+from scdkit.registry.entry import UnavailableError
 from scdkit_dynotears.baseline import lagged_windows
 from scdkit_dynotears.bridge import PYTHON_VARIABLE, timed_solve
 from scdkit_dynotears.solve import Settings, solve
@@ -56,9 +57,9 @@ def structural_var(p, n, seed):
 
 if __name__ == "__main__":
     if not causalnex_python():
-        sys.exit("causalnex is not built. Run: make causalnex")
-    print("| p | n | ours, s | causalnex, s | ratio |\n|---|---|---|---|---|")
+        raise UnavailableError("causalnex is not built. Run: make causalnex")
+    row = table("p", "n", "ours, s", "causalnex, s", "ratio")
     for p, n in [(5, 500), (10, 500), (20, 500)]:
         datasets = [structural_var(p, n, seed) for seed in range(3)]
         ours, theirs = (np.mean([measure(x) for x in datasets]) for measure in (our_seconds, causalnex_seconds))
-        print(f"| {p} | {n} | {ours:.3f} | {theirs:.3f} | {ours / theirs:.2f} |", flush=True)
+        row(p, n, f"{ours:.3f}", f"{theirs:.3f}", f"{ours / theirs:.2f}")

@@ -4,6 +4,8 @@ import argparse
 import tempfile
 import time
 
+from systems import table
+
 import scdkit
 
 RUNS = 1000
@@ -16,8 +18,7 @@ def main():
     arguments = parser.parse_args()
     options = {"methods": "empty", "seeds": RUNS, "n_jobs": arguments.jobs, "scheduler": arguments.scheduler}
     scenarios = {"one data set": scdkit.simulate(), "new data for each run": "loop-stable-5"}
-    print("Milliseconds a run, with start-up, storing, scoring and the report included.\n")
-    print("| data | first time | resumed |\n| --- | --- | --- |")
+    row = table("data", "first time, ms", "resumed, ms")
     for name, scenario in scenarios.items():
         with tempfile.TemporaryDirectory() as out:
             costs = []
@@ -26,7 +27,7 @@ def main():
                 runs = scdkit.compare(scenarios=scenario, out=out, **options)
                 costs.append(1000 * (time.perf_counter() - started) / RUNS)
                 assert (runs["status"] == "ok").sum() == RUNS
-        print(f"| {name} | {costs[0]:.1f} | {costs[1]:.1f} |")
+        row(name, *(f"{cost:.1f}" for cost in costs))
 
 
 if __name__ == "__main__":

@@ -1,5 +1,6 @@
-"""The default solver's time against its rivals', side by side in one run, and how it scales. Run on an idle machine."""
+"""The default solver's time beside its rivals', and how it scales. Name one table, and run it on an idle machine."""
 
+import argparse
 import multiprocessing
 import os
 import resource
@@ -10,13 +11,7 @@ import time
 from functools import partial
 
 import numpy as np
-from dynotears import causalnex_python, causalnex_seconds
 from systems import coupled, decaying, fit, seeds, table
-from tigramite.data_processing import DataFrame
-from tigramite.independence_tests.parcorr import ParCorr
-from tigramite.pcmci import PCMCI
-
-import scdkit
 
 
 def seconds(function, *args, **options):
@@ -26,6 +21,10 @@ def seconds(function, *args, **options):
 
 
 def pcmci(values):
+    from tigramite.data_processing import DataFrame
+    from tigramite.independence_tests.parcorr import ParCorr
+    from tigramite.pcmci import PCMCI
+
     PCMCI(DataFrame(values.copy()), ParCorr()).run_pcmci(tau_max=1)
 
 
@@ -45,23 +44,26 @@ CASES = {
     "loop, p = 20, n = 500, 20% of cells missing": (partial(decaying, "loop", 20, missing=0.2), 3),
     "loop, p = 20, n = 500, 10% sensor error": (partial(decaying, "loop", 20, sensor_error=0.1), 3),
     "drift edges, p = 20, n = 500, 30% sensor error": (partial(coupled, 20, n=500, sensor_error=0.3), 3),
-    "sparse, p = 100, n = 2,000": (partial(decaying, "sparse", 100, n=2000), 1),
+    "sparse, p = 100, n = 2,000": (partial(decaying, "sparse", 100, n=2000), 2),
 }
 
 
-def against_rivals():
+def rivals():
+    from dynotears import causalnex_python, causalnex_seconds
+
     warm_up = decaying("loop", 5, 0)
     fit(warm_up), pcmci(warm_up.series.values)
-    row = table("data", "default, s", "PCMCI / default", 'PCMCI / `channel="both"`', "causalnex / default")
+    row = table("data", "default, s", "PCMCI / default", "PCMCI / default, least and most", "causalnex / default")
     for name, (make, count) in CASES.items():
         systems = [make(seed) for seed in seeds(count)]
-        # Each system is timed every way in turn, since a shared machine's speed wanders.
-        timed = [(median_seconds(s), median_seconds(s, channel="both"), pcmci_seconds(s)) for s in systems]
-        (ours, both, theirs), values = np.mean(timed, axis=0), [system.series.values for system in systems]
+        # Each system is timed both ways in turn, since a shared machine's speed wanders.
+        timed = np.array([(median_seconds(each, channel="both"), pcmci_seconds(each)) for each in systems])
+        (ours, theirs), values = timed.mean(axis=0), [system.series.values for system in systems]
+        ratios = timed[:, 1] / timed[:, 0]
         causalnex = "not run"
         if values[0].shape[1] <= 20 and np.isfinite(values).all() and causalnex_python():
             causalnex = f"{np.mean([causalnex_seconds(each, repeats=1) for each in values]) / ours:.1f}"
-        row(name, f"{ours:.2f}", f"{theirs / ours:.1f}", f"{theirs / both:.1f}", causalnex)
+        row(name, f"{ours:.2f}", f"{theirs / ours:.1f}", f"{ratios.min():.1f} to {ratios.max():.1f}", causalnex)
 
 
 def one_large_fit(make):
@@ -79,24 +81,14 @@ def scaling():
     """Each fit has a process of its own, so that the peak memory is its own."""
     row, measured = table("data", "seconds", "peak memory, MB", "SHD"), {"missing": 0.2, "sensor_error": 0.02}
     cases = {f"loop, p = 20, n = {n:,}": partial(decaying, "loop", 20, n=n) for n in (1000, 10_000, 100_000)}
+    cases["loop, p = 10, n = 1,000,000"] = partial(decaying, "loop", 10, n=1_000_000)
     for n in (2000, 20_000):
-        cases[f"the same with gaps and sensor error, n = {n:,}"] = partial(decaying, "loop", 20, n=n, **measured)
+        cases[f"loop, p = 20, n = {n:,}, with gaps and sensor error"] = partial(decaying, "loop", 20, n=n, **measured)
     cases["noise edges, p = 500, n = 5,000"] = partial(decaying, "sparse", 500, n=5000)
     cases["drift edges, p = 500, n = 5,000"] = partial(coupled, 500, n=5000, substeps=2)
     for name, make in cases.items():
         with multiprocessing.get_context("forkserver").Pool(1) as pool:
             row(name, *pool.apply(one_large_fit, (make,)))
-
-
-def real_file(path):
-    """A file of real data beside simulated data of its size."""
-    series = scdkit.read(path)
-    rows, p = series.values.shape
-    fit(decaying("loop", 5, 0))
-    systems = [decaying("sparse", p, seed, rows - 1) for seed in seeds(5)]
-    # In turn, since a shared machine's speed wanders.
-    real, simulated = np.median([(seconds(scdkit.discover, series), median_seconds(s)) for s in systems], axis=0)
-    table("file, s", "simulated, s", "ratio")(f"{real:.1f}", f"{simulated:.2f}", f"{real / simulated:.1f}")
 
 
 def start_up():
@@ -110,8 +102,7 @@ def start_up():
 
 
 if __name__ == "__main__":
-    for part in (against_rivals, scaling, start_up):
-        if part.__name__ in sys.argv[1:] or not sys.argv[1:]:
-            part()
-    for path in filter(os.path.isfile, sys.argv[1:]):
-        real_file(path)
+    tables = {each.__name__: each for each in (rivals, scaling, start_up)}
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("table", choices=tables)
+    tables[parser.parse_args().table]()
