@@ -21,8 +21,9 @@ from scdkit.model.components import Clock
 DECAYS = (0.0, 0.5, 0.9)  # mixtures of these come close to the best filter of a driver of any smoothness
 # Ridges are in units of a standardised term's own information.
 _FLAT, _FIRST_RIDGE, _REMOVED = 1e-7, 0.02, 1e4  # that lets collinear terms be solved for; at the start; of a term out
-_LASSOS = (2.5, 1.0, 6.0)  # penalties in standard errors, each a start for the search; the first is usually enough
-_AMPLE_COLUMNS = 8  # for each driver; with fewer, several sparse supports fit about as well, so every start is tried
+_LASSO = 2.5  # the penalty, in standard errors
+_AMPLE_COLUMNS = 12  # for each driver; with fewer the search often stops at a local optimum, and so is restarted
+_RESTARTED_CAUSES = 8
 _DENSE = 3  # terms a variable; with more, two drivers may help where one does not, as those of an oscillation do
 _LASSO_ROUNDS, _MOST_STEPWISE_ROUNDS, _MOST_SWEEPS = 8, 20, 2
 _JITTER = 1e-9  # of a covariance whose diagonal is about 1
@@ -53,27 +54,23 @@ class LinearSystem:
 def driver_weights(system: LinearSystem, most: int) -> tuple[Floats, Floats]:
     """For as many drivers as Schwarz's criterion asks for: (count, d, p) weights, and the (p, rows) residuals."""
     moments = _Moments(system)
-    best = _Fit(system, moments, 0, _LASSOS[0])
+    best = _Fit(system, moments, 0)
     for count in range(1, most + 1):
-        scarce = are_scarce(len(system.responses), count)
-        penalties = _LASSOS if scarce else _LASSOS[:1]
-        fit = min((_Fit(system, moments, count, penalty) for penalty in penalties), key=lambda each: each.criterion)
+        fit = _Fit(system, moments, count)
+        if len(system.responses) < _AMPLE_COLUMNS * count:
+            fit = _polished(fit)
         if fit.criterion < best.criterion:
-            best = _polished(fit) if scarce else fit
+            best = fit
         elif best.terms < _DENSE * len(system.responses):
             break
     return best.weights(), best.residual_map() @ np.vstack([system.terms, system.responses])
-
-
-def are_scarce(columns: int, drivers: int) -> bool:
-    return columns < _AMPLE_COLUMNS * drivers
 
 
 def _polished(fit: "_Fit") -> "_Fit":
     """The drivers can take over, or give back, only all of a cause's edges at once, which no single step does."""
     for _ in range(_MOST_SWEEPS):
         start = fit
-        for cause, present in product(fit.busiest_causes(_AMPLE_COLUMNS), (False, True)):
+        for cause, present in product(fit.busiest_causes(_RESTARTED_CAUSES), (False, True)):
             fit = min(fit, fit.restarted(cause, present), key=lambda each: each.criterion)
         if np.array_equal(fit.kept, start.kept):
             break
@@ -108,7 +105,7 @@ class _Fit:
     The drivers are fitted again after each step of either.
     """
 
-    def __init__(self, system: LinearSystem, moments: _Moments, count: int, penalty: float) -> None:
+    def __init__(self, system: LinearSystem, moments: _Moments, count: int) -> None:
         self._system, self._moments, self._count = system, moments, count
         p = len(system.responses)
         self._flat, self._optional = np.where(system.barred, _REMOVED, _FLAT), ~system.barred & ~system.free
@@ -116,7 +113,7 @@ class _Fit:
         self._coefficients = np.zeros(system.offered.shape)
         self._step(self._flat)
         self._step(self._flat + _FIRST_RIDGE * self._optional)
-        self._search_from(self._lasso(penalty))
+        self._search_from(self._lasso())
 
     def busiest_causes(self, most: int) -> Ints:
         """The places of the terms that the most variables have, among those offered to all."""
@@ -154,14 +151,14 @@ class _Fit:
         """(count, d, p), from the residuals' discounted pasts to the predicted signals."""
         return np.asarray(self._gains.reshape(self._count, len(DECAYS), self._count) @ (self._basis.T / self._scales))
 
-    def _lasso(self, penalty: float) -> Bools:
+    def _lasso(self) -> Bools:
         """By reweighted ridges. Returns the terms that are left at over one standard error."""
         for _ in range(_LASSO_ROUNDS):
             equations = self._equations()
             errors = 1 / np.sqrt(self._moments.steps * equations.information)
             for _ in range(2):
                 sizes = np.abs(self._coefficients) / self._scales[:, None] / errors
-                ridges = penalty * equations.information / np.maximum(sizes, 1 / _REMOVED)
+                ridges = _LASSO * equations.information / np.maximum(sizes, 1 / _REMOVED)
                 self._coefficients = equations.solve(self._flat + self._optional * ridges)[0] * self._scales[:, None]
             self._fit_drivers()
         return np.asarray(self._system.free | (self._optional & (sizes > 1)))

@@ -6,7 +6,6 @@ from collections.abc import Iterator
 import numpy as np
 
 from scdkit.arrays import Bools
-from scdkit.background.joint_fit import are_scarce
 from scdkit.background.mutual import TRIANGLE, mutual_pushes
 from scdkit.errors import ScdkitWarning
 from scdkit.estimation.loop import ModelFit
@@ -24,6 +23,7 @@ from scdkit.series.inputs import constant_columns
 
 _FEW_STEPS, _FEW_STEPS_A_VARIABLE = 50, 10
 _CALM, _TOO_STILL = 0.1, 0.25  # a quantile of the local mean square, and a share of it: error alone gives twice that
+_COLUMNS_FOR_A_DRIVER = 8  # with fewer, several sparse graphs fit about as well
 _WITH_A_STAND_IN = 2  # edges: a true one, and a false one beside it
 _NOTABLE_ERROR = 0.5  # of a column's standard deviation
 
@@ -96,7 +96,7 @@ def _cautions_of_background(study: Study, fit: ModelFit) -> Iterator[str]:
             "A hidden driver is traced only roughly through sensor error, and columns stand in for the rest of it, so "
             "some drift edges may be false however sure they are. Measure the driver if you can."
         )
-    elif drivers > 1 and are_scarce(len(edges), drivers):
+    elif drivers > 1 and len(edges) < _COLUMNS_FOR_A_DRIVER * drivers:
         yield (
             f"With {drivers} hidden drivers among {len(edges)} columns, other sparse graphs may fit as well, so some "
             "drift edges may be false however sure they are. Measure more of the columns that the drivers reach."
