@@ -13,6 +13,7 @@ import pandas as pd
 from systems import table
 
 from scdkit_physics.covid import run_study
+from scdkit_physics.covid.jhu import population_of
 
 # Fixed before any state was run. Each takes a row of CovidStudy.comparison().
 CRITERIA = {
@@ -52,6 +53,16 @@ def tally(folder, states, dictionary):
         counts.update({name: int(holds(row)) for name, holds in CRITERIA.items()})
         counts.update({f"I → {effect}": int(("I", effect) in edges) for effect in "SIR"})
         counts.update({f"S → {effect}": int(("S", effect) in edges) for effect in "SIR"})
+        sizes, population = result.reaction_noise["system_size"], population_of(deaths, state)
+        facts = {
+            "Noise of the reactions": len(sizes) > 0,
+            "The same, of a system size within a factor of 10 of the population": sizes.between(
+                population / 10, population * 10
+            ).any(),
+            "The SIR solution explains over half of I's variance": study.fit.explained["I"] > 0.5,
+            "A weekly cycle": "weekly cycle" in set(result.background["name"]),
+        }
+        counts.update({name: int(holds) for name, holds in facts.items()})
         counts.update({f"The check `{check}` objects": int(check in objections) for check in CHECKS})
     return counts
 

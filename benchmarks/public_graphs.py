@@ -8,6 +8,7 @@ from pathlib import Path
 
 import numpy as np
 import pandas as pd
+from calibration import pairs_of
 from systems import table
 
 import scdkit
@@ -21,16 +22,30 @@ FAMILIES = {
     "CausalRivers (real)": ("rivers_flood",),
     "IT monitoring (real)": ("it_storm", "it_web"),
 }
-METHODS = {"scdkit": {"channel": "both"}, "`pcmci`": {"method": "pcmci"}, "`granger`": {"method": "granger"}}
+METHODS = {
+    "scdkit": {"channel": "both"},
+    "`pcmci`": {"method": "pcmci"},
+    "`pcmci`, lagged links only": {"method": "pcmci(contemporaneous=False)"},
+    "`granger`": {"method": "granger"},
+}
 
 
-def scores(folder, options):
-    """AUROC, and SHD as a multiple of the empty graph's."""
+def fitted(folder, options):
     result = scdkit.discover(folder / "data.csv", **options)
     truth = pd.DataFrame(False, result.variables, result.variables)
     for edge in pd.read_csv(folder / "truth.csv").query("cause != effect").itertuples():
         truth.loc[edge.effect, edge.cause] = True
-    return auroc(result, truth), shd(result, truth) / truth.sum(axis=None)
+    return result, truth
+
+
+def mean_scores(fits):
+    """AUROC, and SHD as a multiple of the empty graph's."""
+    return np.mean([(auroc(*fit), shd(*fit) / fit[1].sum(axis=None)) for fit in fits], axis=0)
+
+
+def sure_edges(fits):
+    scores, _, truth = np.hstack([pairs_of(*fit) for fit in fits])
+    return f"{truth[scores >= 0.95].sum():.0f} of {np.sum(scores >= 0.95)}"
 
 
 def cells(figures):
@@ -40,10 +55,10 @@ def cells(figures):
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("folder", type=Path)
-    folder, row, means = parser.parse_args().folder, table("family", "sets", *METHODS), []
+    folder, means = parser.parse_args().folder, []
+    row = table("family", "sets", *METHODS, "scdkit's sure edges that are true")
     for family, sets in FAMILIES.items():
-        means.append(
-            np.mean([[scores(folder / name, options) for options in METHODS.values()] for name in sets], axis=0)
-        )
-        row(family, len(sets), *cells(means[-1]))
-    row("mean", "", *cells(np.mean(means, axis=0)))
+        fits = {method: [fitted(folder / name, options) for name in sets] for method, options in METHODS.items()}
+        means.append([mean_scores(each) for each in fits.values()])
+        row(family, len(sets), *cells(means[-1]), sure_edges(fits["scdkit"]))
+    row("mean", "", *cells(np.mean(means, axis=0)), "")

@@ -25,7 +25,7 @@ GROUPS = {
 def fitted_pairs(make, linked):
     import wild
 
-    cases = (make(wild.System(seed, linked)) for seed in seeds(5))
+    cases = (make(wild.System(seed, linked)) for seed in seeds(10))
     return [pairs_of(scdkit.discover(case.runs, dt=wild.DT, channel="both"), case.truth) for case in cases]
 
 
