@@ -26,7 +26,8 @@ def check_observation_noise(shocks: Shocks) -> Finding:
         subject="for observation noise",
         fine="There is no sign of observation noise beyond what the model holds.",
         doubt="Observation noise is likely in {}: successive residuals are negatively correlated. "
-        "The model takes it for the system's own noise, so edges into these variables are doubtful.",
+        "What the model does not hold as sensor error passes for the system's own noise, so "
+        "edges into these variables are doubtful.",
     )
 
 

@@ -5,7 +5,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from scdkit.arrays import Bools
+from scdkit.arrays import Bools, Floats
 from scdkit.background.mutual import TRIANGLE, mutual_pushes
 from scdkit.errors import ScdkitWarning
 from scdkit.estimation.loop import ModelFit
@@ -90,7 +90,8 @@ def _cautions_of_background(study: Study, fit: ModelFit) -> Iterator[str]:
             f"The level of {_names(study, wandering)} wanders. If the sensor does that, the cause is read inexactly "
             "and other columns stand in for it, so some drift edges may be false however sure they are."
         )
-    drivers = sum(isinstance(part.component, Driver) for part in parts)
+    loadings = [part.coefficients[:, 0] for part in parts if isinstance(part.component, Driver)]
+    drivers = len(loadings)
     if drivers and fit.measurement.errors.any():
         yield (
             "A hidden driver is traced only roughly through sensor error, and columns stand in for the rest of it, so "
@@ -101,6 +102,20 @@ def _cautions_of_background(study: Study, fit: ModelFit) -> Iterator[str]:
             f"With {drivers} hidden drivers among {len(edges)} columns, other sparse graphs may fit as well, so some "
             "drift edges may be false however sure they are. Measure more of the columns that the drivers reach."
         )
+    elif drivers and (hubs := _unidentified_causes(edges, np.array(loadings))).any():
+        yield (
+            f"The drift edges out of {_names(study, hubs)} go to nearly every column that a hidden driver reaches. A "
+            "column that stands in for a driver has such edges, so they may be false however sure they are."
+        )
+
+
+def _unidentified_causes(edges: Bools, loadings: Floats) -> Bools:
+    """(p,). Adding a mix of the k drivers' (k, p) loadings to a cause's couplings hardly changes the fit, and can make
+    any k of them zero. So sparsity singles out a cause's edges only if it lacks more than k.
+    """
+    reached = loadings.any(axis=0)[:, None] & ~np.eye(len(edges), dtype=bool)
+    present, absent = ((each & reached).sum(axis=0) for each in (edges, ~edges))
+    return np.asarray((present >= _WITH_A_STAND_IN) & (absent <= len(loadings)))
 
 
 def held_fit_cautions(fit: ModelFit) -> Iterator[str]:
@@ -146,7 +161,7 @@ def model_notes(study: Study, fit: ModelFit) -> Iterator[str]:
         yield (
             f"Found {counted(len(couplings), 'coupling')} in the drift{beyond}: "
             f"{listed([f'{names[cause]} -> {names[effect]}' for effect, cause in couplings])}. "
-            'They are no noise edges; channel="both" (--channel both) puts them in the graph.'
+            'Couplings are no noise edges; channel="both" (--channel both) puts them in the graph.'
         )
     if noise.shocks.is_correlated:
         upper = np.triu(noise.shocks.correlation, 1)

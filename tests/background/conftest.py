@@ -8,6 +8,11 @@ import scdkit
 KEPT = 0.8  # of a variable, from one row to the next
 
 
+@pytest.fixture
+def rng():
+    return np.random.default_rng(0)
+
+
 @pytest.fixture(scope="session")
 def autoregression():
     """x' = 0.8 x + couplings x + push + size * shock, made without scdkit. Edges are {"ab": weight} for a → b."""

@@ -11,11 +11,6 @@ EDGES = {"ab": 0.25, "cd": -0.25}
 SIGNS = np.array([1, -1, 1, 1, -1, 1])
 
 
-@pytest.fixture
-def rng():
-    return np.random.default_rng(0)
-
-
 def both(data, **options):
     return scdkit.discover(data, channel="both", **options)
 
