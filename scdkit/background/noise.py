@@ -111,10 +111,8 @@ def noise_components(
     rivals = (edges() if of_drift else steps.fitted)[None]
     if has_long_stretches(steps.clock):  # volatility that comes and goes is no string of shifts
         rivals = np.vstack([rivals, steps.clock.discounted_pasts(signals, _OWN_DECAYS)])
-    searched, hidden = (
-        replace(responses, rivals=list(rivals.swapaxes(0, 1))),
-        signals if own and not of_drift else signals[:0],
-    )
+    searched = replace(responses, rivals=list(rivals.swapaxes(0, 1)))
+    hidden = signals if own and not of_drift else signals[:0]
     quick = replace(request, kinds=request.kinds - _SLOW)
     found = selected(Regression(searched, inherited), quick, steps.states, hidden).components
     # A driver follows any course that the columns share, and leaves more to the edges than a string of shifts would.

@@ -113,7 +113,7 @@ def _unidentified_causes(edges: Bools, loadings: Floats) -> Bools:
     """(p,). Adding a mix of the k drivers' (k, p) loadings to a cause's couplings hardly changes the fit, and can make
     any k of them zero. So sparsity singles out a cause's edges only if it lacks more than k.
     """
-    reached = loadings.any(axis=0)[:, None] & ~np.eye(len(edges), dtype=bool)
+    reached = loadings.T.any(axis=1, keepdims=True) & ~np.eye(len(edges), dtype=bool)
     present, absent = ((each & reached).sum(axis=0) for each in (edges, ~edges))
     return np.asarray((present >= _WITH_A_STAND_IN) & (absent <= len(loadings)))
 

@@ -194,9 +194,7 @@ class Wander:
     def following(self, clock: Clock, states: Floats) -> Self:
         """With the means of these (rows, p) states."""
         pairs = zip(self.columns, self.decays, strict=True)
-        return replace(
-            self, path=np.array([clock.past_means(states[:, column], [decay])[0] for column, decay in pairs])
-        )
+        return replace(self, path=np.vstack([clock.past_means(states[:, column], [decay]) for column, decay in pairs]))
 
 
 Component = Cycle | Trend | Shift | Runs | Driver | Wander

@@ -149,7 +149,7 @@ class SDE:
         return deviations
 
     def deviations_of(self, column: int, t: Floats, x: Floats) -> Floats:
-        """(n,), one column of `deviations`, in a time that does not grow with their number."""
+        """(n,), one column of `deviations`, without evaluating the others' terms."""
         assert self.noise is not None
         amplitude, beside = self.noise.amplitude, self._variances_beside_amplitude(t, x)[..., column]
         terms = (term for term in amplitude.terms if term.effect == self.variables[column])
