@@ -1,13 +1,11 @@
 """The background: its errors beside the rivals', and its cost in time and memory. Name one table."""
 
 import argparse
-import multiprocessing
-import resource
-import time
+from functools import partial
 
 import numpy as np
 from numpy.polynomial.legendre import legvander
-from speed import pcmci_seconds, seconds
+from speed import large_fits, pcmci_seconds, seconds
 from systems import coupled, decaying, fit, seeds, table
 
 import scdkit
@@ -83,20 +81,9 @@ def speed():
         row(kind, f"{seconds(fit, system):.1f}", f"{pcmci_seconds(system):.1f}")
 
 
-def one_large_fit(p, n):
-    fit(decaying("loop", 5, 0))
-    system, started = planted(["cycles", "drivers"], seeds(1)[0], p, n), time.perf_counter()
-    result = fit(system, channel="both")
-    peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1024
-    return f"{time.perf_counter() - started:.1f}", f"{peak:.0f}", shd(result, system.truth("both"))
-
-
 def scaling():
-    """Each fit has a process of its own, so that the peak memory is its own."""
-    row = table("a cycle and a driver", "seconds", "peak memory, MB", "SHD")
-    for p, n in ((8, 2000), (8, 8000), (8, 32_000), (100, 2000)):
-        with multiprocessing.get_context("forkserver").Pool(1) as pool:
-            row(f"p = {p}, n = {n:,}", *pool.apply(one_large_fit, (p, n)))
+    sizes, make = ((8, 2000), (8, 8000), (8, 32_000), (100, 2000)), partial(planted, ["cycles", "drivers"])
+    large_fits("a cycle and a driver", {f"p = {p}, n = {n:,}": partial(make, p=p, n=n) for p, n in sizes})
 
 
 if __name__ == "__main__":

@@ -13,6 +13,8 @@ from functools import partial
 import numpy as np
 from systems import coupled, decaying, fit, seeds, table
 
+from scdkit.metrics import shd
+
 
 def seconds(function, *args, **options):
     started = time.perf_counter()
@@ -67,8 +69,6 @@ def rivals():
 
 
 def one_large_fit(make):
-    from scdkit.metrics import shd
-
     fit(decaying("loop", 5, 0))
     system, started = make(seeds(1)[0]), time.perf_counter()
     result = fit(system, channel="both")
@@ -77,18 +77,23 @@ def one_large_fit(make):
     return f"{taken:.1f}", f"{peak:.0f}", f"{shd(result, system)} of {edges.sum()}"
 
 
-def scaling():
+def large_fits(heading, cases):
     """Each fit has a process of its own, so that the peak memory is its own."""
-    row, measured = table("data", "seconds", "peak memory, MB", "SHD"), {"missing": 0.2, "sensor_error": 0.02}
+    row = table(heading, "seconds", "peak memory, MB", "SHD")
+    for name, make in cases.items():
+        with multiprocessing.get_context("forkserver").Pool(1) as pool:
+            row(name, *pool.apply(one_large_fit, (make,)))
+
+
+def scaling():
+    measured = {"missing": 0.2, "sensor_error": 0.02}
     cases = {f"loop, p = 20, n = {n:,}": partial(decaying, "loop", 20, n=n) for n in (1000, 10_000, 100_000)}
     cases["loop, p = 10, n = 1,000,000"] = partial(decaying, "loop", 10, n=1_000_000)
     for n in (2000, 20_000):
         cases[f"loop, p = 20, n = {n:,}, with gaps and sensor error"] = partial(decaying, "loop", 20, n=n, **measured)
     cases["noise edges, p = 500, n = 5,000"] = partial(decaying, "sparse", 500, n=5000)
     cases["drift edges, p = 500, n = 5,000"] = partial(coupled, 500, n=5000, substeps=2)
-    for name, make in cases.items():
-        with multiprocessing.get_context("forkserver").Pool(1) as pool:
-            row(name, *pool.apply(one_large_fit, (make,)))
+    large_fits("data", cases)
 
 
 def start_up():
