@@ -95,6 +95,7 @@ def result_of(estimator: Solver | Baseline, prepared: Prepared, bootstrap: int) 
         _model=_model_in_given_order(fit.model, order) if fit else None,
         _steps=_in_given_order(fit.steps, order) if fit else None,
         _drift_probabilities=fit.drift_probabilities if fit else None,
+        _noise_scores=fit.noise_scores if fit and study.channel == "both" else None,
         _uncertainty=drift_fit._uncertainty if drift_fit and fit else None,
         _requirement=_requirement(estimator, study),
         _diagnose=partial(diagnose, estimator, study, fit) if fit and isinstance(estimator, Solver) else tuple,

@@ -120,6 +120,8 @@ def _with_system(task: Task, split: Split, outside: Result, told: object, bootst
     frequencies = None
     if bootstrap:
         frequencies = edge_frame(merged(_frequencies(task, scope, bootstrap, outside.seed), outside.frequencies), names)
+    if (noise_scores := outside._noise_scores) is not None:
+        noise_scores = merged(_chances(outcome.selection, "noise", scope), noise_scores)
     steps = _both_steps(outcome.steps, outside._steps, outcome.columns)
     cautions = [*fit.warnings, *_readings_in_disguise(outcome, outside), *outside.warnings]
     return replace(
@@ -144,6 +146,7 @@ def _with_system(task: Task, split: Split, outside: Result, told: object, bootst
         _model=beside(outcome.model(scope.dictionaries["drift"], scope.dictionaries["noise"]), outside._model),
         _steps=steps,
         _drift_probabilities=merged(_chances(outcome.selection, "drift", scope), outside._drift_probabilities),
+        _noise_scores=noise_scores,
         _uncertainty=outcome.uncertainty(rest),
         _requirement=_requirement(task, scope, outcome.selection, outside, merged),
         _states=outcome.states,

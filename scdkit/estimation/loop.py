@@ -50,6 +50,7 @@ class ModelFit:
     model: SDE
     graph: Graph
     drift_probabilities: Floats
+    noise_scores: Floats | None
     steps: StepFit
     measurement: Measurement
     data: NoiseData
@@ -222,9 +223,8 @@ class _Loop:
             drift = replace(drift, selected=drift.selected | self.in_drift)
             graph = drift if study.channel == "drift" else union(graph, drift)
         graph, notes = graph.without(study.knowledge.barred), (*solution.notes, *found.notes)
-        return ModelFit(
-            model, graph, solution.edge_probabilities, steps, measurement, data, physics.fit, request, notes
-        )
+        by_kind = solution.edge_probabilities, found.graph.without(study.knowledge.barred).scores
+        return ModelFit(model, graph, *by_kind, steps, measurement, data, physics.fit, request, notes)
 
 
 def _amplitudes(fitted: SDE, measurement: Measurement, data: NoiseData, found: NoiseFinding) -> Floats:

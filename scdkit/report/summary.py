@@ -172,6 +172,7 @@ def _least_sure(result: Result, edges: EdgeKinds, sure: bool) -> Iterator[str]:
     kinds = [("in the drift", edges.drift, edges.drift_scores)]
     if result.scores_are_probabilities:
         kinds.insert(0, ("in the noise", edges.noise, edges.noise_scores))
+    known = all(scores is not None and np.isfinite(scores[mask]).all() for _, mask, scores in kinds if mask.any())
     unsure = [
         f"{_arrows(result, doubtful, scores)} {place}"
         for place, mask, scores in kinds
@@ -179,7 +180,7 @@ def _least_sure(result: Result, edges: EdgeKinds, sure: bool) -> Iterator[str]:
     ]
     if unsure:
         yield f"Under {_SURE:.0%} sure: {'; '.join(unsure)}."
-    elif sure and result.scores_are_probabilities and (edges.noise | edges.drift).any():
+    elif sure and known and result.scores_are_probabilities and (edges.noise | edges.drift).any():
         yield f"If the model holds, every edge that was found is over {_SURE:.0%} sure."
     if result.ambiguities:
         yield "Some causes cannot be told apart."

@@ -65,6 +65,8 @@ def _scores(result: Result) -> tuple[Floats | None, Floats | None]:
         return None, scores
     if result.channel != "both" or scores is None or drift is None:
         return scores, drift
-    # The score of the union is the chance of at least one kind, n + d - n d. A certain drift edge hides its n.
+    if result._noise_scores is not None:
+        return result._noise_scores, drift
+    # An older file has only the chance of at least one kind, n + d - n d. A certain drift edge hides its n.
     drift = np.minimum(drift, scores)
     return np.divide(scores - drift, 1 - drift, out=np.full(drift.shape, np.nan), where=drift < _CERTAIN), drift

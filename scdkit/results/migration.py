@@ -13,9 +13,10 @@ def migrated(document: dict[str, Any]) -> dict[str, Any]:
 
 def _from_version_3(document: dict[str, Any]) -> dict[str, Any]:
     """Version 3 lacked the required edges, the dates of equal steps, which sensors' errors are relative, the model's
-    text, the covariance of its parameters, and unmeasured states.
+    text, the covariance of its parameters, unmeasured states, and the noise edges' own scores beside drift edges.
     """
-    return document | dict.fromkeys(("requirement", "dates", "relative_errors", "told", "uncertainty", "state_space"))
+    lacking = ("requirement", "dates", "relative_errors", "told", "uncertainty", "state_space", "noise_scores")
+    return document | dict.fromkeys(lacking)
 
 
 def _from_version_2(document: dict[str, Any]) -> dict[str, Any]:

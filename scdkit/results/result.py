@@ -126,6 +126,7 @@ class Result:
     _model: SDE | None
     _steps: StepFit | None
     _drift_probabilities: Floats | None  # None too where the file of a loaded result did not hold the missing physics
+    _noise_scores: Floats | None = None  # where `scores` are of both kinds together
     _uncertainty: Uncertainty | None = None  # what the fit knew of its own errors
     _requirement: Requirement | None = None
     _states: StateEstimates | None = None

@@ -76,6 +76,7 @@ def save(result: Result, path: str | PathLike[str]) -> Path:
         },
         "smoothed": None if result.smoothed is series else pack(result.smoothed.values),
         "dates": None if series.dates is None else pack(series.dates.astype(np.int64).astype(float)),
+        "noise_scores": None if result._noise_scores is None else pack(result._noise_scores),
         "uncertainty": encode_uncertainty(result._uncertainty),
         "requirement": _encoded_requirement(result._requirement),
         "state_space": encode_states(result._model, result._states),
@@ -139,7 +140,7 @@ def _decode(document: dict[str, Any], drift: DriftLike | None) -> Result:
         notes=stored["notes"],
         dates=None if document["dates"] is None else unpack(document["dates"], -1).astype(np.int64).astype("M8[us]"),
     )
-    cells = document["smoothed"]
+    cells, noise_scores = document["smoothed"], document["noise_scores"]
     smoothed = series if cells is None else with_values(series, unpack(cells, *series.values.shape))
     values: dict[str, Any] = {
         **{key: document[key] for key in _PLAIN},
@@ -153,6 +154,7 @@ def _decode(document: dict[str, Any], drift: DriftLike | None) -> Result:
         ambiguities=tuple(Ambiguity(group["effect"], tuple(group["causes"])) for group in document["ambiguities"]),
         series=series,
         smoothed=smoothed,
+        _noise_scores=None if noise_scores is None else unpack(noise_scores, len(names), len(names)),
         _uncertainty=decode_uncertainty(document["uncertainty"], len(names)),
         _requirement=_decoded_requirement(document["requirement"]),
         _diagnose=partial(tuple, [Finding(**finding) for finding in document["diagnostics"]]),

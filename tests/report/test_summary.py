@@ -147,14 +147,33 @@ def test_a_column_with_no_readings_gets_no_panel(delayed, monkeypatch):
     assert not any("hidden" in call for call in drawn)
 
 
-def test_an_edge_of_both_kinds_shows_the_probability_of_each():
+@pytest.mark.parametrize("push", [0.12, 0.8], ids=["doubtful drift", "certain drift"])
+def test_an_edge_of_both_kinds_shows_the_probability_of_each(push, tmp_path):
     values = np.random.default_rng(0).normal(size=(600, 2))
     for row in range(1, len(values)):
         x, y = values[row - 1]
-        values[row] = values[row] * [1, 1 + 0.09 * x] + [0.8 * x, 0.8 * y + 0.12 * x]
-    results = {each: scdkit.discover(values, channel=each, sensor_error=0) for each in ("noise", "drift", "both")}
+        values[row] = values[row] * [1, 1 + 0.09 * x] + [0.8 * x, 0.8 * y + push * x]
+    options = {"sensor_error": 0, "background": "none"}
+    results = {each: scdkit.discover(values, channel=each, **options) for each in ("noise", "drift", "both")}
     (edge,) = edge_table(results["both"]).query("kind == 'both'").to_dict("records")
     for kind in ("noise", "drift"):
         assert edge[f"as {kind}"] == pytest.approx(results[kind].scores.loc["x1", "x0"], abs=1e-6)
-    assert edge["as drift"] < edge["probability"]
+    assert edge["probability"] == pytest.approx(1 - (1 - edge["as drift"]) * (1 - edge["as noise"]))
+    assert edge_table(scdkit.load(results["both"].save(tmp_path / "result.json"))).equals(edge_table(results["both"]))
     assert "as noise" not in edge_table(results["drift"])
+
+
+@pytest.mark.parametrize(
+    ("noise_scores", "said"), [(np.full((2, 2), 0.6), "Under 95% sure: x0 -> x1 in the noise"), (None, "")]
+)
+def test_a_certain_drift_edge_does_not_vouch_for_the_noise_edge_beside_it(noise_scores, said):
+    """Files of the earlier formats lack the noise edges' own scores."""
+    values = np.random.default_rng(0).normal(size=(600, 2))
+    for row in range(1, len(values)):
+        x, y = values[row - 1]
+        values[row] = values[row] * [1, 1 + 0.25 * x] + [0.5 * x, 0.5 * y + x]
+    result = replace(scdkit.discover(values, channel="both"), warnings=(), _diagnose=lambda: [PASSED])
+    assert "every edge that was found is over 95% sure" in str(result)
+    text = str(replace(result, _noise_scores=noise_scores, _drift_probabilities=np.ones((2, 2))))
+    assert said in text
+    assert "every edge that was found" not in text
