@@ -11,6 +11,7 @@ from matplotlib.figure import Figure
 
 import scdkit
 from scdkit import OptionError, ScdkitWarning, plots
+from scdkit.results.edge_kinds import EdgeKinds
 
 STORES = 'equations("dx = pump - a*x; dy = a*x - b*y", a=0.5, b=0.2)'
 OUTSIDE = ["push", "stir", "decoy"]
@@ -33,6 +34,13 @@ def test_outside_columns_are_found_in_the_drift_and_the_noise_of_an_unmeasured_s
         assert abs(result.fitted_parameters[name] - value) < 4 * result.parameter_errors[name]
     assert result.told_edges.loc["y", "x"]
     assert [finding.status for finding in result.diagnostics] == ["ok"] * 3
+
+
+def test_each_kind_of_edge_keeps_its_own_probability(stores_result):
+    kinds, (push, stir, x) = EdgeKinds.of(stores_result), map(stores_result.variables.index, ("push", "stir", "x"))
+    assert kinds.noise_scores[x, stir] > 0.95 > kinds.drift_scores[x, stir]
+    assert kinds.drift_scores[x, push] > 0.95 > kinds.noise_scores[x, push]
+    np.testing.assert_allclose(1 - (1 - kinds.noise_scores) * (1 - kinds.drift_scores), stores_result.scores)
 
 
 def test_the_smoothed_state_has_honest_errors(stores_result, two_stores):
