@@ -60,6 +60,8 @@ def rounded_starts(
 def _starts_along(loadings: Floats, products: Floats, reactions: bool) -> list[Floats]:
     squares, directions = np.linalg.eigh(products[::-1])
     rounded = directions.swapaxes(1, 2) @ loadings[::-1]
+    # An eigenvector's sign turns on rounding error, and would decide how a start stands to the terms that enter it.
+    rounded *= np.sign(np.take_along_axis(rounded, np.abs(rounded).argmax(axis=2, keepdims=True), axis=2))
     rounded[np.abs(rounded) < _NEGLIGIBLE * np.abs(rounded).max(axis=2, keepdims=True)] = 0
     starts = [with_high_floors(leading, reactions) for leading in rounded[:, -1] if leading.any()]
     # Under a high floor the leading direction is that floor, and an amplitude that changes sign comes second.
