@@ -3,7 +3,7 @@ import pytest
 from scipy import optimize, signal, stats
 
 from scdkit_solvers.compiler import kernel
-from scdkit_solvers.lifted import kernels, laplace, likelihood, robustness
+from scdkit_solvers.lifted import kernels, laplace, likelihood, robustness, rounding
 from scdkit_solvers.lifted.estimator import load_kernels
 
 SUPPORT = np.array([0, 2])
@@ -104,3 +104,16 @@ def test_evidence_is_discounted_only_where_variance_persists(rng):
     assert np.mean(independent) < 1.2
     volatility = np.exp(signal.lfilter([0.1], [1, -0.99], rng.normal(size=2000)))
     assert robustness.persistence((volatility * rng.normal(size=2000)) ** 2, *np.ones((2, 2000)), 100.0) > 10
+
+
+def test_the_starts_do_not_depend_on_the_signs_of_eigenvectors(sample, monkeypatch):
+    def starts():
+        return rounding.rounded_starts(sample, np.random.default_rng(0), 2, near_constant=True, silent=False)
+
+    def flipped(matrices, eigh=np.linalg.eigh):
+        values, vectors = eigh(matrices)
+        return values, -vectors
+
+    expected = starts()
+    monkeypatch.setattr(np.linalg, "eigh", flipped)
+    np.testing.assert_array_equal(starts(), expected)
